@@ -1,0 +1,1 @@
+"""Channel generators, studies, the paper's experiments and benchmarks. Private."""

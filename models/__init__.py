@@ -1,0 +1,10 @@
+"""Problem data, zero-forcing algebra, and one formulation per public module.
+
+``power_allocation`` and ``interference`` build cvxpy problems. ``subcarrier``, ``master``,
+``set_model`` and ``big_m`` build Pyomo models. Import one by name::
+
+    from sdmaopt.models import set_model
+
+Every formulation counts power in shares of the budget, and channels in units where the budget
+and the noise are both 1.
+"""

@@ -1,0 +1,192 @@
+"""The data of one allocation problem, checked once on the way in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sdmaopt.models._errors import InputError
+
+Array = NDArray[Any]
+PerUser = Mapping[int, float] | ArrayLike | None
+
+# Past this SNR, either way, rounding in double precision is as large as the noise or the signal.
+MAX_SNR_DB = 240.0
+_SMALLEST, _LARGEST = 1e-30, 1e30
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Problem:
+    """Channels, a power budget, minimum rates and weights. Immutable.
+
+    Parameters
+    ----------
+    channel
+        Shape (K users, N subcarriers, M antennas). User k receives ``channel[k, n] @ w``.
+    power
+        Total transmit power.
+    min_rates
+        Demands in bps/Hz summed over subcarriers: ``{user: rate}``, or one rate per user.
+    weights
+        ``{user: weight}``, or one weight per user. The default weight is 1.
+    noise
+        Noise power per subcarrier, in the unit of ``power``.
+    """
+
+    channel: Array
+    power: float
+    min_rates: Array
+    weights: Array
+    noise: float
+
+    def __init__(
+        self,
+        channel: ArrayLike,
+        power: float,
+        min_rates: PerUser = None,
+        weights: PerUser = None,
+        noise: float = 1.0,
+    ) -> None:
+        checked = _checked_channel(channel)
+        vars(self).update(
+            channel=checked,
+            power=_positive(power, "power"),
+            min_rates=_per_user(min_rates, len(checked), 0.0, "minimum rate"),
+            weights=_per_user(weights, len(checked), 1.0, "weight"),
+            noise=_positive(noise, "noise"),
+        )
+        if checked.any() and not abs(self._peak_snr_db) <= MAX_SNR_DB:
+            raise InputError(
+                f"the strongest channel has an SNR of {self._peak_snr_db:.0f} dB, outside "
+                f"±{MAX_SNR_DB:.0f} dB: check the units of power, noise and channel"
+            )
+
+    @property
+    def users(self) -> int:
+        """K."""
+        return self.channel.shape[0]
+
+    @property
+    def subcarriers(self) -> int:
+        """N."""
+        return self.channel.shape[1]
+
+    @property
+    def antennas(self) -> int:
+        """M."""
+        return self.channel.shape[2]
+
+    @cached_property
+    def _real_time(self) -> Array:
+        """The users that have a demand."""
+        return np.flatnonzero(self.min_rates)
+
+    @cached_property
+    def _scaled(self) -> Array:
+        """The channel in units where budget and noise are 1, shape (N, K, M)."""
+        with np.errstate(all="ignore"):
+            scale = np.sqrt(self.power) / np.sqrt(self.noise)
+            return np.multiply(self.channel.transpose(1, 0, 2), scale, order="C")
+
+    @cached_property
+    def _snr(self) -> Array:
+        """The SNR of a user served alone with the whole budget, shape (N, K)."""
+        parts = self._scaled.view(float)
+        return np.einsum("nkm,nkm->nk", parts, parts)
+
+    @property
+    def _peak_snr_db(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(10 * np.log10(self._snr.max()))
+
+    def _replace(self, **changes: Any) -> "Problem":
+        """A copy with other ``min_rates`` or ``weights``, sharing the channel and its scalings."""
+        changed = object.__new__(Problem)
+        vars(changed).update(vars(self), **changes)
+        vars(changed).pop("_real_time", None)
+        return changed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.channel, self.power, self.min_rates, self.weights, self.noise)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: {self.users} users, {self.subcarriers} subcarriers, {self.antennas} "
+            f"antennas, power {self.power:g}, noise {self.noise:g}, {len(self._real_time)} demands>"
+        )
+
+
+def numeric_array(values: Any, name: str) -> Array:
+    """Return ``values`` as an array of finite numbers, or say what is wrong with them."""
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError):
+        raise InputError(f"{name} is not a rectangular array of numbers") from None
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"{name} must hold numbers only")
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries: fill them first")
+    if not np.isfinite(array).all():
+        first = np.argwhere(~np.isfinite(array))[0].tolist()
+        place = f" at index {first}" if first else ""
+        raise InputError(f"{name} must be finite, but holds NaN or infinity{place}")
+    return array
+
+
+def check_user(user: Any, users: int, context: str) -> int:
+    """Return ``user`` as an index, or say that there is no such user."""
+    if isinstance(user, bool) or not isinstance(user, int | np.integer):
+        raise InputError(f"{context}: a user is a whole number, not {user!r}")
+    if not 0 <= user < users:
+        raise InputError(f"{context}: unknown user {user}; users are 0 to {users - 1}")
+    return int(user)
+
+
+def _checked_channel(channel: ArrayLike) -> Array:
+    array = numeric_array(channel, "channel")
+    if array.ndim != 3 or array.size == 0:
+        raise InputError(
+            f"channel must have shape (users, subcarriers, antennas), none 0; got {array.shape}"
+        )
+    array = np.array(array, dtype=complex, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def _real(value: Any, name: str) -> float:
+    array = numeric_array(float(value) if type(value) is int and abs(value) < 1e308 else value, name)
+    if array.size != 1 or array.dtype.kind == "c":
+        raise InputError(f"{name} must be one real number")
+    return float(array.item())
+
+
+def _positive(value: Any, name: str) -> float:
+    number = _real(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, got {number:g}")
+    return number
+
+
+def _per_user(given: PerUser, users: int, default: float, name: str) -> Array:
+    if given is None:
+        given = {}
+    if not isinstance(given, Mapping):
+        listed = numeric_array(given, f"the list of {name}s")
+        if listed.size != users or listed.squeeze().ndim > 1:
+            raise InputError(f"expected one {name} per user ({users}), got shape {listed.shape}")
+        given = dict(enumerate(listed.ravel()))
+    values = np.full(users, default)
+    for user, value in given.items():
+        index = check_user(user, users, name)
+        label = f"the {name} of user {index}"
+        number = _real(value, label)
+        if number < 0:
+            raise InputError(f"{label} must not be negative, got {number:g}")
+        if number and not _SMALLEST <= number <= _LARGEST:
+            raise InputError(f"{label} must be 0 or between {_SMALLEST:g} and {_LARGEST:g}")
+        values[index] = number
+    values.flags.writeable = False
+    return values

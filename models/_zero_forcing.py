@@ -1,0 +1,142 @@
+"""Zero-forcing algebra: what a set of users costs, and the beamformers that serve it.
+
+A *stream* is one user on one subcarrier. Its *cost* is the paper's β = γ² in shares of the
+budget: the share that buys one unit of SNR. A share x then gives log2(1 + x / cost) bps/Hz.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array, Problem, check_user
+
+LN2 = math.log(2)
+# A set is dependent when some member's unit-length channel is within 1e-12 of the others' span,
+# that is, when zero-forcing multiplies its cost by more than this.
+MAX_INFLATION = 1e24
+# A channel with an SNR under this counts as zero, which keeps costs clear of overflow.
+DEAD_SNR = 1e-100
+
+
+class Sets(NamedTuple):
+    """Sets of users along the last axis, padded with user -1 at infinite cost."""
+
+    members: Array
+    cost: Array
+
+    def take(self, index: Any) -> "Sets":
+        return Sets(self.members[index], self.cost[index])
+
+
+def set_size(problem: Problem) -> int:
+    """The most users that can share a subcarrier."""
+    return min(problem.users, problem.antennas)
+
+
+def count_sets(problem: Problem) -> int:
+    """The number of non-empty sets on one subcarrier, dependent ones included."""
+    return sum(math.comb(problem.users, size) for size in range(1, set_size(problem) + 1))
+
+
+def invert(channels: Array) -> tuple[Array, Array]:
+    """Zero-force a stack of sets, shape (..., size, M).
+
+    Returns unit beam directions (..., size, M) and costs (..., size). Every cost of a dependent
+    set is infinite.
+    """
+    snr = np.sum(np.abs(channels) ** 2, axis=-1)
+    unit = channels / np.sqrt(np.maximum(snr, DEAD_SNR))[..., None]
+    left, singular, right = np.linalg.svd(unit, full_matrices=False)
+    inverse = (left / np.maximum(singular, 1e-30)[..., None, :] @ right).conj().swapaxes(-1, -2)
+    # One refinement step keeps the nulls deep when two members are nearly parallel.
+    refined = inverse + inverse @ (np.eye(unit.shape[-2]) - unit @ inverse)
+    usable = (np.linalg.norm(inverse, axis=-2) ** 2 <= MAX_INFLATION) & (snr > DEAD_SNR)
+    usable = usable.all(axis=-1, keepdims=True)
+    length = np.where(usable, np.linalg.norm(refined, axis=-2), 1.0)
+    cost = np.where(usable, length**2 / np.maximum(snr, DEAD_SNR), np.inf)
+    return refined.swapaxes(-1, -2) / length[..., None], cost
+
+
+def all_sets(problem: Problem, limit: int, purpose: str) -> Sets:
+    """The paper's table: every set on every subcarrier, shape (N, sets, width).
+
+    The first set is the empty one. Past ``limit`` entries the table is refused for ``purpose``.
+    """
+    entries = problem.subcarriers * count_sets(problem)
+    if entries > limit:
+        raise InputError(
+            f"{purpose} lists every set on every subcarrier: {scientific(entries)} entries, over "
+            f"its limit of {limit:,}; branch-and-price with its default search needs no such list"
+        )
+    width = set_size(problem)
+    members = np.full((count_sets(problem) + 1, width), -1)
+    cost = np.full((problem.subcarriers, *members.shape), np.inf)
+    first = 1
+    for size in range(1, width + 1):
+        users = np.array(list(itertools.combinations(range(problem.users), size)))
+        members[first : first + len(users), :size] = users
+        batch = max(1, 2**20 // (size * problem.antennas))
+        for n, start in itertools.product(range(len(cost)), range(0, len(users), batch)):
+            part = users[start : start + batch]
+            rows = slice(first + start, first + start + len(part))
+            cost[n, rows, :size] = invert(problem._scaled[n, part])[1]
+        first += len(users)
+    return Sets(np.broadcast_to(members, cost.shape), cost)
+
+
+def independent(sets: Sets) -> Array:
+    """Which sets can be zero-forced. The empty set can."""
+    return (sets.members[..., 0] < 0) | np.isfinite(sets.cost[..., 0])
+
+
+def pad(problem: Problem, assignment: Iterable[Iterable[int]]) -> Array:
+    """Check lists of users, one per subcarrier, and pad them to shape (N, widest)."""
+    try:
+        lists = [list(users) for users in assignment]
+    except TypeError:
+        raise InputError("an assignment is one list of users for each subcarrier") from None
+    if len(lists) != problem.subcarriers:
+        raise InputError(
+            f"the assignment has {len(lists)} lists of users for {problem.subcarriers} subcarriers"
+        )
+    members = np.full((len(lists), max(set_size(problem), *map(len, lists))), -1)
+    for n, users in enumerate(lists):
+        checked = [check_user(user, problem.users, f"subcarrier {n}") for user in users]
+        if len(set(checked)) < len(checked):
+            raise InputError(f"subcarrier {n}: a user is listed twice in {checked}")
+        members[n, : len(checked)] = checked
+    return members
+
+
+def zero_force(problem: Problem, members: Array) -> tuple[Array, Sets]:
+    """Beam directions (N, width, M) and costs for one set per subcarrier, ``members`` (N, width)."""
+    directions = np.zeros((*members.shape, problem.antennas), complex)
+    cost = np.full(members.shape, np.inf)
+    sizes = np.sum(members >= 0, axis=1)
+    for size in range(1, set_size(problem) + 1):
+        if len(rows := np.flatnonzero(sizes == size)):
+            channels = problem._scaled[rows[:, None], members[rows, :size]]
+            directions[rows, :size], cost[rows, :size] = invert(channels)
+    return directions, Sets(members, cost)
+
+
+def beamformers(problem: Problem, members: Array, shares: Array) -> Array:
+    """Beamformers (K, N, M) in the user's units, from each stream's share (N, width)."""
+    directions, _ = zero_force(problem, members)
+    n, slot = np.nonzero(shares > 0)
+    beams = np.zeros(problem.channel.shape, complex)
+    amplitude = np.sqrt(shares[n, slot]) * np.sqrt(problem.power)
+    beams[members[n, slot], n] = directions[n, slot] * amplitude[:, None]
+    return beams
+
+
+def scientific(count: int) -> str:
+    """A count of any size, short enough for a message."""
+    if count < 10**12:
+        return f"{count:,}"
+    exponent = math.log10(count)
+    return f"{10 ** (exponent % 1):.1f}e{int(exponent)}"

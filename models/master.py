@@ -1,0 +1,51 @@
+"""The Lagrangian master: a cutting-plane model of the dual function, as a Pyomo LP.
+
+Each cut is one way to use a subcarrier, with weighted rate u, share x of the budget, and rate
+r_k for each user with a demand::
+
+    minimise    p − Σ_k q_k + Σ_n z_n                      dual_function
+    subject to  z_n ≥ u − x p + Σ_k (r_k / d_k) q_k        cuts
+                p, q ≥ 0
+
+Here p = λP prices the whole budget and q_k = μ_k d_k a whole demand, so the LP has the same
+scale in any units. The duals of the cuts mix the uses of each subcarrier. With only some of
+the cuts the optimum lies *below* the least Φ: it is no bound.
+"""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from sdmaopt.models._problem import Problem
+
+__all__ = ["add_cut", "build"]
+
+
+def build(problem: Problem, parts: int | None = None) -> pyo.ConcreteModel:
+    """The master before any cut, with one z per subcarrier or one for each of ``parts`` groups."""
+    model = pyo.ConcreteModel("Lagrangian master")
+    model.subcarriers = pyo.RangeSet(0, (parts or problem.subcarriers) - 1)
+    model.real_time_users = pyo.Set(initialize=problem._real_time.tolist())
+
+    model.budget_price = pyo.Var(domain=pyo.NonNegativeReals)
+    model.demand_price = pyo.Var(model.real_time_users, domain=pyo.NonNegativeReals)
+    model.subcarrier_value = pyo.Var(model.subcarriers)
+
+    model.cuts = pyo.ConstraintList()
+    model.dual_function = pyo.Objective(
+        expr=model.budget_price
+        - sum(model.demand_price.values())
+        + sum(model.subcarrier_value.values())
+    )
+    return model
+
+
+def add_cut(
+    model: pyo.ConcreteModel, subcarrier: int, utility: float, share: float, met: Sequence[float]
+) -> pyo.Constraint:
+    """Add one cut and return it. ``met`` is r_k / d_k for each of ``real_time_users``."""
+    prices = zip(met, model.demand_price.values(), strict=True)
+    earned = sum(fraction * price for fraction, price in prices if fraction)
+    return model.cuts.add(
+        model.subcarrier_value[subcarrier] + share * model.budget_price - earned >= utility
+    )

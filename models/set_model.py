@@ -1,0 +1,66 @@
+"""The set model: the whole zero-forcing problem as a convex MINLP in Pyomo.
+
+The subcarrier Blocks with powers (see ``subcarrier``), joined by the two coupling rows::
+
+    maximise    Σ_k c_k Σ_ns r_nsk                         weighted_sum_rate
+    subject to  Σ_nsk x_nsk ≤ 1                            power_budget
+                Σ_ns r_nsk ≥ d_k                           minimum_rate
+                the constraints of every Block, with X = 1
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sdmaopt.models import _zero_forcing, subcarrier
+from sdmaopt.models._problem import Array, Problem
+
+__all__ = ["assignment", "beamformers", "build"]
+
+
+def build(problem: Problem) -> pyo.ConcreteModel:
+    """The unsolved model."""
+    model = subcarrier._blocks_with_powers(subcarrier._table(problem), max_share=1.0)
+    model.name = "set model"
+    blocks = list(model.subcarrier.values())
+    model.users = pyo.RangeSet(0, problem.users - 1)
+    model.real_time_users = pyo.Set(initialize=problem._real_time.tolist())
+
+    # Variables, not sums, so that the coupling rows exist even for a user that no set serves.
+    model.total_rate = pyo.Var(model.users, domain=pyo.NonNegativeReals)
+    model.total_power = pyo.Var(domain=pyo.NonNegativeReals)
+
+    @model.Constraint(model.users)
+    def rate_over_subcarriers(m: Any, k: int) -> Any:
+        return m.total_rate[k] == sum(b.user_rate[k] for b in blocks if k in b.users)
+
+    @model.Constraint(model.real_time_users)
+    def minimum_rate(m: Any, k: int) -> Any:
+        return m.total_rate[k] >= float(problem.min_rates[k])
+
+    model.power_over_subcarriers = pyo.Constraint(
+        expr=model.total_power == sum(b.power for b in blocks)
+    )
+    model.power_budget = pyo.Constraint(expr=model.total_power <= 1)
+    model.weighted_sum_rate = pyo.Objective(
+        expr=sum(float(problem.weights[k]) * model.total_rate[k] for k in model.users),
+        sense=pyo.maximize,
+    )
+    return model
+
+
+def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
+    """The users on each subcarrier in a solved model."""
+    return [list(block.members[subcarrier._chosen(block)]) for block in model.subcarrier.values()]
+
+
+def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
+    """The beamformers (K, N, M) of a solved model, feasible to its solver's tolerance."""
+    members = _zero_forcing.pad(problem, assignment(model))
+    shares = np.zeros(members.shape)
+    for n, block in model.subcarrier.items():
+        s = subcarrier._chosen(block)
+        for slot, k in enumerate(block.members[s]):
+            shares[n, slot] = max(pyo.value(block.share[s, k]), 0.0)
+    return _zero_forcing.beamformers(problem, members, shares / max(shares.sum(), 1.0))

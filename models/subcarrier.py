@@ -1,0 +1,158 @@
+"""The subcarrier subproblem: one Pyomo Block per subcarrier, in two forms.
+
+At prices λ (power) and μ (rates), a subcarrier picks one set s of users. **With powers**::
+
+    maximise    Σ_k (c_k + μ_k) Σ_s r_sk − λ P Σ_sk x_sk
+    subject to  Σ_s y_s = 1                                one_set_per_subcarrier
+                x_sk ≤ X y_s                               power_only_if_chosen
+                r_sk ≤ log2(1 + x_sk / b_sk)               rate_limit
+                r_sk ≤ α y_s + σ x_sk                      perspective_cut
+                y binary;  x, r ≥ 0
+
+Each cut is a tangent α + σ x of the rate, its intercept scaled by y. It removes no integer
+point and tightens the relaxation. In the **linear** form the best x is put in beforehand, which
+leaves one value f_s per set::
+
+    maximise    Σ_s f_s y_s
+    subject to  Σ_s y_s = 1                                one_set_per_subcarrier
+
+Sets are numbered, and ``members[s]`` lists the users. Set 0 is empty. Dependent sets are left out.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array, Problem, numeric_array
+from sdmaopt.models._streams import best_response
+from sdmaopt.models._zero_forcing import LN2, Sets, all_sets, independent
+
+__all__ = ["build", "build_linear"]
+
+_MAX_SETS = 100_000
+_TANGENTS = 8
+
+
+def build(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel:
+    """The Blocks with powers as variables. The optimum is Φ at ``multipliers``.
+
+    ``multipliers`` is ``{"power": λ, "rates": [μ per user]}``, as in a result.
+    """
+    power_price, worth, constant = _prices(problem, multipliers)
+    table = _table(problem)
+    # No stream takes more than its water level, so this cap X cuts off no optimum.
+    model = _blocks_with_powers(table, max_share=max(worth.max() / (power_price * LN2), 1e-9))
+    model.lagrangian = pyo.Objective(
+        expr=constant
+        + sum(
+            sum(float(worth[k]) * block.user_rate[k] for k in block.users)
+            - power_price * block.power
+            for block in model.subcarrier.values()
+        ),
+        sense=pyo.maximize,
+    )
+    return model
+
+
+def build_linear(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel:
+    """The Blocks with powers optimised out. The optimum is Φ at ``multipliers``."""
+    power_price, worth, constant = _prices(problem, multipliers)
+    table = _table(problem)
+    model = _linear_blocks(table, constant)
+    _set_values(model, best_response(table, worth, power_price)[1].sum(axis=-1))
+    return model
+
+
+def _blocks(table: Sets) -> pyo.ConcreteModel:
+    """What both forms share: the choice of one set."""
+    model = pyo.ConcreteModel("subcarrier subproblems")
+    model.subcarriers = pyo.RangeSet(0, len(table.cost) - 1)
+    model.subcarrier = pyo.Block(model.subcarriers)
+    for n, block in model.subcarrier.items():
+        block.sets = pyo.Set(initialize=np.flatnonzero(independent(table.take(n))).tolist())
+        listed = {s: [k for k in table.members[n, s].tolist() if k >= 0] for s in block.sets}
+        block.members = pyo.Set(block.sets, initialize=listed)
+        block.choose = pyo.Var(block.sets, domain=pyo.Binary)
+        block.one_set_per_subcarrier = pyo.Constraint(expr=sum(block.choose.values()) == 1)
+    return model
+
+
+def _linear_blocks(table: Sets, constant: float = 0.0) -> pyo.ConcreteModel:
+    model = _blocks(table)
+    for block in model.subcarrier.values():
+        block.set_worth = pyo.Param(block.sets, mutable=True, initialize=0.0)
+    model.lagrangian = pyo.Objective(
+        expr=constant
+        + sum(b.set_worth[s] * b.choose[s] for b in model.subcarrier.values() for s in b.sets),
+        sense=pyo.maximize,
+    )
+    return model
+
+
+def _set_values(model: pyo.ConcreteModel, values: Array) -> None:
+    """Put f, shape (N, sets), into the linear Blocks."""
+    for n, block in model.subcarrier.items():
+        block.set_worth.store_values({s: float(values[n, s]) for s in block.sets})
+
+
+def _blocks_with_powers(table: Sets, max_share: float) -> pyo.ConcreteModel:
+    model = _blocks(table)
+    for n, block in model.subcarrier.items():
+        _add_powers(block, table.cost[n], float(max_share))
+    return model
+
+
+def _add_powers(block: pyo.Block, costs: Array, max_share: float) -> None:
+    cost = {(s, k): float(costs[s, j]) for s in block.sets for j, k in enumerate(block.members[s])}
+    block.streams = pyo.Set(initialize=list(cost), dimen=2)
+    block.users = pyo.Set(initialize=sorted({k for _, k in cost}))
+    block.tangents = pyo.RangeSet(0, _TANGENTS - 1)
+    block.cost = pyo.Param(block.streams, initialize=cost)
+
+    block.share = pyo.Var(block.streams, bounds=(0, max_share))
+    block.rate = pyo.Var(block.streams, domain=pyo.NonNegativeReals)
+
+    @block.Constraint(block.streams)
+    def power_only_if_chosen(b: Any, s: int, k: int) -> Any:
+        return b.share[s, k] <= max_share * b.choose[s]
+
+    @block.Constraint(block.streams)
+    def rate_limit(b: Any, s: int, k: int) -> Any:
+        return LN2 * b.rate[s, k] <= pyo.log(1 + b.share[s, k] / b.cost[s, k])
+
+    @block.Constraint(block.streams, block.tangents)
+    def perspective_cut(b: Any, s: int, k: int, t: int) -> Any:
+        x = max_share / 2**t
+        slope = 1 / (b.cost[s, k] + x)
+        intercept = float(np.log1p(x / b.cost[s, k])) - slope * x
+        return LN2 * b.rate[s, k] <= intercept * b.choose[s] + slope * b.share[s, k]
+
+    block.power = pyo.Expression(expr=sum(block.share.values()))
+    block.user_rate = pyo.Expression(block.users, rule=lambda b, k: sum(b.rate[:, k]))
+    block.serves = pyo.Expression(
+        block.users, rule=lambda b, k: sum(b.choose[s] for s, j in b.streams if j == k)
+    )
+
+
+def _chosen(block: pyo.Block) -> int:
+    """The set that a solved Block picked. Some solvers leave out variables that are 0."""
+    return max(block.sets, key=lambda s: block.choose[s].value or 0.0)
+
+
+def _table(problem: Problem) -> Sets:
+    return all_sets(problem, _MAX_SETS, "a model made of subcarrier Blocks")
+
+
+def _prices(problem: Problem, multipliers: Mapping[str, Any]) -> tuple[float, Array, float]:
+    """λP, c + μ, and the constant λP − μ·d of the dual function."""
+    if not isinstance(multipliers, Mapping) or set(multipliers) != {"power", "rates"}:
+        raise InputError('multipliers must be {"power": λ, "rates": [μ per user]}')
+    power = numeric_array(multipliers["power"], "λ")
+    rates = numeric_array(multipliers["rates"], "μ")
+    if power.shape != () or power <= 0 or rates.shape != (problem.users,) or (rates < 0).any():
+        raise InputError(f"multipliers need one λ > 0 and {problem.users} values μ ≥ 0")
+    power_price = float(power) * problem.power
+    return power_price, problem.weights + rates, power_price - float(rates @ problem.min_rates)

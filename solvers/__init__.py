@@ -1,0 +1,1 @@
+"""The decomposition driver, methods and back ends. Private: use the names in ``sdmaopt``."""

@@ -1,0 +1,1 @@
+"""What can fill each role of the driver: declarative models and their fast equals."""

@@ -1,0 +1,57 @@
+"""The master in raw highspy: the fast equal of the Pyomo master, used throughout the tree.
+
+It holds the LP dual, in which a cut is a column. The basis then stays as small as the number of
+groups and prices, and stays feasible when cuts arrive or the box moves.
+"""
+
+import highspy
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.solvers._backends.master import Cuts, MasterError
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_strategy": 4,  # primal
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-8,
+}
+
+
+class HighsMaster:
+    def __init__(self, groups: int, cost: Array) -> None:
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._groups, self._prices = groups, len(cost)
+        sides = np.concatenate([cost, np.ones(groups)])
+        nothing = np.empty(0, np.int32)
+        self._highs.addRows(len(sides), sides, sides, 0, nothing, nothing, np.empty(0))
+        # A price's row has a slack sold at the box's lower end and one bought at its upper end.
+        slack = np.eye(len(cost), len(sides))
+        self._add_columns(np.zeros(2 * len(cost)), np.vstack([slack, -slack]))
+
+    def add(self, cuts: Cuts) -> None:
+        columns = np.zeros((len(cuts.group), self._prices + self._groups))
+        columns[:, : self._prices] = -cuts.slope
+        columns[np.arange(len(columns)), self._prices + cuts.group] = 1.0
+        self._add_columns(-cuts.utility, columns)
+
+    def solve(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        highs, slacks = self._highs, 2 * self._prices
+        highs.changeColsCost(slacks, np.arange(slacks, dtype=np.int32), np.append(-lower, upper))
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            ending = highs.modelStatusToString(highs.getModelStatus())
+            raise MasterError(f"highspy ended the master with: {ending}")
+        solution = highs.getSolution()
+        return -np.array(solution.row_dual[: self._prices]), np.array(solution.col_value[slacks:])
+
+    def _add_columns(self, cost: Array, columns: Array) -> None:
+        column, row = np.nonzero(columns)
+        starts = np.searchsorted(column, np.arange(len(cost))).astype(np.int32)
+        bounds = np.zeros(len(cost)), np.full(len(cost), highspy.kHighsInf)
+        entries = len(row), starts, row.astype(np.int32), columns[column, row]
+        if self._highs.addCols(len(cost), cost, *bounds, *entries) == highspy.HighsStatus.kError:
+            raise MasterError("highspy refused a cut of the master as out of range")

@@ -1,0 +1,46 @@
+"""The master as the Pyomo model, on any LP solver that gives dual values."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sdmaopt.models import master
+from sdmaopt.models._errors import SolverError
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.solvers._backends.master import Cuts, MasterError
+from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
+
+# Rows are only ever added, so a persistent solver need not look the old ones over.
+_NEEDLESS_CHECKS = ("update_constraints", "update_named_expressions", "update_parameters")
+
+
+class PyomoMaster:
+    """Its prices are the budget's and then the demands'. It has no rows for branching."""
+
+    def __init__(self, problem: Problem, groups: int, solver: PyomoSolver) -> None:
+        self._model = master.build(problem, groups)
+        self._model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        self._prices = [self._model.budget_price, *self._model.demand_price.values()]
+        self._solver, self._instance = solver, solver.instance()
+        if updates := getattr(getattr(self._instance, "config", None), "auto_updates", None):
+            updates.set_value(dict.fromkeys(_NEEDLESS_CHECKS, False))
+
+    def add(self, cuts: Cuts) -> None:
+        add_cuts(self._model, cuts)
+
+    def solve(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        for price, low, high in zip(self._prices, lower.tolist(), upper.tolist(), strict=True):
+            price.bounds = low, high
+        try:
+            outcome = self._solver.solve(self._model, self._instance)
+        except SolverError as error:
+            raise MasterError(f"{error} (on the master)") from error
+        if outcome.ending != "optimal" or not outcome.loaded:
+            raise MasterError(f"{self._solver.name} ended the master with: {outcome.ending}")
+        mixture = [self._model.dual.get(cut, 0.0) for cut in self._model.cuts.values()]
+        # Solvers differ on the sign of a dual value; these all have the same one.
+        return np.array([price.value for price in self._prices], float), np.abs(mixture)
+
+
+def add_cuts(model: pyo.ConcreteModel, cuts: Cuts) -> None:
+    for group, utility, slope in zip(*(part.tolist() for part in cuts), strict=True):
+        master.add_cut(model, group, utility, -slope[0], slope[1:])

@@ -1,0 +1,89 @@
+"""What to do about an infeasible problem: which demands conflict, and how much can be met."""
+
+from typing import Any
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._zero_forcing import Sets, beamformers, pad, zero_force
+from sdmaopt.solvers._backends.water_filling import allocate
+from sdmaopt.solvers._check import measure
+from sdmaopt.solvers._methods import branch_and_price
+from sdmaopt.solvers._run import Run
+
+_NODES = 50  # for each trial
+_HALVINGS = 20
+_PRECISION = 0.005
+
+
+def diagnose(run: Run) -> dict[str, Any]:
+    """The ``diagnosis`` of a result, as far as the remaining time allows."""
+    problem = run.problem
+    conflict, minimal = _conflict(run)
+    fraction, sets = _fraction(run)
+    reduced = problem._replace(min_rates=problem.min_rates * fraction)
+    allocation = allocate(reduced, sets)
+    assert allocation is not None
+    beams = beamformers(problem, sets.members, allocation.shares)
+    rates, users = measure(problem, beams).rates, problem._real_time
+    return {
+        "conflict": conflict,
+        "minimal": minimal,
+        "fraction": min(fraction, float(np.min(rates[users] / problem.min_rates[users])) + 1e-14),
+        "rates": rates,
+        "beamformers": beams,
+    }
+
+
+def _trial(run: Run, demands: Array, any_will_do: bool = True) -> Run:
+    trial = run.aside(run.problem._replace(min_rates=demands), any_will_do, node_limit=_NODES)
+    branch_and_price.search(trial)
+    return trial
+
+
+def _conflict(run: Run) -> tuple[list[int], bool]:
+    """Drop each demand that the rest are proved infeasible without. Also: is none left to drop?"""
+    demands, minimal = run.problem.min_rates.copy(), True
+    users = run.problem._real_time
+    if run.dual:  # the cheapest demands are the likeliest to be innocent
+        users = users[np.argsort((run.dual.prices.rates * demands)[users], kind="stable")]
+    for user in users:
+        rest = np.where(np.arange(len(demands)) == user, 0.0, demands)
+        if not rest.any():
+            continue
+        trial = None if run.clock.must_stop() else _trial(run, rest)
+        if trial and trial.bound < 0:
+            demands = rest
+        elif not (trial and trial.incumbent):
+            minimal = False
+    return np.flatnonzero(demands).tolist(), minimal
+
+
+def _fraction(run: Run) -> tuple[float, Sets]:
+    """Bisect on a common factor of the demands. Each assignment found is stretched to its limit."""
+    problem = run.problem
+    low, high = 0.0, 1.0
+    sets = zero_force(problem, pad(problem, [[]] * problem.subcarriers))[1]
+    for _ in range(_HALVINGS):
+        if run.clock.must_stop() or high - low <= _PRECISION * high:
+            break
+        middle = (low + high) / 2 if low or high == 1 else high / 4
+        if found := _trial(run, problem.min_rates * middle).incumbent:
+            sets, low = found.sets, _stretch(run, found.sets, middle)
+        else:
+            high = middle
+    if not low and not run.clock.must_stop():
+        found = _trial(run, np.zeros(problem.users), any_will_do=False).incumbent
+        sets = found.sets if found else sets
+    return low, sets
+
+
+def _stretch(run: Run, sets: Sets, low: float) -> float:
+    high = 1.0
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        if allocate(run.problem._replace(min_rates=run.problem.min_rates * middle), sets):
+            low = middle
+        else:
+            high = middle
+    return low

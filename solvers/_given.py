@@ -1,0 +1,82 @@
+"""Reading an allocation that someone else made: a result, beamformers or an assignment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sdmaopt.models import _zero_forcing
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array, Problem, numeric_array
+from sdmaopt.solvers._check import Violation
+from sdmaopt.solvers._result import Result
+
+
+def to_beamformers(problem: Problem, allocation: Any) -> tuple[Array, list[Violation], list[str]]:
+    """Beamformers (K, N, M), the faults of an assignment, and notes on what was done."""
+    if isinstance(allocation, Result):
+        if allocation.beamformers is None:
+            raise InputError(f"the result holds no allocation: its status is {allocation.status}")
+        allocation = allocation.beamformers
+    if allocation is None or isinstance(allocation, str | bytes | Mapping):
+        raise InputError("an allocation is beamformers (K, N, M), or users for each subcarrier")
+    if _depth(allocation) >= 3:
+        beamformers = numeric_array(allocation, "beamformers").astype(complex)
+        if beamformers.shape != problem.channel.shape:
+            raise InputError(
+                f"beamformers must have the channel's shape {problem.channel.shape} (users, "
+                f"subcarriers, antennas), not {beamformers.shape}"
+            )
+        if np.abs(beamformers).max() > 1e50 * np.sqrt(problem.power):
+            raise InputError("the beamformers exceed the budget 1e100 times: check their units")
+        return beamformers, [], []
+    return _with_best_power(problem, _lists(problem, allocation))
+
+
+def _depth(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        return value.ndim
+    return 1 + (_depth(value[0]) if value else 0) if isinstance(value, list | tuple) else 0
+
+
+def _lists(problem: Problem, assignment: Any) -> Any:
+    """Turn the two array forms of an assignment into lists of users."""
+    if not isinstance(assignment, np.ndarray) or assignment.ndim != 2:
+        return assignment
+    shape = problem.users, problem.subcarriers
+    if assignment.dtype == bool:
+        if assignment.shape != shape:
+            raise InputError(f"a mask must have shape {shape}, not {assignment.shape}")
+        return map(np.flatnonzero, assignment.T)
+    numbers = numeric_array(assignment, "the assignment")
+    if np.iscomplexobj(numbers) or np.any(numbers != numbers.round()):
+        raise InputError("a matrix must list whole user numbers; beamformers need three axes")
+    lists = [[int(k) for k in row if k != -1] for row in numbers]
+    if numbers.shape == shape and np.isin(numbers, (0, 1)).all():
+        if len(lists) != problem.subcarriers or any(len(set(row)) < len(row) for row in lists):
+            return map(np.flatnonzero, numbers.T)
+        raise InputError("this 0/1 matrix could be a mask or user numbers: give booleans or lists")
+    return lists
+
+
+def _with_best_power(problem: Problem, lists: Any) -> tuple[Array, list[Violation], list[str]]:
+    from sdmaopt.solvers._backends.water_filling import water_fill
+
+    members = _zero_forcing.pad(problem, lists)
+    # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
+    audible = problem._snr[np.arange(len(members))[:, None], members] > _zero_forcing.DEAD_SNR
+    members = _zero_forcing.pad(problem, map(np.extract, audible & (members >= 0), members))
+    sets = _zero_forcing.zero_force(problem, members)[1]
+    faults = []
+    for n in np.flatnonzero(~_zero_forcing.independent(sets)):
+        users = members[n][members[n] >= 0]
+        rank = np.linalg.matrix_rank(problem._scaled[n, users] / problem._snr[n, users, None] ** 0.5)
+        why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
+        message = f"subcarrier {n}: users {users.tolist()} {why}, so it was left unused"
+        faults.append(Violation("zero_forcing", float(max(len(users) - rank, 1)), message))
+    shares, merit, _ = water_fill(sets, problem.weights, problem.min_rates)
+    note = "only an assignment was given, so it got the best power"
+    if merit < 0:
+        shares = water_fill(sets, problem.weights, np.zeros(problem.users))[0]
+        note = "no power meets the demands on this assignment; the rates shown ignore them"
+    return _zero_forcing.beamformers(problem, members, shares), faults, [note]

@@ -1,0 +1,1 @@
+"""The methods, one per module. Each has a ``solve(run)`` that returns its stop reason."""

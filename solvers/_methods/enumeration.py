@@ -1,0 +1,37 @@
+"""The paper's Algorithm 2: allocate power for every assignment, and keep the best."""
+
+import itertools
+import math
+
+import numpy as np
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.models._zero_forcing import all_sets, count_sets, independent, scientific
+from sdmaopt.solvers._backends.table import MAX_ENTRIES
+from sdmaopt.solvers._backends.water_filling import allocate
+from sdmaopt.solvers._driver import solve_dual
+from sdmaopt.solvers._run import Run
+
+
+def solve(run: Run) -> str:
+    problem = run.problem
+    solve_dual(run)  # for the duality gap, and so that an unfinished run has a bound
+    table = all_sets(problem, MAX_ENTRIES, "enumerate")
+    # A member may get no power, so the empty set matters only where there is no other.
+    choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in independent(table)]
+    subcarriers = np.arange(problem.subcarriers)
+    optimum = -math.inf  # from the closed form: a solver's point may fall short of it
+    for count, picks in enumerate(itertools.product(*choices), 1):
+        sets = table.take((subcarriers, picks))
+        if exact := allocate(problem, sets):
+            optimum = max(optimum, exact.objective)
+            run.offer(run.allocate(sets))
+        run.iterations += 1
+        if count % 500 == 0:
+            run.log("enumeration")
+        if run.clock.must_stop():
+            return "time_limit"
+    run.bound = optimum
+    run.log("enumeration")
+    return "exhausted"

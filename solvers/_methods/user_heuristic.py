@@ -1,0 +1,34 @@
+"""A user's own function from a problem to an assignment or beamformers."""
+
+from sdmaopt.models._errors import InputError, SolverError
+from sdmaopt.models._problem import Problem
+from sdmaopt.solvers._check import is_zero_forcing, measure
+from sdmaopt.solvers._config import method_name
+from sdmaopt.solvers._driver import grade
+from sdmaopt.solvers._given import to_beamformers
+from sdmaopt.solvers._run import Run
+
+
+def solve(run: Run, problem: Problem) -> str:
+    """``problem`` is the user's own, where the run's may have stand-in weights."""
+    function, name = run.config.method, method_name(run.config.method)
+    assert callable(function)
+    try:
+        answer = function(problem)
+    except Exception as error:
+        raise SolverError(f"the heuristic {name} raised {type(error).__name__}: {error}") from error
+    if answer is not None:
+        try:
+            beamformers, faults, _ = to_beamformers(problem, answer)
+        except InputError as error:
+            raise InputError(f"the heuristic {name} returned no allocation: {error}") from None
+        faults += measure(problem, beamformers).violations
+        for fault in faults:
+            run.warn(f"{name}: {fault.message}")
+        if not faults:
+            run.beamformers = beamformers
+            if not is_zero_forcing(problem, beamformers):
+                run.warn(f"{name}'s beamformers are not zero-forcing, so the bound does not apply")
+                return "heuristic"
+    grade(run)
+    return "heuristic"

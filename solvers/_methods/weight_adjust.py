@@ -1,0 +1,51 @@
+"""The paper's Algorithm 4: drop the demands, and raise the weights of users who fall short."""
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._streams import per_user, stream_rates
+from sdmaopt.models._zero_forcing import LN2
+from sdmaopt.solvers._backends.water_filling import Allocation, water_fill
+from sdmaopt.solvers._check import RATE_TOLERANCE
+from sdmaopt.solvers._driver import grade
+from sdmaopt.solvers._dual_function import Prices
+from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._subgradient import first_prices
+
+_PRICE_UPDATES = 10
+
+
+def solve(run: Run) -> str:
+    """ε is in units of the largest weight, so that scaling all weights changes nothing."""
+    problem = run.problem
+    power_price, extra = first_prices(problem).power, np.zeros(problem.users)
+    reason = "iteration_limit"
+    for _ in range(run.config.iterations):
+        allocation, power_price = _without_demands(run, extra, power_price)
+        sets, shares, _ = allocation
+        rates = per_user(problem, sets.members, stream_rates(sets.cost, shares))
+        shortfall = np.maximum(problem.min_rates - rates, 0.0)
+        if np.all(shortfall <= RATE_TOLERANCE * 1e-3 * np.minimum(problem.min_rates, 1.0)):
+            run.offer(allocation._replace(objective=float(problem.weights @ rates)))
+            reason = "demands_met"
+        run.log("weights")
+        if run.incumbent or run.bound < 0 or run.clock.must_stop():
+            break
+        extra = extra + run.config.epsilon * problem.weights.max() * shortfall
+    grade(run)
+    return reason
+
+
+def _without_demands(run: Run, extra: Array, power_price: float) -> tuple[Allocation, float]:
+    """Alternate between the best sets at a price and the price that spends the budget on them."""
+    worth, zeros = run.problem.weights + extra, np.zeros(run.problem.users)
+    found = []
+    for _ in range(_PRICE_UPDATES):
+        sets = run.evaluate(Prices(power_price, extra, zeros), thorough=False).sets
+        shares, merit, level = water_fill(sets, worth, zeros)
+        found.append(Allocation(sets, shares, merit))
+        previous = power_price
+        power_price = 1 / (level * LN2) if level < np.inf else power_price / 2
+        if abs(power_price - previous) <= 1e-9 * previous or run.clock.must_stop():
+            break
+    return max(found, key=lambda allocation: allocation.objective), power_price

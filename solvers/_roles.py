@@ -1,0 +1,134 @@
+"""Choosing what fills each role, and refusing a bad choice before any work starts."""
+
+import os
+from collections.abc import Callable
+from functools import lru_cache, partial
+from importlib import metadata
+from typing import Any
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._zero_forcing import Sets, count_sets
+from sdmaopt.solvers._backends.highs_master import HighsMaster
+from sdmaopt.solvers._backends.master import Master
+from sdmaopt.solvers._backends.search import Search
+from sdmaopt.solvers._backends.subproblem import Subproblem
+from sdmaopt.solvers._backends.table import Table
+from sdmaopt.solvers._backends.water_filling import Allocation, allocate
+from sdmaopt.solvers._config import Config
+
+# Each role's own back ends, with the package whose version they report.
+BUILT_IN = {
+    "power": {"water-filling": "sdmaopt"},
+    "subproblem": {"search": "sdmaopt", "table": "sdmaopt"},
+    "master": {"highspy": "highspy"},
+    "minlp": {},
+    "local": {},
+}
+CVXPY_ROLES = ("power", "local")
+_TABLE_UP_TO = 1000  # entries
+
+package_version = lru_cache(metadata.version)
+
+
+@lru_cache(maxsize=64)
+def external_solver(
+    role: str, name: str, options: tuple[tuple[str, Any], ...] = ()
+) -> tuple[Any, str]:
+    """A cvxpy or Pyomo solver that is installed and suits the role, and its version."""
+    if role in CVXPY_ROLES:
+        from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
+
+        conic = CvxpySolver(name, dict(options))
+        return conic, conic.version
+    from sdmaopt.solvers._backends.pyomo_probes import check_suitable
+    from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
+
+    solver = PyomoSolver(name, dict(options))
+    check_suitable(solver, role)
+    return solver, solver.version
+
+
+class Roles:
+    """The back ends of one run. ``used`` lists those that really ran, with their versions."""
+
+    def __init__(self, config: Config, problem: Problem) -> None:
+        self.config = _resolve(config, problem)
+        self.used: dict[str, str] = {}
+        needed = {"power", "subproblem"} | ({config.method} & set(BUILT_IN))
+        if self.config.dual == "master" or config.method in ("minlp", "local"):
+            needed.add("master")
+        for role in BUILT_IN:  # a solver named for an idle role is checked too: it may be a slip
+            chosen = getattr(config, f"{role}_solver") != getattr(Config(), f"{role}_solver")
+            if role in needed or chosen or getattr(config, f"{role}_options"):
+                self._find(role)
+
+    def solver(self, role: str) -> Any:
+        """The external solver in this role, or None for a built-in one. Records its use."""
+        solver, version = self._find(role)
+        self.used[role] = f"{getattr(self.config, f'{role}_solver')} {version}"
+        return solver
+
+    def power(
+        self, problem: Problem, warn: Callable[[str], None]
+    ) -> Callable[[Sets], Allocation | None]:
+        if (solver := self.solver("power")) is None:
+            return partial(allocate, problem)
+        from sdmaopt.solvers._backends.convex_power import ConvexPower
+
+        def report(fault: str) -> None:
+            self.used["power_fallback"] = f"water-filling {package_version('sdmaopt')}"
+            warn(f"{fault}; water-filling allocated that power instead")
+
+        return ConvexPower(problem, solver, report)
+
+    def subproblem(self, problem: Problem, must_stop: Callable[[], bool]) -> Subproblem:
+        if (solver := self.solver("subproblem")) is not None:
+            from sdmaopt.solvers._backends.blocks import Blocks
+
+            return Blocks(problem, solver)
+        if self.config.subproblem_solver == "table":
+            return Table(problem)
+        return Search(problem, self.config.threads or cores(), must_stop)
+
+    def master(self, problem: Problem, groups: int, cost: Array) -> Master:
+        if (solver := self.solver("master")) is None:
+            return HighsMaster(groups, cost)
+        from sdmaopt.solvers._backends.pyomo_master import PyomoMaster
+
+        return PyomoMaster(problem, groups, solver)
+
+    def tree_master(self, groups: int, cost: Array) -> Master:
+        self.used["tree"] = f"highspy {package_version('highspy')}"
+        return HighsMaster(groups, cost)
+
+    def _find(self, role: str) -> tuple[Any, str]:
+        name = getattr(self.config, f"{role}_solver")
+        options = getattr(self.config, f"{role}_options")
+        if name in BUILT_IN[role]:
+            if options:
+                raise InputError(f"{role}_options: {name} takes none; set {role}_solver as well")
+            return None, package_version(BUILT_IN[role][name])
+        try:
+            return external_solver(role, name, tuple(options.items()))
+        except InputError as error:
+            raise InputError(f"{role}_solver: {error} (see `sdmaopt solvers`)") from None
+
+
+def cores() -> int:
+    """The cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _resolve(config: Config, problem: Problem) -> Config:
+    """Replace each ``auto``. The paper's own methods get the paper's back ends."""
+    papers = config.method in ("dual-feasible", "enumerate")
+    small = problem.subcarriers * count_sets(problem) <= _TABLE_UP_TO
+    automatic = {
+        "power_solver": "clarabel" if papers else "water-filling",
+        "subproblem_solver": "table" if papers and small else "search",
+        "dual": "subgradient" if config.method == "dual-feasible" else "master",
+    }
+    return config.model_copy(
+        update={name: value for name, value in automatic.items() if getattr(config, name) == "auto"}
+    )

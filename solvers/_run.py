@@ -1,0 +1,167 @@
+"""The state of one solve: its clock, its best allocation, its best bound and its history."""
+
+import copy
+import math
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.subproblem import Subproblem
+from sdmaopt.solvers._backends.water_filling import Allocation
+from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._dual_function import Evaluation, Prices, Restriction, evaluate
+from sdmaopt.solvers._roles import Roles
+
+Progress = Callable[[Mapping[str, Any]], None]
+SMALLEST_GAP = 1e-9
+
+
+class Clock:
+    """Elapsed time, the time limit and Ctrl-C."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._start, self._limit = time.perf_counter(), limit or math.inf
+        self.stop_reason: str | None = None
+
+    def restart(self) -> None:
+        """Count from now. The time spent so far still comes out of the limit."""
+        self._limit -= self.seconds
+        self._start = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float | None:
+        return None if self._limit == math.inf else self._limit - self.seconds
+
+    def must_stop(self) -> bool:
+        if self.stop_reason is None and self.seconds > self._limit:
+            self.stop_reason = "time_limit"
+        return self.stop_reason is not None
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Let one Ctrl-C end the run in good order. A second one raises as usual."""
+        main = threading.current_thread() is threading.main_thread()
+        if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: Any) -> None:
+            if self.stop_reason == "interrupted":
+                raise KeyboardInterrupt
+            self.stop_reason = "interrupted"
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class Run:
+    """What a method works on. With ``any_will_do``, the first allocation ends the search."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        roles: Roles,
+        clock: Clock,
+        progress: Progress | None = None,
+        any_will_do: bool = False,
+    ) -> None:
+        self.problem, self.roles, self.clock = problem, roles, clock
+        self.config: Config = roles.config
+        self.gap = max(self.config.gap, SMALLEST_GAP)
+        self.any_will_do, self._progress = any_will_do, progress
+        self.unrestricted = Restriction.none(problem)
+
+        self.incumbent: Allocation | None = None
+        self.beamformers: Array | None = None  # set by methods that do not work with sets
+        self.bound = math.inf
+        self.dual: Evaluation | None = None  # the least exact Φ
+        self.iterations = self.nodes = 0
+        self.seconds: float | None = None  # set where the method ends before its grading does
+        self.history: list[dict[str, Any]] = []
+        self.warnings: Counter[str] = Counter()
+
+    def aside(self, problem: Problem, any_will_do: bool = False, **settings: Any) -> "Run":
+        """A run for a side question, on the same clock and back ends."""
+        roles = copy.copy(self.roles)
+        roles.config = self.config.model_copy(update=settings)
+        run = Run(problem, roles, self.clock, any_will_do=any_will_do or self.any_will_do)
+        run.warnings = self.warnings
+        return run
+
+    @cached_property
+    def subproblem(self) -> Subproblem:
+        subproblem = self.roles.subproblem(self.problem, self.clock.must_stop)
+        self.log("setup")
+        return subproblem
+
+    @cached_property
+    def allocate(self) -> Callable[[Sets], Allocation | None]:
+        """The configured power allocation."""
+        return self.roles.power(self.problem, self.warn)
+
+    def evaluate(
+        self, prices: Prices, thorough: bool, restriction: Restriction | None = None
+    ) -> Evaluation:
+        """Φ at ``prices``. Without a restriction it bounds the whole problem, and is kept."""
+        self.iterations += 1
+        evaluation = evaluate(
+            self.problem, self.subproblem, prices, restriction or self.unrestricted, thorough
+        )
+        if restriction is None:
+            self.bound = min(self.bound, evaluation.bound)
+            if evaluation.exact and (self.dual is None or evaluation.bound < self.dual.bound):
+                self.dual = evaluation
+        return evaluation
+
+    def offer(self, allocation: Allocation | None) -> None:
+        if allocation and (not self.incumbent or allocation.objective > self.incumbent.objective):
+            self.incumbent = allocation
+
+    @property
+    def cutoff(self) -> float:
+        """A bound under this leaves nothing to look for."""
+        if self.incumbent is None:
+            return 0.0
+        return math.inf if self.any_will_do else self.incumbent.objective / (1 - 0.99 * self.gap)
+
+    def warn(self, message: str) -> None:
+        self.warnings[message] += 1
+
+    def log(self, stage: str, evaluation: Evaluation | None = None, **figures: Any) -> None:
+        """Add a step to the history, and show it."""
+        step = {
+            "stage": stage,
+            "iteration": self.iterations,
+            "nodes": self.nodes,
+            "seconds": self.clock.seconds,
+            "bound": self.bound if math.isfinite(self.bound) else None,
+            "objective": self.incumbent.objective if self.incumbent else None,
+        } | figures
+        if self.any_will_do:  # the weights are stand-ins, so their figures mean nothing
+            step |= {"bound": None, "objective": None}
+        elif evaluation:
+            real_time, budget = self.problem._real_time, self.problem.power
+            step |= {
+                "dual_value": evaluation.value,
+                "power_price": evaluation.prices.power / budget,
+                "rate_prices": evaluation.prices.rates[real_time].tolist(),
+                "power": float(evaluation.shares.sum()) * budget,
+                "rates": evaluation.rates[real_time].tolist(),
+            }
+        self.history.append(step)
+        if self._progress:
+            self._progress(dict(step))

@@ -1,0 +1,87 @@
+"""The entry point: check the settings, run the method, conclude."""
+
+import importlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.models._zero_forcing import DEAD_SNR, count_sets, scientific
+from sdmaopt.solvers._config import Config, configure
+from sdmaopt.solvers._result import Result
+
+MAX_ASSIGNMENTS = 100_000
+_MODULES = {
+    "branch-and-price": "branch_and_price",
+    "dual-feasible": "dual_feasible",
+    "enumerate": "enumeration",
+    "weight-adjust": "weight_adjust",
+    "minlp": "minlp",
+    "local": "local",
+    "sus": "baselines",
+    "greedy": "baselines",
+}
+
+
+def solve(
+    problem: Problem,
+    method: str | Callable[[Problem], Any] | None = None,
+    *,
+    config: Config | None = None,
+    progress: Callable[[Mapping[str, Any]], None] | None = None,
+    **settings: Any,
+) -> Result:
+    """Allocate users, beamformers and power, and bound how much better anyone could do.
+
+    Parameters
+    ----------
+    method
+        A method's name (default ``branch-and-price``), or a function from a problem to an
+        assignment or beamformers.
+    config
+        Settings, which ``method`` and ``settings`` override.
+    progress
+        Called with each step as it joins the result's ``history``.
+    settings
+        Any field of ``Config``, such as ``gap`` or ``time_limit``.
+    """
+    check_problem(problem)
+    config = configure(config, method, **settings)
+    if config.method == "enumerate":
+        check_enumerable(problem)
+
+    # These load the compiled kernels, so they wait for first use and stay off the clock.
+    from sdmaopt.solvers._conclude import conclude
+    from sdmaopt.solvers._diagnosis import diagnose
+    from sdmaopt.solvers._roles import Roles
+    from sdmaopt.solvers._run import Clock, Run
+
+    module = "user_heuristic" if callable(config.method) else _MODULES[config.method]
+    procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
+    roles = Roles(config, problem)
+
+    # If no user with a weight can be reached, every allocation is worth 0 and any will do.
+    worthless = not problem.weights[problem._snr.max(axis=0) > DEAD_SNR].any()
+    working = problem._replace(weights=np.ones(problem.users)) if worthless else problem
+    run = Run(working, roles, Clock(config.time_limit), progress, any_will_do=worthless)
+    with run.clock.catching_interrupts():
+        reason = procedure(run, problem) if callable(config.method) else procedure(run)
+        explain = config.method == "branch-and-price" and config.diagnose and run.bound < 0
+        diagnosis = diagnose(run) if explain else None
+    return conclude(problem, run, run.clock.stop_reason or reason, diagnosis)
+
+
+def check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a sdmaopt.Problem, not {type(problem).__name__}")
+
+
+def check_enumerable(problem: Problem) -> None:
+    count = count_sets(problem) ** problem.subcarriers
+    if count > MAX_ASSIGNMENTS:
+        raise InputError(
+            f"enumerate would try {scientific(count)} assignments, over its limit of "
+            f"{MAX_ASSIGNMENTS:,}; use the method branch-and-price, which proves the same optimum"
+        )

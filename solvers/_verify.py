@@ -1,0 +1,90 @@
+"""Checking and grading anyone's allocation."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.solvers._check import Violation, is_zero_forcing, measure
+from sdmaopt.solvers._config import Config, configure
+from sdmaopt.solvers._given import to_beamformers
+from sdmaopt.solvers._result import Result, plain
+from sdmaopt.solvers._solve import check_problem, solve
+
+_GRADING_NODES = 200
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Report:
+    """An allocation recomputed from its beamformers, with interference counted.
+
+    Checking is immediate. The first look at ``bound`` or ``gap`` runs branch and price.
+    """
+
+    feasible: bool
+    objective: float
+    power: float
+    violations: tuple[Violation, ...]
+    zero_forcing: bool
+    notes: tuple[str, ...]
+    rates: Array = dataclasses.field(repr=False)
+    beamformers: Array = dataclasses.field(repr=False)
+    _prove: Callable[[], Result] = dataclasses.field(repr=False)
+
+    @cached_property
+    def bound(self) -> float | None:
+        """No feasible zero-forcing allocation is worth more. None if there is no such one."""
+        return self._prove().bound
+
+    @property
+    def gap(self) -> float | None:
+        """(bound − objective) / bound, if feasible. Negative only without zero-forcing."""
+        if not self.feasible or self.bound is None:
+            return None
+        gap = (self.bound - self.objective) / self.bound if self.bound else 0.0
+        return max(gap, 0.0) if self.zero_forcing and gap > -1e-6 else gap
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the beamformers, ready for strict JSON."""
+        names = "feasible", "objective", "bound", "gap", "power", "rates", "zero_forcing", "notes"
+        violations = [violation._asdict() for violation in self.violations]
+        return plain({name: getattr(self, name) for name in names} | {"violations": violations})
+
+
+def verify(
+    problem: Problem, allocation: Any, *, config: Config | None = None, **settings: Any
+) -> Report:
+    """Check an allocation against the budget and the demands, and grade it.
+
+    Parameters
+    ----------
+    allocation
+        A result; beamformers of shape (K, N, M); or an assignment, which gets the best power.
+        An assignment is a list of users for each subcarrier, an array of them padded with -1,
+        or a mask of shape (K, N).
+    config, settings
+        As for ``solve``. They govern the search for the bound, which stops at 200 nodes unless
+        ``node_limit`` is set.
+    """
+    check_problem(problem)
+    config = configure(config, **settings)
+    limit = config.node_limit or _GRADING_NODES
+    config = configure(config, "branch-and-price", node_limit=limit, diagnose=False)
+    beamformers, violations, notes = to_beamformers(problem, allocation)
+    measured = measure(problem, beamformers)
+    violations += measured.violations
+    if not (zero_forcing := is_zero_forcing(problem, beamformers)):
+        notes.append("these beamformers are not zero-forcing, so they may beat the bound")
+    beamformers.flags.writeable = measured.rates.flags.writeable = False
+    return Report(
+        feasible=not violations,
+        objective=measured.objective,
+        power=measured.power,
+        violations=tuple(violations),
+        zero_forcing=zero_forcing,
+        notes=tuple(notes),
+        rates=measured.rates,
+        beamformers=beamformers,
+        _prove=partial(solve, problem, config=config),
+    )
