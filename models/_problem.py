@@ -15,6 +15,7 @@ PerUser = Mapping[int, float] | ArrayLike | None
 
 # Past this SNR, either way, rounding in double precision is as large as the noise or the signal.
 MAX_SNR_DB = 240.0
+MAX_ENTRIES = 2**27  # in any array that is read or generated: 2 GB of complex numbers
 _SMALLEST, _LARGEST = 1e-30, 1e30
 
 

@@ -40,6 +40,11 @@ def refine(
 
         latest = evaluate(relaxation.prices(y))
         added = relaxation.add_violated(latest.sets, latest.shares, latest.prices)
+        if not (best.exact and latest.exact):  # a quick search can miss sets that the model knows
+            best, latest = (
+                each._replace(value=max(each.value, relaxation.value(each.prices)))
+                for each in (best, latest)
+            )
         hoped, gained = best.value - model_value, best.value - latest.value
         if binds and (gained >= 0.5 * hoped or not added):
             radius *= 3

@@ -1,5 +1,6 @@
 """What to do about an infeasible problem: which demands conflict, and how much can be met."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sdmaopt.solvers._run import Run
 _NODES = 50  # for each trial
 _HALVINGS = 20
 _PRECISION = 0.005
+_NEGLIGIBLE = 1e-9
 
 
 def diagnose(run: Run) -> dict[str, Any]:
@@ -36,7 +38,9 @@ def diagnose(run: Run) -> dict[str, Any]:
 
 
 def _trial(run: Run, demands: Array, any_will_do: bool = True) -> Run:
-    trial = run.aside(run.problem._replace(min_rates=demands), any_will_do, node_limit=_NODES)
+    settings = {"node_limit": _NODES, "master_solver": "highspy", "master_options": {}}
+    trial = run.aside(run.problem._replace(min_rates=demands), any_will_do, **settings)
+    trial.roles.used, trial.warnings = {}, Counter()  # a trial that fails only weakens the advice
     branch_and_price.search(trial)
     return trial
 
@@ -65,9 +69,9 @@ def _fraction(run: Run) -> tuple[float, Sets]:
     low, high = 0.0, 1.0
     sets = zero_force(problem, pad(problem, [[]] * problem.subcarriers))[1]
     for _ in range(_HALVINGS):
-        if run.clock.must_stop() or high - low <= _PRECISION * high:
+        if run.clock.must_stop() or high - low <= _PRECISION * high or high < _NEGLIGIBLE:
             break
-        middle = (low + high) / 2 if low or high == 1 else high / 4
+        middle = (low * high) ** 0.5 if low else min(0.5, high**2)
         if found := _trial(run, problem.min_rates * middle).incumbent:
             sets, low = found.sets, _stretch(run, found.sets, middle)
         else:
@@ -81,7 +85,7 @@ def _fraction(run: Run) -> tuple[float, Sets]:
 def _stretch(run: Run, sets: Sets, low: float) -> float:
     high = 1.0
     for _ in range(_HALVINGS):
-        middle = (low + high) / 2
+        middle = (low * high) ** 0.5
         if allocate(run.problem._replace(min_rates=run.problem.min_rates * middle), sets):
             low = middle
         else:

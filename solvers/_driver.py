@@ -11,7 +11,7 @@ from sdmaopt.solvers._dual_function import Evaluation
 from sdmaopt.solvers._relaxation import Relaxation
 from sdmaopt.solvers._rounding import round_mixture
 from sdmaopt.solvers._run import Run
-from sdmaopt.solvers._subgradient import descend, stationary
+from sdmaopt.solvers._subgradient import descend
 
 _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
@@ -31,7 +31,7 @@ def solve_dual(run: Run, rounding: bool = False) -> Dual:
     steps = min(run.config.iterations, _STEPS_BEFORE_MASTER if use_master else 2**62)
     recent: deque[Evaluation] = deque(maxlen=_SEED_CUTS)
     best = None
-    for evaluation in descend(run, steps):
+    for evaluation, converged in descend(run, steps):  # noqa: B007 (read after the loop)
         recent.append(evaluation)
         if best is None or evaluation.value < best.value:
             best = evaluation
@@ -41,8 +41,7 @@ def solve_dual(run: Run, rounding: bool = False) -> Dual:
         if _settled(run, evaluation):
             return Dual(best, None, "converged")
     assert best is not None
-    converged = stationary(run.problem, recent[-1])
-    if not use_master or run.clock.must_stop() or (converged and recent[-1].exact):
+    if not use_master or run.clock.must_stop() or (converged and best.exact):
         if not best.exact and not run.clock.must_stop():
             best = run.evaluate(best.prices, thorough=True)
             run.log("subgradient", best)

@@ -95,7 +95,11 @@ class Relaxation:
         """The model's least point in a box, and its value in the problem's units."""
         y, self._duals = self._master.solve(lower, upper)
         y = y.clip(lower, upper)
-        return y, float(self._cost @ y + self._heights(y).sum()) * self._unit
+        return y, self._value(y)
+
+    def value(self, prices: Prices) -> float:
+        """The model's value, which is at most Φ."""
+        return self._value(self.vector(prices))
 
     def mixture(self) -> tuple[Columns, Array]:
         """Every column, and its weight in the last solution."""
@@ -128,6 +132,9 @@ class Relaxation:
         size = self.vector(prices._replace(rates=prices.rates + problem.weights))
         size[1 + len(self._demands) :] += _SIZE / self._problem.subcarriers / 4
         return size
+
+    def _value(self, y: Array) -> float:
+        return float(self._cost @ y + self._heights(y).sum()) * self._unit
 
     def _heights(self, y: Array) -> Array:
         heights = np.full(self._groups, -np.inf)

@@ -10,22 +10,22 @@ from sdmaopt.solvers._backends.water_filling import water_fill
 from sdmaopt.solvers._dual_function import Evaluation, Prices
 from sdmaopt.solvers._run import Run
 
-_TOLERANCE = 1e-7
-_FIRST_STEP, _LARGEST_STEP = 0.5, 8.0
+_TOLERANCE = 1e-8
 _LARGEST_PRICE = 1e100
 
 
-def descend(run: Run, iterations: int) -> Iterator[Evaluation]:
-    """Evaluate Φ along the way, until the projected subgradient vanishes or Φ < 0."""
+def descend(run: Run, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
+    """Evaluate Φ along the way, and say whether that point ends the descent as converged."""
     problem = run.problem
     prices = first_prices(problem)
-    rule = _FixedStep(problem, run.config.step) if run.config.step else _ScaledStep(problem)
+    rule = _FixedStep(problem, run.config.step) if run.config.step else _DilatedStep(problem, prices)
     for _ in range(iterations):
         evaluation = run.evaluate(prices, thorough=False)
-        yield evaluation
-        if evaluation.bound < 0 or run.clock.must_stop() or stationary(problem, evaluation):
+        following = None if _stationary(problem, evaluation) else rule.after(evaluation)
+        yield evaluation, following is None
+        if following is None or evaluation.bound < 0 or run.clock.must_stop():
             return
-        prices = rule.after(evaluation)
+        prices = following
 
 
 def first_prices(problem: Problem) -> Prices:
@@ -49,19 +49,12 @@ def first_prices(problem: Problem) -> Prices:
     return Prices(power, rates, np.zeros(K))
 
 
-def stationary(problem: Problem, evaluation: Evaluation) -> bool:
-    return bool(np.abs(_violations(problem, evaluation)).max() <= _TOLERANCE)
-
-
-def _violations(problem: Problem, evaluation: Evaluation) -> Array:
-    """The projected subgradient, relative: power first, then each demand. Within [-1, 1]."""
+def _stationary(problem: Problem, evaluation: Evaluation) -> bool:
+    """Whether the projected subgradient vanishes, relative to the budget and the demands."""
     users = problem._real_time
-    wanted = np.append(evaluation.shares.sum(), problem.min_rates[users])
-    given = np.append(1.0, evaluation.rates[users])
-    violations = (wanted - given) / np.maximum(wanted, given)
-    slack = (violations[1:] < 0) & (evaluation.prices.rates[users] == 0)
-    violations[1:][slack] = 0.0
-    return violations
+    shortfall = 1 - evaluation.rates[users] / problem.min_rates[users]
+    shortfall[(shortfall < 0) & (evaluation.prices.rates[users] == 0)] = 0.0
+    return bool(np.abs(np.append(shortfall, evaluation.shares.sum() - 1)).max() <= _TOLERANCE)
 
 
 class _FixedStep:
@@ -80,32 +73,56 @@ class _FixedStep:
         )
 
 
-class _ScaledStep:
-    """Steps on the logarithms of λ and of each c + μ, so that no unit matters.
+class _DilatedStep:
+    """Shor's r-algorithm on the logarithms of λ and of each c + μ, so that no unit matters.
 
-    Each has its own length, which grows while its violation keeps its sign and shrinks when it
-    flips. The length never falls under a harmonic series, so the steps cannot stall at a kink.
+    It keeps to one direction while Φ falls. Then it stretches space along the change in the
+    subgradient, which is across the kink just met, so that later steps run along that kink.
+    A point under μ = 0 stands for its mirror image.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._lengths = np.full(1 + len(problem._real_time), _FIRST_STEP)
-        self._previous = np.zeros_like(self._lengths)
-        self._count = 0
+    _DILATION, _SHRINK, _GROW, _LONGEST = 2.5, 0.9, 1.5, 3.0
 
-    def after(self, evaluation: Evaluation) -> Prices:
-        problem, prices = self._problem, evaluation.prices
-        violations = _violations(problem, evaluation)
-        trend = violations * self._previous
-        self._previous, self._count = violations, self._count + 1
-        self._lengths *= np.where(trend > 0, 1.3, np.where(trend < 0, 0.5, 1.0))
-        self._lengths = self._lengths.clip(_FIRST_STEP / (5 * self._count), _LARGEST_STEP)
-        factors = np.exp(self._lengths * violations)
+    def __init__(self, problem: Problem, start: Prices) -> None:
+        self._problem, users = problem, problem._real_time
+        with np.errstate(divide="ignore"):
+            self._mirror = np.log(np.append(0.0, problem.weights[users]))
+        self._point = np.log(np.append(start.power, (problem.weights + start.rates)[users]))
+        self._space = np.eye(len(self._point))
+        self._slope, self._direction = np.zeros((2, len(self._point)))
+        self._length, self._steps = 0.5, 0
 
-        users, rates = problem._real_time, prices.rates.copy()
-        worth = (problem.weights[users] + rates[users]) * factors[1:]
-        # A priced user's water level is kept as λ moves: otherwise its rate would move too.
-        worth *= np.where(rates[users] > 0, factors[0], 1.0)
-        rates[users] = (worth - problem.weights[users]).clip(0, _LARGEST_PRICE)
-        power = float(np.clip(prices.power * factors[0], 1 / _LARGEST_PRICE, _LARGEST_PRICE))
-        return prices._replace(power=power, rates=rates)
+    def after(self, evaluation: Evaluation) -> Prices | None:
+        """The next prices, or None once the steps are too short to matter."""
+        problem, prices, users = self._problem, evaluation.prices, self._problem._real_time
+        surplus = (problem.weights + prices.rates) * (evaluation.rates - problem.min_rates)
+        slope = np.append(prices.power * (1 - evaluation.shares.sum()), surplus[users])
+        slope[self._point < self._mirror] *= -1
+        slope[(self._point == self._mirror) & (slope > 0)] = 0.0
+        if slope @ self._direction <= 0:
+            self._turn(slope)
+        elif self._steps >= 2:
+            self._length = min(self._length * self._GROW, _LARGEST_PRICE)
+        self._steps += 1
+        step = self._length * self._direction
+        if not (longest := np.abs(step).max()) > _TOLERANCE / 10:
+            return None
+        self._point = self._point - step * min(1.0, self._LONGEST / longest)
+
+        logs = np.maximum(self._point, 2 * self._mirror - self._point)
+        values = np.exp(logs.clip(-np.log(_LARGEST_PRICE), np.log(_LARGEST_PRICE)))
+        rates = np.zeros(problem.users)
+        rates[users] = np.where(logs > self._mirror, values - np.exp(self._mirror), 0.0)[1:]
+        return prices._replace(power=float(values[0]), rates=rates)
+
+    def _turn(self, slope: Array) -> None:
+        if self._steps:
+            across = _unit(self._space.T @ (slope - self._slope))
+            self._space -= (1 - 1 / self._DILATION) * np.outer(self._space @ across, across)
+            self._length *= self._SHRINK if self._steps == 1 else 1.0
+        self._direction = self._space @ _unit(self._space.T @ slope)
+        self._slope, self._steps = slope, 0
+
+
+def _unit(vector: Array) -> Array:
+    return vector / (np.linalg.norm(vector) or 1.0)

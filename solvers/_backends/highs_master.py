@@ -14,6 +14,7 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "simplex_strategy": 4,  # primal
+    "simplex_iteration_limit": 50_000,  # against cycling; a node of 2,560 subcarriers needs fewer
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
 }

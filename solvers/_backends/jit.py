@@ -7,16 +7,19 @@ import numba
 from numba.extending import intrinsic
 
 
-def kernel(signature: str | None = None, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
+def kernel(
+    signature: str | None = None, allocates: bool = True
+) -> Callable[[Callable[..., Any]], Any]:
     """Compile without the GIL, and cache on disk where some folder is writable.
 
     Kernels called from Python give a signature. They then compile on import, which keeps
-    compilation out of every solve time and time limit.
+    compilation out of every solve time and time limit. A kernel that ``allocates`` nothing is
+    compiled without reference counting, which would otherwise take most of its time.
     """
 
     def compile_kernel(function: Callable[..., Any]) -> Any:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-        options["inline"] = "always" if inline else "never"
+        options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+        options |= {"no_cpython_wrapper": signature is None, "no_cfunc_wrapper": True}
         try:
             return numba.njit(signature, cache=True, **options)(function)
         except (RuntimeError, OSError):  # no folder for the cache, or no room in it

@@ -35,7 +35,8 @@ class _Work(NamedTuple):
     hope: Array  # the most a candidate can add; in the order of `order`
     order: Array
     # By depth.
-    count: Array
+    size: Array  # the number of candidates
+    following: Array  # the place of the next one to try
     member: Array
     cost: Array
     value: Array
@@ -45,7 +46,7 @@ class _Work(NamedTuple):
     best_value: Array
 
 
-@kernel(inline=True)
+@kernel(allocates=False)
 def _stream_value(level: float, cost: float, power_price: float) -> float:
     if level <= cost:
         return 0.0
@@ -54,7 +55,7 @@ def _stream_value(level: float, cost: float, power_price: float) -> float:
     return power_price * (level * nats - share)
 
 
-@kernel()
+@kernel(allocates=False)
 def _try(w: _Work, d: int, j: int) -> float:
     """Make candidate j member d, keep the set if it is the best yet, and return its value.
 
@@ -80,7 +81,7 @@ def _try(w: _Work, d: int, j: int) -> float:
     return total
 
 
-@kernel()
+@kernel(allocates=False)
 def _keep(w: _Work, size: int) -> None:
     w.best_value[0] = w.value[size]
     for i in range(len(w.best_member)):
@@ -88,7 +89,7 @@ def _keep(w: _Work, size: int) -> None:
         w.best_cost[i] = w.cost[size, i] if i < size else np.inf
 
 
-@kernel()
+@kernel(allocates=False)
 def _project(w: _Work, d: int, pivot: int, first: int, last: int) -> None:
     """One Gram-Schmidt step: move candidates ``order[d, first:last]`` to depth d + 1."""
     antennas = w.residual.shape[2]
@@ -114,14 +115,14 @@ def _project(w: _Work, d: int, pivot: int, first: int, last: int) -> None:
         w.gain[d + 1, kept] = gain
         w.order[d + 1, kept] = kept
         kept += 1
-    w.count[d + 1] = kept
+    w.size[d + 1] = kept
 
 
-@kernel()
+@kernel(allocates=False)
 def _rank(w: _Work, d: int) -> None:
     """Sort the candidates at depth d by falling hope, and drop those without any."""
     kept = 0
-    for j in range(w.count[d]):
+    for j in range(w.size[d]):
         k = w.user[d, j]
         hope = _stream_value(w.level[k], 1 / w.gain[d, j], w.power_price) + w.bonus[k]
         if hope > 0:
@@ -131,20 +132,20 @@ def _rank(w: _Work, d: int) -> None:
                 place -= 1
             w.hope[d, place], w.order[d, place] = hope, j
             kept += 1
-    w.count[d] = kept
+    w.size[d] = kept
 
 
-@kernel()
+@kernel(allocates=False)
 def _add(w: _Work, d: int, user: int) -> bool:
     """Make ``user`` member d with every other candidate still open, if that can be done."""
-    for j in w.order[d, : w.count[d]]:
+    for j in w.order[d, : w.size[d]]:
         if w.user[d, j] == user and _try(w, d, j) > -np.inf:
-            _project(w, d, j, 0, w.count[d])
+            _project(w, d, j, 0, w.size[d])
             return True
     return False
 
 
-@kernel()
+@kernel(allocates=False)
 def _grow(w: _Work, root: int, start: Array, without: int) -> None:
     """Take the users of ``start`` except one, then add the best user while that helps."""
     d = root
@@ -153,7 +154,7 @@ def _grow(w: _Work, root: int, start: Array, without: int) -> None:
             d += 1
     while d < len(w.member):
         choice, most = -1, w.value[d]
-        for j in w.order[d, : w.count[d]]:
+        for j in w.order[d, : w.size[d]]:
             value = _try(w, d, j)
             if value > most and w.user[d, j] != without:
                 choice, most = w.user[d, j], value
@@ -166,16 +167,15 @@ def _grow(w: _Work, root: int, start: Array, without: int) -> None:
 @kernel()
 def _exchange(w: _Work, root: int, stop: Array) -> None:
     """Replace members of the best set one at a time, until that no longer helps."""
-    _grow(w, root, w.best_member.copy(), -1)
     before = -np.inf
     while w.best_value[0] > before + 1e-9 * abs(w.best_value[0]):
         before = w.best_value[0]
         for user in w.best_member[root:].copy():
-            if user >= 0 and not is_raised(stop):
+            if not is_raised(stop):
                 _grow(w, root, w.best_member.copy(), user)
 
 
-@kernel(inline=True)
+@kernel(allocates=False)
 def _hope(hope: Array, d: int, first: int, last: int) -> float:
     total = 0.0
     for place in range(first, last):
@@ -183,14 +183,14 @@ def _hope(hope: Array, d: int, first: int, last: int) -> float:
     return total
 
 
-@kernel()
+@kernel(allocates=False)
 def _descend(w: _Work, root: int, steps: int, stop: Array) -> float:
     """Search the extensions of the set at depth ``root``. Returns the largest open estimate."""
     width = len(w.member)
-    following = np.zeros(width + 1, np.int64)
+    w.following[root] = 0
     d, unexplored = root, -np.inf
     while d >= root:
-        place, count, room = following[d], w.count[d], width - d
+        place, count, room = w.following[d], w.size[d], width - d
         estimate = w.value[d] + _hope(w.hope, d, place, min(place + room, count))
         if place == count or estimate <= w.best_value[0]:
             d -= 1
@@ -200,7 +200,7 @@ def _descend(w: _Work, root: int, steps: int, stop: Array) -> float:
             d -= 1
             continue
         steps -= 1
-        following[d] += 1
+        w.following[d] += 1
         j = w.order[d, place]
         value = _try(w, d, j)
         if room == 1:
@@ -215,11 +215,11 @@ def _descend(w: _Work, root: int, steps: int, stop: Array) -> float:
         _project(w, d, j, place + 1, last)
         d += 1
         _rank(w, d)
-        following[d] = 0
+        w.following[d] = 0
     return unexplored
 
 
-@kernel()
+@kernel(allocates=False)
 def _open(w: _Work, channel: Array) -> int:
     """Load a subcarrier and seat its forced users. Returns their number, or -1 if they clash."""
     count = 0
@@ -229,8 +229,8 @@ def _open(w: _Work, channel: Array) -> int:
             for m in range(channel.shape[1]):
                 w.residual[0, count, m] = channel[k, m]
             count += 1
-    w.count[0], w.value[0] = count, 0.0
-    root = 0
+    w.size[0], w.value[0] = count, 0.0
+    root = np.int64(0)  # not a literal, for which numba would compile every helper again
     for k in range(len(channel)):
         if w.fixed[k] > 0:
             if root == len(w.member) or not _add(w, root, k):
@@ -281,6 +281,7 @@ def search(
         np.empty((depths, K)),
         np.empty((depths, K), np.int64),
         np.empty(depths, np.int64),
+        np.empty(depths, np.int64),
         np.empty(width, np.int64),
         np.empty((depths, width)),
         np.empty(depths),
@@ -295,7 +296,7 @@ def search(
         if root < 0:
             upper[n], finished[n] = -np.inf, True
             continue
-        _grow(w, root, members[n], -1)
+        _grow(w, root, members[n], np.int64(-1))
         unexplored = _descend(w, root, steps, stop)
         if unexplored > w.best_value[0]:
             _exchange(w, root, stop)

@@ -2,38 +2,51 @@
 
 import numpy as np
 
+from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._driver import solve_dual
+from sdmaopt.solvers._dual_function import Evaluation, Prices
+from sdmaopt.solvers._relaxation import Columns
+from sdmaopt.solvers._rounding import round_mixture
 from sdmaopt.solvers._run import Run
 
-_FIRST_RAISE, _GROWTH = 0.002, 1.1
+_FIRST_RAISE, _LAST_RAISE = 1e-3, 0.05
 
 
 def solve(run: Run) -> str:
     """Allocate power on that assignment; while it fails, raise μ for the users who fall short.
 
-    The raise is the paper's δ if ``step`` is set. Otherwise it is a growing fraction of c + μ.
+    Subcarriers that tie all change sets at once, so the raises can jump over every feasible
+    assignment. The paper then gives up. As a last step, we mix the assignments that were tried.
     """
-    problem = run.problem
-    evaluation, _, reason = solve_dual(run)
-    tried = None
-    for attempt in range(run.config.iterations + 1):
+    best, _, reason = solve_dual(run)
+    evaluation, tried = best, {}
+    for fraction in np.geomspace(_FIRST_RAISE, _LAST_RAISE, run.config.iterations):
         if run.bound < 0:
             return reason
-        members = np.sort(evaluation.sets.members, axis=1)
-        if tried is None or not np.array_equal(members, tried):
-            tried = members
+        key = np.sort(evaluation.sets.members, axis=1).tobytes()
+        if key not in tried:
+            tried[key] = Columns.of(evaluation.sets, evaluation.shares)
             run.offer(run.allocate(evaluation.sets))
         run.log("recovery", evaluation)
         if run.incumbent:
             return reason
         if run.clock.must_stop():
             break
-        prices, fraction = evaluation.prices, min(_FIRST_RAISE * _GROWTH**min(attempt, 50), 0.1)
-        short = evaluation.rates < problem.min_rates
-        if short.any():
-            raised = run.config.step or fraction * (problem.weights + prices.rates)
-            prices = prices._replace(rates=prices.rates + short * raised)
-        else:  # every demand is met, but with more than the budget
-            prices = prices._replace(power=prices.power * (1 + fraction))
+        prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = run.evaluate(prices, thorough=False)
-    return "iteration_limit"
+    columns = Columns.join(list(tried.values()))
+    if mixed := round_mixture(run.problem, columns, np.ones(len(columns.shares)), best.prices):
+        run.offer(run.allocate(mixed.sets))
+        run.log("rounding")
+    return "mixed_assignments" if mixed else "iteration_limit"
+
+
+def _raised(
+    problem: Problem, evaluation: Evaluation, step: float | None, fraction: float
+) -> Prices:
+    """Raise μ by the paper's δ if there is one, and otherwise by a fraction of c + μ."""
+    prices, short = evaluation.prices, evaluation.rates < problem.min_rates
+    if not short.any():  # every demand is met, but with more than the budget
+        return prices._replace(power=prices.power * (1 + fraction))
+    raised = step or fraction * (problem.weights + prices.rates)
+    return prices._replace(rates=prices.rates + short * raised)
