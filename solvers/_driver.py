@@ -26,73 +26,25 @@ class Dual(NamedTuple):
 
 
 def solve_dual(run: Run, rounding: bool = False) -> Dual:
-    """Minimise Φ. With ``rounding``, also look for allocations on the way."""
-    use_master = run.config.dual == "master"
-    steps = min(run.config.iterations, _STEPS_BEFORE_MASTER if use_master else 2**62)
-    recent: deque[Evaluation] = deque(maxlen=_SEED_CUTS)
-    best = None
-    for evaluation, converged in descend(run, steps):  # noqa: B007 (read after the loop)
-        recent.append(evaluation)
-        if best is None or evaluation.value < best.value:
-            best = evaluation
-        if rounding:
-            run.offer(allocate(run.problem, evaluation.sets))
-        run.log("subgradient", evaluation)
-        if _settled(run, evaluation):
-            return Dual(best, None, "converged")
-    assert best is not None
-    if not use_master or run.clock.must_stop() or (converged and best.exact):
-        if not best.exact and not run.clock.must_stop():
-            best = run.evaluate(best.prices, thorough=True)
-            run.log("subgradient", best)
-        return Dual(best, None, "converged" if converged else "iteration_limit")
+    """Minimise Φ. With ``rounding``, also look for allocations on the way.
 
-    groups = min(run.problem.subcarriers, _MOST_GROUPS)
-    make_master = partial(run.roles.master, run.problem)
-    relaxation = Relaxation(run.problem, run.unrestricted, groups, best, make_master)
-    for evaluation in recent:
-        relaxation.add_violated(evaluation.sets, evaluation.shares, evaluation.prices)
-    # Where the search is costly, find the prices with quick searches, and only then prove them.
-    dual = _finish(run, relaxation, best, thorough=False, rounding=rounding)
-    if not dual.best.exact and not run.clock.must_stop() and not _settled(run, dual.best):
-        best = run.evaluate(dual.best.prices, thorough=True)
-        run.log("master", best)
-        dual = dual._replace(best=best)
-        if not run.clock.must_stop() and run.bound >= run.cutoff:
-            dual = _finish(run, relaxation, best, thorough=True, rounding=rounding)
-    return dual
-
-
-def _settled(run: Run, evaluation: Evaluation) -> bool:
-    """Whether the run has no use for a better Φ.
-
-    Cheap, exact evaluations go on past the requested gap, so that ``dual_bound`` is the dual
-    optimum and the duality gap can be read from a result.
+    Where the set search is costly, quick searches find the prices and thorough ones prove them.
     """
-    return run.bound < 0 or (run.bound < run.cutoff and (run.any_will_do or not evaluation.exact))
-
-
-def _finish(
-    run: Run, relaxation: Relaxation, best: Evaluation, thorough: bool, rounding: bool
-) -> Dual:
-    reason = "iteration_limit"
-    try:
-        for step in refine(relaxation, best, partial(run.evaluate, thorough=thorough)):
-            best = step.best
-            run.log("master", step.latest)
-            enough = run.bound < run.cutoff if thorough else _settled(run, step.latest)
-            if enough or best.value - step.floor <= min(_TOLERANCE, run.gap / 10) * abs(best.value):
-                reason = "converged"
-                break
-            if run.clock.must_stop():
-                break
-    except MasterError as error:
-        run.warn(f"{error}; the dual bound is true but may not be the least")
-        reason = "solver_failure"
-    if rounding and run.bound >= 0:
-        run.offer(round_mixture(run.problem, *relaxation.mixture(), best.prices))
-        run.log("rounding")
-    return Dual(best, relaxation, reason)
+    dual, recent = _by_subgradient(run, rounding)
+    converged = dual.stop_reason == "converged" and dual.best.exact
+    if run.config.dual == "master" and not converged and not _over(run):
+        groups = min(run.problem.subcarriers, _MOST_GROUPS)
+        make_master = partial(run.roles.master, run.problem)
+        relaxation = Relaxation(run.problem, run.unrestricted, groups, dual.best, make_master)
+        for evaluation in recent:
+            relaxation.add_violated(evaluation.sets, evaluation.shares, evaluation.prices)
+        dual = _by_master(run, relaxation, dual.best, rounding, thorough=False)
+    if not dual.best.exact and not _over(run) and run.bound >= run.cutoff:
+        dual = dual._replace(best=run.evaluate(dual.best.prices, thorough=True))
+        run.log("proof", dual.best)
+        if dual.relaxation and not _over(run):
+            dual = _by_master(run, dual.relaxation, dual.best, rounding, thorough=True)
+    return dual
 
 
 def grade(run: Run) -> None:
@@ -102,3 +54,59 @@ def grade(run: Run) -> None:
     solve_dual(judge)
     run.bound = min(run.bound, judge.bound)
     run.dual = min(filter(None, [run.dual, judge.dual]), key=lambda e: e.bound, default=None)
+
+
+def _over(run: Run) -> bool:
+    """Whether the run has no use for a better Φ, however cheap.
+
+    Meeting the requested gap is not enough. Quick evaluations go on past it, so that
+    ``dual_bound`` is the dual optimum and the duality gap can be read from a result.
+    """
+    return run.bound < 0 or run.cutoff == float("inf") or run.clock.must_stop()
+
+
+def _by_subgradient(run: Run, rounding: bool) -> tuple[Dual, deque[Evaluation]]:
+    steps = run.config.iterations
+    if run.config.dual == "master":
+        steps = min(steps, _STEPS_BEFORE_MASTER)
+    recent: deque[Evaluation] = deque(maxlen=_SEED_CUTS)
+    best, reason = None, "iteration_limit"
+    for evaluation, converged in descend(run, steps):
+        recent.append(evaluation)
+        if best is None or evaluation.value < best.value:
+            best = evaluation
+        if rounding:
+            run.offer(allocate(run.problem, evaluation.sets))
+        run.log("subgradient", evaluation)
+        if converged or _over(run):
+            reason = "converged"
+            break
+    assert best is not None
+    return Dual(best, None, reason), recent
+
+
+def _by_master(
+    run: Run, relaxation: Relaxation, best: Evaluation, rounding: bool, thorough: bool
+) -> Dual:
+    def round_off() -> None:
+        if rounding and run.bound >= 0:
+            run.offer(round_mixture(run.problem, *relaxation.mixture(), best.prices))
+            run.log("rounding")
+
+    relaxation.add_violated(best.sets, best.shares, best.prices)
+    reason, tolerance = "iteration_limit", min(_TOLERANCE, run.gap / 10)
+    try:
+        for step in refine(relaxation, best, partial(run.evaluate, thorough=thorough)):
+            best = step.best
+            run.log("master", step.latest)
+            if thorough:  # each step is costly, so see whether the gap is met already
+                round_off()
+            enough = thorough and run.bound < run.cutoff
+            if enough or _over(run) or best.value - step.floor <= tolerance * abs(best.value):
+                reason = "converged"
+                break
+    except MasterError as error:
+        run.warn(f"{error}; the dual bound is true but may not be the least")
+        reason = "solver_failure"
+    round_off()
+    return Dual(best, relaxation, reason)

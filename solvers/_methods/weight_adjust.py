@@ -6,13 +6,13 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._streams import per_user, stream_rates
 from sdmaopt.models._zero_forcing import LN2
 from sdmaopt.solvers._backends.water_filling import Allocation, water_fill
-from sdmaopt.solvers._check import RATE_TOLERANCE
 from sdmaopt.solvers._driver import grade
 from sdmaopt.solvers._dual_function import Prices
 from sdmaopt.solvers._run import Run
 from sdmaopt.solvers._subgradient import first_prices
 
 _PRICE_UPDATES = 10
+_AIM = 1.001  # aiming at the demand itself, a rate can creep up to it and never arrive
 
 
 def solve(run: Run) -> str:
@@ -24,13 +24,14 @@ def solve(run: Run) -> str:
         allocation, power_price = _without_demands(run, extra, power_price)
         sets, shares, _ = allocation
         rates = per_user(problem, sets.members, stream_rates(sets.cost, shares))
-        shortfall = np.maximum(problem.min_rates - rates, 0.0)
-        if np.all(shortfall <= RATE_TOLERANCE * 1e-3 * np.minimum(problem.min_rates, 1.0)):
+        short = rates < problem.min_rates
+        if not short.any():
             run.offer(allocation._replace(objective=float(problem.weights @ rates)))
             reason = "demands_met"
         run.log("weights")
         if run.incumbent or run.bound < 0 or run.clock.must_stop():
             break
+        shortfall = short * (_AIM * problem.min_rates - rates)
         extra = extra + run.config.epsilon * problem.weights.max() * shortfall
     grade(run)
     return reason
