@@ -12,7 +12,14 @@ from sdmaopt.solvers._check import measure
 from sdmaopt.solvers._methods import branch_and_price
 from sdmaopt.solvers._run import Run
 
-_NODES = 50  # for each trial
+# There are dozens of trials, so they run on the fast back ends whatever the configuration.
+_TRIAL: dict[str, Any] = {
+    "node_limit": 50,
+    "master_solver": "highspy",
+    "master_options": {},
+    "subproblem_solver": "search",
+    "subproblem_options": {},
+}
 _HALVINGS = 20
 _PRECISION = 0.005
 _NEGLIGIBLE = 1e-9
@@ -38,8 +45,7 @@ def diagnose(run: Run) -> dict[str, Any]:
 
 
 def _trial(run: Run, demands: Array, any_will_do: bool = True) -> Run:
-    settings = {"node_limit": _NODES, "master_solver": "highspy", "master_options": {}}
-    trial = run.aside(run.problem._replace(min_rates=demands), any_will_do, **settings)
+    trial = run.aside(run.problem._replace(min_rates=demands), any_will_do, **_TRIAL)
     trial.roles.used, trial.warnings = {}, Counter()  # a trial that fails only weakens the advice
     branch_and_price.search(trial)
     return trial

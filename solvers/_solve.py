@@ -13,6 +13,7 @@ from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._result import Result
 
 MAX_ASSIGNMENTS = 100_000
+_PLAUSIBLE_SNR_DB = -30, 100
 _MODULES = {
     "branch-and-price": "branch_and_price",
     "dual-feasible": "dual_feasible",
@@ -66,6 +67,8 @@ def solve(
     worthless = not problem.weights[problem._snr.max(axis=0) > DEAD_SNR].any()
     working = problem._replace(weights=np.ones(problem.users)) if worthless else problem
     run = Run(working, roles, Clock(config.time_limit), progress, any_will_do=worthless)
+    if doubt := _doubtful_snr(problem):
+        run.warn(doubt)
     with run.clock.catching_interrupts():
         reason = procedure(run, problem) if callable(config.method) else procedure(run)
         explain = config.method == "branch-and-price" and config.diagnose and run.bound < 0
@@ -76,6 +79,16 @@ def solve(
 def check_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a sdmaopt.Problem, not {type(problem).__name__}")
+
+
+def _doubtful_snr(problem: Problem) -> str | None:
+    best = problem._snr.mean(axis=0).max() / problem.subcarriers
+    if not best or _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]:
+        return None
+    return (
+        f"the strongest user's SNR is {decibels:.0f} dB per subcarrier with noise "
+        f"{problem.noise:g}: was --noise forgotten, or given in another unit than the power?"
+    )
 
 
 def check_enumerable(problem: Problem) -> None:

@@ -1,0 +1,1 @@
+"""File formats. Readers never unpickle or evaluate, and writers replace files atomically."""

@@ -1,0 +1,85 @@
+"""A check of a MATLAB v5 file's structure, before ``scipy.io.loadmat`` sees it.
+
+That reader allocates whatever sizes a file declares, and a bad type code can crash it.
+"""
+
+import itertools
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+
+from sdmaopt._files.disk import MAX_VARIABLES, check_depth, check_shape
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import MAX_ENTRIES
+
+MAX_BYTES = 16 * MAX_ENTRIES
+_MATRIX, _COMPRESSED = 14, 15
+_DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 3, 4, 5, 17
+_COMPLEX_FLAG = 0x800
+
+
+def audit(data: bytes) -> None:
+    order = "<" if data[126:128] == b"IM" else ">"
+    room = MAX_BYTES
+    for kind, body in _elements(memoryview(data)[128:], order):
+        if kind == _COMPRESSED:
+            size = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(body, 8))[1]
+            if (room := room - size) < 0:
+                raise InputError(f"the file unpacks to over the limit of {MAX_BYTES:,} bytes")
+            unpacked = zlib.decompressobj().decompress(body, size + 8)
+            kind, body = next(_elements(memoryview(unpacked), order))
+        _require(kind == _MATRIX)
+        _matrix(body, order, 0)
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    start = 0
+    while start < len(data):
+        _require(start + 8 <= len(data))
+        kind, size = struct.unpack_from(f"{order}2I", data, start)
+        if kind >> 16:  # up to four bytes are packed into the tag
+            _require(kind >> 16 <= 4)
+            yield kind & 0xFFFF, data[start + 4 : start + 4 + (kind >> 16)]
+            start += 8
+        else:
+            _require(start + 8 + size <= len(data))
+            yield kind, data[start + 8 : start + 8 + size]
+            start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+
+def _matrix(body: memoryview, order: str, depth: int) -> None:
+    check_depth(depth)
+    if not body:
+        return
+    parts = list(itertools.islice(_elements(body, order), MAX_VARIABLES + 1))
+    if len(parts) > MAX_VARIABLES:
+        raise InputError(f"a cell or struct is over the limit of {MAX_VARIABLES:,} variables")
+    _require(len(parts) >= 3 and len(parts[0][1]) == 8)
+    flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
+    mclass, imaginary = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
+    children = [part for kind, part in parts if kind == _MATRIX]
+    _require(all(kind in _DATA_TYPES for kind, _ in parts[: len(parts) - len(children)]))
+    if mclass != _OPAQUE:
+        shape = struct.unpack(f"{order}{len(parts[1][1]) // 4}i", parts[1][1])
+        if mclass != _SPARSE:
+            check_shape("a variable", shape)
+        if mclass == _CELL:
+            _require(len(parts) - 3 == len(children) == math.prod(shape))
+        elif mclass in (_STRUCT, _OBJECT):
+            width, names = (part for _, part in parts[: len(parts) - len(children)][-2:])
+            fields = len(names) // max(struct.unpack(f"{order}i", width)[0], 1)
+            _require(len(children) == fields * math.prod(shape))
+        elif mclass < 16:
+            expected = {_CHAR: 4, _SPARSE: 6 + imaginary}.get(mclass, 4 + imaginary)
+            _require(len(parts) == expected and not children)
+        else:
+            _require(len(children) == 1)
+    for child in children:
+        _matrix(child, order, depth + 1)
+
+
+def _require(sound: bool) -> None:
+    if not sound:
+        raise InputError("this MATLAB file is truncated or damaged")

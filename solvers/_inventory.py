@@ -1,0 +1,42 @@
+"""What is installed for each role, and how to get the rest."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cvxpy
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.solvers._roles import BUILT_IN, external_solver, package_version
+
+_CONIC = ("clarabel", "ecos", "scs", "mosek", "copt")
+_LINEAR = ("highs", "glpk", "cbc", "scip", "gurobi", "cplex", "xpress")
+_KNOWN = {
+    "power": _CONIC,
+    "subproblem": _LINEAR,
+    "master": _LINEAR,
+    "minlp": ("scip", "baron", "couenne", "bonmin"),
+    "local": _CONIC,
+}
+
+
+class Entry(NamedTuple):
+    role: str
+    solver: str
+    usable: bool
+    version: str | None
+    note: str
+
+
+def inventory() -> Iterator[Entry]:
+    """Try the usual solvers of each role, and every other one that cvxpy finds."""
+    found = [name.lower() for name in cvxpy.installed_solvers()]
+    for role, known in _KNOWN.items():
+        for name, package in BUILT_IN[role].items():
+            yield Entry(role, name, True, package_version(package), "built in")
+        for name in dict.fromkeys([*known, *(found if known is _CONIC else [])]):
+            try:
+                yield Entry(role, name, True, external_solver(role, name)[1], "")
+            except InputError as error:
+                if name in known:
+                    note = str(error).removeprefix(f"solver {name} is ").split("; on a trial")[0]
+                    yield Entry(role, name, False, None, note.split(" options. ")[-1])
