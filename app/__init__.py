@@ -1,5 +1,36 @@
+"""Downlink OFDMA-SDMA resource allocation, with proof of how good the answer is.
+
+The names in ``__all__``, and the modules of ``sdmaopt.models`` that have no leading underscore,
+are the public interface. Heavy libraries load on first use.
+"""
+
+from sdmaopt._files.problems import load_problem
+from sdmaopt._files.results import load_result, save_result
+from sdmaopt._files.settings import load_config
+from sdmaopt._studies import run_study
+from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
+from sdmaopt.solvers._compare import compare
 from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
-from sdmaopt.solvers._verify import verify
+from sdmaopt.solvers._verify import Report, verify
+
+__all__ = [
+    "Config",
+    "InputError",
+    "Problem",
+    "Report",
+    "Result",
+    "SolverError",
+    "compare",
+    "load_config",
+    "load_problem",
+    "load_result",
+    "rayleigh",
+    "run_study",
+    "save_result",
+    "solve",
+    "verify",
+]

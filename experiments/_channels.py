@@ -27,7 +27,9 @@ def multipath(
     _check_shape((users, subcarriers, antennas))
     profile = 10 ** (-decay_db * np.arange(taps) / 10)
     impulse = rayleigh(users, taps, antennas, seed) * np.sqrt(profile / profile.sum())[:, None]
-    return np.exp(-2j * np.pi * np.outer(np.arange(subcarriers), range(taps)) / subcarriers) @ impulse
+    return (
+        np.exp(-2j * np.pi * np.outer(np.arange(subcarriers), range(taps)) / subcarriers) @ impulse
+    )
 
 
 def draw_seed(seed: int, draw: int) -> np.random.SeedSequence:

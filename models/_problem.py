@@ -158,7 +158,9 @@ def _checked_channel(channel: ArrayLike) -> Array:
 
 
 def _real(value: Any, name: str) -> float:
-    array = numeric_array(float(value) if type(value) is int and abs(value) < 1e308 else value, name)
+    array = numeric_array(
+        float(value) if type(value) is int and abs(value) < 1e308 else value, name
+    )
     if array.size != 1 or array.dtype.kind == "c":
         raise InputError(f"{name} must be one real number")
     return float(array.item())

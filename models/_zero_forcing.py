@@ -113,7 +113,7 @@ def pad(problem: Problem, assignment: Iterable[Iterable[int]]) -> Array:
 
 
 def zero_force(problem: Problem, members: Array) -> tuple[Array, Sets]:
-    """Beam directions (N, width, M) and costs for one set per subcarrier, ``members`` (N, width)."""
+    """Beam directions (N, width, M) and costs for the sets ``members``, shape (N, width)."""
     directions = np.zeros((*members.shape, problem.antennas), complex)
     cost = np.full(members.shape, np.inf)
     sizes = np.sum(members >= 0, axis=1)

@@ -15,7 +15,6 @@ convex approximation. The shortfall s, at a high price ρ, lets a start that mis
 work its way to one that meets it.
 """
 
-
 import cvxpy as cp
 import numpy as np
 from scipy import sparse

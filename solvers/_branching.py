@@ -1,4 +1,4 @@
-"""How the tree splits a node: on a user's number of subcarriers, else on one user and subcarrier."""
+"""How the tree splits: on a user's number of subcarriers, else on one user and subcarrier."""
 
 from typing import NamedTuple
 

@@ -70,7 +70,9 @@ def _with_best_power(problem: Problem, lists: Any) -> tuple[Array, list[Violatio
     faults = []
     for n in np.flatnonzero(~_zero_forcing.independent(sets)):
         users = members[n][members[n] >= 0]
-        rank = np.linalg.matrix_rank(problem._scaled[n, users] / problem._snr[n, users, None] ** 0.5)
+        rank = np.linalg.matrix_rank(
+            problem._scaled[n, users] / problem._snr[n, users, None] ** 0.5
+        )
         why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
         message = f"subcarrier {n}: users {users.tolist()} {why}, so it was left unused"
         faults.append(Violation("zero_forcing", float(max(len(users) - rank, 1)), message))

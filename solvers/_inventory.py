@@ -1,5 +1,6 @@
 """What is installed for each role, and how to get the rest."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -39,4 +40,10 @@ def inventory() -> Iterator[Entry]:
             except InputError as error:
                 if name in known:
                     note = str(error).removeprefix(f"solver {name} is ").split("; on a trial")[0]
-                    yield Entry(role, name, False, None, note.split(" options. ")[-1])
+                    yield Entry(
+                        role,
+                        name,
+                        False,
+                        None,
+                        re.sub(".* That role", "unsuitable: the role", note),
+                    )

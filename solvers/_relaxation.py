@@ -66,7 +66,7 @@ class Relaxation:
                 restriction.at_most[self._high],
             ]
         )
-        self._unit = max(abs(start.value), 1e-3 * start.prices.power) / _SIZE
+        self.unit = max(abs(start.value), 1e-3 * start.prices.power) / _SIZE
         self._master = make_master(groups, self._cost)
         self._columns: list[Columns] = []
         self._cut_of_column: list[Array] = []
@@ -114,10 +114,10 @@ class Relaxation:
             np.maximum(prices.bonus[self._low], 0.0),
             np.maximum(-prices.bonus[self._high], 0.0),
         ]
-        return np.concatenate(parts) / self._unit
+        return np.concatenate(parts) / self.unit
 
     def prices(self, y: Array) -> Prices:
-        y = y * self._unit
+        y = y * self.unit
         rates, bonus = np.zeros((2, self._problem.users))
         low = 1 + len(self._demands)
         high = low + len(self._low)
@@ -134,7 +134,7 @@ class Relaxation:
         return size
 
     def _value(self, y: Array) -> float:
-        return float(self._cost @ y + self._heights(y).sum()) * self._unit
+        return float(self._cost @ y + self._heights(y).sum()) * self.unit
 
     def _heights(self, y: Array) -> Array:
         heights = np.full(self._groups, -np.inf)
@@ -151,7 +151,7 @@ class Relaxation:
             (members == self._low).sum(axis=1),
             -(members == self._high).sum(axis=1),
         ]
-        utility = (rates * problem.weights[columns.members]).sum(axis=1) / self._unit
+        utility = (rates * problem.weights[columns.members]).sum(axis=1) / self.unit
         return Cuts(self._group_of[columns.subcarrier], utility, np.concatenate(slope, axis=1))
 
     def _record(self, columns: Columns, place: Array, cuts: Cuts) -> None:

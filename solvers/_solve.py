@@ -83,7 +83,10 @@ def check_problem(problem: Any) -> None:
 
 def _doubtful_snr(problem: Problem) -> str | None:
     best = problem._snr.mean(axis=0).max() / problem.subcarriers
-    if not best or _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]:
+    if (
+        not best
+        or _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]
+    ):
         return None
     return (
         f"the strongest user's SNR is {decibels:.0f} dB per subcarrier with noise "

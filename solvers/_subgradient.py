@@ -18,7 +18,9 @@ def descend(run: Run, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
     """Evaluate Φ along the way, and say whether that point ends the descent as converged."""
     problem = run.problem
     prices = first_prices(problem)
-    rule = _FixedStep(problem, run.config.step) if run.config.step else _DilatedStep(problem, prices)
+    rule = (
+        _FixedStep(problem, run.config.step) if run.config.step else _DilatedStep(problem, prices)
+    )
     for _ in range(iterations):
         evaluation = run.evaluate(prices, thorough=False)
         following = None if _stationary(problem, evaluation) else rule.after(evaluation)

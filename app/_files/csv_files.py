@@ -132,7 +132,9 @@ def _long_table(header: _Row, rows: list[_Row], notes: list[str]) -> Array:
         )
     if not rows:
         raise InputError(f"there is no data under the header in row {header.number}")
-    if unused := [cell for cell, role in zip(header.cells, roles, strict=True) if cell and not role]:
+    if unused := [
+        cell for cell, role in zip(header.cells, roles, strict=True) if cell and not role
+    ]:
         notes.append(f"columns left unread: {', '.join(unused)}")
 
     entries: dict[tuple[int, ...], tuple[int, complex]] = {}

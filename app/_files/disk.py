@@ -39,7 +39,9 @@ def reading(path: PathLike) -> Iterator[Path]:
 def check_shape(name: str, shape: tuple[int, ...]) -> None:
     """Refuse a declared shape before anything is allocated for it."""
     if min(shape, default=0) < 0 or math.prod(shape) > MAX_ENTRIES:
-        raise InputError(f"{name} declares shape {shape}, over the limit of {MAX_ENTRIES:,} entries")
+        raise InputError(
+            f"{name} declares shape {shape}, over the limit of {MAX_ENTRIES:,} entries"
+        )
 
 
 def check_depth(depth: int) -> None:
@@ -55,10 +57,14 @@ def check_destination(
     if file.suffix.lower() not in suffixes:
         raise InputError(f"{file}: the name must end in one of {', '.join(suffixes)}")
     if file.is_dir() or not file.parent.is_dir():
-        raise InputError(f"{file}: {'is a folder' if file.is_dir() else 'its folder does not exist'}")
+        raise InputError(
+            f"{file}: {'is a folder' if file.is_dir() else 'its folder does not exist'}"
+        )
     if not os.access(file.parent, os.W_OK):
         raise InputError(f"{file}: its folder is not writable")
-    if file.exists() and any(each and os.path.exists(each) and file.samefile(each) for each in inputs):
+    if file.exists() and any(
+        each and os.path.exists(each) and file.samefile(each) for each in inputs
+    ):
         raise InputError(f"{file}: writing here would replace an input file")
     return file
 

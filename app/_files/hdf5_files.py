@@ -55,7 +55,9 @@ def _collect(
         is_field = contents.matlab and owner and "MATLAB_class" not in node.attrs
         for i, reference in enumerate(np.ravel(node[()])):
             if reference:
-                descend(f"{owner}[{i}].{field}" if is_field else f"{name}[{i}]", node.file[reference])
+                descend(
+                    f"{owner}[{i}].{field}" if is_field else f"{name}[{i}]", node.file[reference]
+                )
         contents.add_cell(name, node.shape[::-1])
     else:
         text = node.attrs.get("MATLAB_class") in (b"char", "char")

@@ -70,7 +70,9 @@ def make_problem(channel: Array, stored: dict[str, Any], given: dict[str, Any]) 
     per_user = [name for name in ("min_rates", "weights") if isinstance(given.get(name), Mapping)]
     if merged := [name for name in per_user if name in stored]:
         base = Problem(channel, **settings | {name: stored[name] for name in merged})
-        settings |= {name: {**dict(enumerate(getattr(base, name))), **given[name]} for name in merged}
+        settings |= {
+            name: {**dict(enumerate(getattr(base, name))), **given[name]} for name in merged
+        }
     return Problem(channel, **settings)
 
 

@@ -63,7 +63,11 @@ def load_allocation(path: PathLike, var: str | None, axes: str | None) -> Any:
         if axes is not None:
             return arrays.load_arranged(contents, name, axes)[0]
         array = np.array(arrays.load(contents, name))
-        if contents.matlab and array.ndim == 2 and (name == "beamformers" or np.iscomplexobj(array)):
+        if (
+            contents.matlab
+            and array.ndim == 2
+            and (name == "beamformers" or np.iscomplexobj(array))
+        ):
             return array[..., None]
         return array
 

@@ -68,7 +68,9 @@ def markdown(table: Table) -> str:
 
 def latex(table: Table) -> str:
     """A ``table`` environment that needs no package."""
-    header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows])
+    header, *rows = (
+        " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
+    )
     lines = [
         r"\begin{table}\centering\footnotesize",
         rf"\caption{{{latex_text(' '.join([table.title + '.', *table.notes]))}}}",

@@ -40,7 +40,9 @@ def read_text(file: Path) -> str:
 
 def normal_name(name: str) -> str:
     """A header or key without its case and spacing: ``Min Rates`` and ``minRates`` are one name."""
-    return re.sub(r"[\s_-]+", "_", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name.strip())).lower()
+    return re.sub(
+        r"[\s_-]+", "_", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name.strip())
+    ).lower()
 
 
 def parse_number(text: str, name: str) -> float:
@@ -136,7 +138,9 @@ def _normalised(value: Any, depth: int) -> Any:
     """Normal key names throughout, except in solvers' options, whose names are their own."""
     check_depth(depth)
     if isinstance(value, str) and _UNDECODED in value:
-        raise InputError(f"the text {value!r:.60} is in an unknown encoding; save the file as UTF-8")
+        raise InputError(
+            f"the text {value!r:.60} is in an unknown encoding; save the file as UTF-8"
+        )
     if isinstance(value, list):
         return [_normalised(item, depth + 1) for item in value]
     if not isinstance(value, dict):

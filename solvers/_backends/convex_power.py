@@ -33,7 +33,9 @@ class ConvexPower:
         exact = allocate(problem, sets)
         if exact is None or exact.objective == 0:
             return exact
-        power_allocation._assign(self._model, problem, sets, problem.weights / problem.weights.max())
+        power_allocation._assign(
+            self._model, problem, sets, problem.weights / problem.weights.max()
+        )
         try:
             status = self._solver.solve(self._model.program)
         except SolverError as error:

@@ -1,8 +1,8 @@
 """The role of the master: minimise a cutting-plane model of the dual function over a box.
 
-    minimise    cost · y + Σ_g z_g
-    subject to  z_g ≥ utility + slope · y     for each cut of group g
-                lower ≤ y ≤ upper
+minimise    cost · y + Σ_g z_g
+subject to  z_g ≥ utility + slope · y     for each cut of group g
+            lower ≤ y ≤ upper
 """
 
 from typing import NamedTuple, Protocol

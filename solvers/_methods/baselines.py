@@ -22,7 +22,9 @@ _SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that S
 def solve(run: Run) -> str:
     problem = run.problem
     select: Callable[[Problem, int], list[int]] = sus if run.config.method == "sus" else greedy
-    lists = [[] if run.clock.must_stop() else select(problem, n) for n in range(problem.subcarriers)]
+    lists = [
+        [] if run.clock.must_stop() else select(problem, n) for n in range(problem.subcarriers)
+    ]
     sets = zero_force(problem, pad(problem, lists))[1]
     _repair(run, sets)
     run.offer(run.allocate(sets))

@@ -5,9 +5,7 @@ import math
 
 import numpy as np
 
-from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Problem
-from sdmaopt.models._zero_forcing import all_sets, count_sets, independent, scientific
+from sdmaopt.models._zero_forcing import all_sets, independent
 from sdmaopt.solvers._backends.table import MAX_ENTRIES
 from sdmaopt.solvers._backends.water_filling import allocate
 from sdmaopt.solvers._driver import solve_dual

@@ -1,0 +1,6 @@
+"""``python -m sdmaopt``."""
+
+from sdmaopt._cli import main
+
+if __name__ == "__main__":
+    main()

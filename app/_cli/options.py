@@ -1,0 +1,127 @@
+"""The flags that several commands share, and what they turn into."""
+
+import contextlib
+import json
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import click
+
+from sdmaopt._files.problems import make_problem, read_channel
+from sdmaopt._files.settings import load_config
+from sdmaopt._files.text import by_user
+from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.solvers._config import Config, configure
+
+Flags = dict[str, Any]
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+_ROLES = {
+    "power": "water-filling, or a cvxpy solver.",
+    "subproblem": "search, table, or a Pyomo solver.",
+    "master": "A Pyomo solver, or highspy.",
+    "minlp": "A Pyomo solver.",
+}
+_SETTING_FLAGS = (
+    "gap",
+    "time_limit",
+    "node_limit",
+    "threads",
+    "dual",
+    *(f"{r}_solver" for r in _ROLES),
+)
+
+
+def _together(*options: Any) -> Callable[[_Command], _Command]:
+    def apply(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+problem_options = _together(
+    click.option("--rayleigh", metavar="K,N,M", help="A random channel instead of FILE."),
+    click.option("--seed", type=int, help="Its seed; with FILE, that of random starts."),
+    click.option("--power", metavar="P", help="The budget: plain, or such as 0.1W or 20dBm."),
+    click.option("--noise", metavar="P", help="Noise per subcarrier, likewise (default 1)."),
+    click.option("--min-rate", multiple=True, metavar="USER=RATE", help="A demand. Repeatable."),
+    click.option("--weight", multiple=True, metavar="USER=W", help="A weight. Repeatable."),
+    click.option("--var", metavar="NAME", help="The variable in FILE, or REAL,IMAG."),
+    click.option("--axes", metavar="LIST", help="Such as 0,user,antenna; or sionna, deepmimo."),
+    click.option("--conjugate", is_flag=True, help="The file's users receive hᴴw, not hw."),
+)
+solver_options = _together(
+    click.option("--config", metavar="FILE.toml", help="Settings, which flags override."),
+    click.option("--gap", type=float, help="Stop at this relative gap (default 1e-4)."),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Default 60; inf for none."),
+    click.option("--node-limit", type=int, help="Stop after this many nodes."),
+    click.option("--threads", type=int, help="For the set search (default: all cores)."),
+    click.option("--dual", metavar="NAME", help="subgradient alone, or finished by the master."),
+    *(click.option(f"--{r}-solver", metavar="NAME", help=h) for r, h in _ROLES.items()),
+    click.option("--set", multiple=True, metavar="KEY=VALUE", help="Any setting. Repeatable."),
+)
+worker_options = _together(
+    click.option("--workers", type=int, help="Local processes (default: one per core)."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+
+
+def problem_from(file: str | None, flags: Flags) -> tuple[Problem, list[str]]:
+    """The problem, and lines on where its channel came from."""
+    if (file is None) == (flags["rayleigh"] is None):
+        raise InputError("give either a FILE or --rayleigh K,N,M")
+    if file is not None:
+        channel, stored, lines = read_channel(file, flags["var"], flags["axes"], flags["conjugate"])
+    elif flags["var"] or flags["axes"] or flags["conjugate"]:
+        raise InputError("--var, --axes and --conjugate describe a FILE, not --rayleigh")
+    elif sizes := re.fullmatch(
+        r"\s*(\d{1,12})\s*,\s*(\d{1,12})\s*,\s*(\d{1,12})\s*", flags["rayleigh"]
+    ):
+        users, subcarriers, antennas = map(int, sizes.groups())
+        seed = flags["seed"] or 0
+        channel, stored = rayleigh(users, subcarriers, antennas, seed), {}
+        lines = [f"Rayleigh fading, seed {seed}"]
+    else:
+        raise InputError(f"--rayleigh takes three whole numbers K,N,M, not {flags['rayleigh']!r}")
+    given = {"power": flags["power"], "noise": flags["noise"]}
+    for name, flag in (("min_rates", "min_rate"), ("weights", "weight")):
+        if flags[flag]:
+            spelled = f"--{flag.replace('_', '-')}"
+            given[name] = by_user(_pairs(flags[flag], spelled), spelled)
+    return make_problem(channel, stored, given), lines
+
+
+def config_from(flags: Flags, method: Any = None, assignments: Iterable[str] = ()) -> Config:
+    """The configuration file, then the flags, then ``assignments`` of the form KEY=VALUE."""
+    config = load_config(flags["config"]) if flags["config"] else Config()
+    settings = {name: flags[name] for name in _SETTING_FLAGS if flags[name] is not None}
+    if flags["seed"] is not None and flags["rayleigh"] is None:
+        settings["seed"] = flags["seed"]
+    for key, text in (_pairs(flags["set"], "--set") | _pairs(assignments, "--method")).items():
+        value: Any = text
+        with contextlib.suppress(ValueError, RecursionError):
+            value = json.loads(text)
+        name, _, option = key.partition(".")
+        name = name.replace("-", "_")
+        if option and name in Config.model_fields and name.endswith("_options"):
+            settings[name] = settings.get(name, getattr(config, name)) | {option: value}
+        else:
+            settings[key if option else name] = value
+    return configure(config, **settings | ({"method": method} if method else {}))
+
+
+def _pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes a pair joined by =, such as 0=10, not {text!r}")
+        if key in pairs:
+            raise InputError(f"{flag} sets {key} twice")
+        pairs[key] = value
+    return pairs

@@ -1,0 +1,134 @@
+"""The commands that work on one problem: ``solve``, ``verify`` and ``compare``."""
+
+import contextlib
+import sys
+from typing import Any
+
+import click
+
+from sdmaopt._cli import summaries, terminal
+from sdmaopt._cli.options import (
+    config_from,
+    json_option,
+    problem_from,
+    problem_options,
+    solver_options,
+)
+from sdmaopt._files import results, tables
+from sdmaopt._files.disk import check_destination, write_text
+from sdmaopt._files.settings import resolve_method
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.solvers import _compare, _solve, _verify
+from sdmaopt.solvers._config import METHODS
+
+_EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
+_COMPARED = ("branch-and-price", "dual-feasible", "weight-adjust", "sus", "greedy")
+
+
+@click.command()
+@click.argument("file", required=False)
+@problem_options
+@click.option("--method", metavar="NAME", help=f"{', '.join(METHODS)}, or FILE.py:FUNCTION.")
+@solver_options
+@json_option
+@click.option("--out", metavar="FILE", help="Save the result as .json, .npz or .mat.")
+@click.option("--plot", metavar="FILE", help="Draw it as .png, .pdf or .svg.")
+def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **flags: Any) -> int:
+    """Solve one problem, and bound how much better anyone could do."""
+    if out is not None:
+        check_destination(out, results.SUFFIXES, [file])
+    picture = None if plot is None else check_destination(plot, (".png", ".pdf", ".svg"))
+    problem, source = problem_from(file, flags)
+    with contextlib.redirect_stdout(sys.stderr):  # whatever a heuristic or solver prints
+        config = config_from(flags, resolve_method(flags["method"]))
+        with terminal.solve_progress() as progress:
+            result = _solve.solve(problem, config=config, progress=progress)
+    try:
+        _heading(problem, source, as_json)
+        if as_json:
+            click.echo(results.to_json(result.to_dict()))
+        else:
+            summaries.result_summary(problem, result)
+    finally:  # a closed pipe must not cost the result
+        if out is not None:
+            results.save_result(result, out)
+    if picture:
+        from sdmaopt._plots.result import draw
+
+        draw(problem, result, picture)
+    return _EXIT_CODES[result.status]
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE ALLOCATION")
+@problem_options
+@click.option("--allocation-var", metavar="NAME", help="The variable in ALLOCATION.")
+@click.option("--allocation-axes", metavar="LIST", help="The axes of its beamformers.")
+@solver_options
+@json_option
+def verify(files: tuple[str, ...], as_json: bool, **flags: Any) -> int:
+    """Check and grade a saved result, beamformers or an assignment."""
+    if len(files) != 1 + (flags["rayleigh"] is None):
+        raise InputError("give FILE and ALLOCATION, or --rayleigh and ALLOCATION")
+    problem, source = problem_from(files[0] if len(files) == 2 else None, flags)
+    given = results.load_allocation(files[-1], flags["allocation_var"], flags["allocation_axes"])
+    report = _verify.verify(problem, given, config=config_from(flags))
+    _heading(problem, source, as_json)
+    if as_json:
+        click.echo(results.to_json(report.to_dict()))
+    else:
+        summaries.report_summary(problem, report)
+    return _EXIT_CODES["feasible" if report.feasible else "unknown"]
+
+
+@click.command()
+@click.argument("file", required=False)
+@problem_options
+@click.option(
+    "--method",
+    multiple=True,
+    metavar="NAME[,KEY=VALUE...]",
+    help="An entry, such as enumerate,power_solver=ecos. Repeatable.",
+)
+@solver_options
+@json_option
+@click.option("--out", metavar="FILE", help="Save the table as .csv, .json, .md or .tex.")
+def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> int:
+    """Run methods and solvers side by side on one problem."""
+    saved = (
+        None if out is None else check_destination(out, (".csv", ".json", ".md", ".tex"), [file])
+    )
+    problem, source = problem_from(file, flags)
+    entries: list[list[str]] = []
+    for word in ",".join(flags["method"] or _COMPARED).split(","):
+        if "=" in word and entries:
+            entries[-1].append(word.strip())
+        else:
+            entries.append([word.strip()])
+    with contextlib.redirect_stdout(sys.stderr):
+        configs = [config_from(flags, resolve_method(name), rest) for name, *rest in entries]
+        rows = _compare.compare(problem, configs)
+    for row, entry in zip(rows, entries, strict=False):
+        row["method"] = " ".join(entry)
+    table = summaries.comparison(rows)
+    if saved and saved.suffix.lower() == ".csv":
+        tables.write_csv(saved, rows)
+    elif saved:
+        texts = {".json": results.to_json(rows), ".md": tables.markdown(table)}
+        write_text(saved, texts.get(saved.suffix.lower()) or tables.latex(table))
+    _heading(problem, source, as_json)
+    if as_json:
+        click.echo(results.to_json(rows))
+    else:
+        click.echo()
+        terminal.show(table, text_columns=2)
+    return min(_EXIT_CODES.get(row["status"], _EXIT_CODES["unknown"]) for row in rows)
+
+
+def _heading(problem: Problem, source: list[str], as_json: bool) -> None:
+    """How the file was read. Beside JSON, only the doubts about it, and on standard error."""
+    if not as_json:
+        summaries.problem_summary(problem, source)
+    for note in source[1:] * as_json:
+        click.echo(f"note: {tables.printable(note)}", err=True)

@@ -1,0 +1,96 @@
+"""Tables, lines and progress on the terminal. Nothing printed here is read as markup."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from rich import box, progress, table
+from rich.console import Console
+from rich.text import Text
+
+from sdmaopt._files.tables import printable
+from sdmaopt.experiments._summary import Table, cell
+
+_LOG_SECONDS = 5.0  # between lines, where standard error is not a terminal
+
+
+def say(label: str, text: str) -> None:
+    click.echo(f"{label:<11}{printable(text)}")
+
+
+def show(content: Table, text_columns: int = 1) -> None:
+    """Print a table. The first ``text_columns`` are set left and may wrap; figures never do."""
+    grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for i, name in enumerate(content.header):
+        grid.add_column(Text(printable(name)), justify="left" if i < text_columns else "right")
+    for row in content.rows:
+        grid.add_row(*(Text(printable(each)) for each in row))
+    if content.title:
+        click.echo(printable(content.title))
+    console = Console()
+    if not console.is_terminal or text_columns < len(content.header):
+        console = Console(width=1000)
+    console.print(grid)
+    for note in content.notes:
+        click.echo(printable(note))
+
+
+@contextmanager
+def solve_progress() -> Iterator[Callable[[Mapping[str, Any]], None]]:
+    """A line with the bound, the incumbent and the gap, on standard error."""
+    columns = progress.SpinnerColumn(), progress.TimeElapsedColumn()
+    with _display(*columns) as update:
+
+        def on_step(step: Mapping[str, Any]) -> None:
+            bound, best = step["bound"], step["objective"]
+            gap = None if not bound or best is None else 100 * (bound - best) / bound
+            update(
+                f"{step['stage']}, iteration {step['iteration']}, {step['nodes']} nodes: bound "
+                f"{cell(bound, '.7g')}, best {cell(best, '.7g')}, gap {cell(gap, '.3g')} %"
+            )
+
+        yield on_step
+
+
+@contextmanager
+def study_progress(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Draws done and time remaining, on standard error."""
+    first: list[tuple[float, int]] = []
+    with _display(progress.BarColumn(20)) as update:
+
+        def on_draw(done: int, total: int) -> None:
+            first[:] = first or [(time.monotonic(), done)]
+            text = f"{printable(title):.40}: {done}/{total} draws"
+            if fresh := done - first[0][1]:
+                left = round((time.monotonic() - first[0][0]) / fresh * (total - done))
+                text += f", {left // 3600}:{left // 60 % 60:02}:{left % 60:02} remaining"
+            update(text, completed=done, total=total)
+
+        yield on_draw
+
+
+@contextmanager
+def _display(*columns: progress.ProgressColumn) -> Iterator[Callable[..., None]]:
+    """A live line on a terminal; in a log, a plain line now and then."""
+    if not sys.stderr.isatty():
+        due = time.monotonic() + _LOG_SECONDS
+
+        def log(description: str, **_: Any) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _LOG_SECONDS
+                click.echo(description, err=True)
+
+        yield log
+        return
+    text = progress.TextColumn("{task.description}", markup=False)
+    # A descriptor of its own, since Pyomo takes over standard error while a solver runs.
+    with open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding) as stream:
+        plain: Any = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
+        with progress.Progress(*columns, text, console=Console(file=stream), **plain) as bar:
+            task = bar.add_task("loading (the first run compiles, once)", total=None)
+            yield lambda description, **counts: bar.update(task, description=description, **counts)

@@ -1,0 +1,107 @@
+"""A formulation as LaTeX: the formula of each part that the built model really has.
+
+Pyomo's own printer fails on indexed Blocks and spells out every coefficient.
+"""
+
+from sdmaopt._files.tables import latex_text
+from sdmaopt._formulations import FORMULATIONS, Part, size_line
+
+_BLOCK = {
+    "choose": r"y_{ns} \in \{0, 1\}",
+    "share": r"0 \le x_{nsk} \le X",
+    "rate": r"r_{nsk} \ge 0",
+    "one_set_per_subcarrier": r"\sum_s y_{ns} = 1",
+    "power_only_if_chosen": r"x_{nsk} \le X y_{ns}",
+    "rate_limit": r"r_{nsk} \le \log_2(1 + x_{nsk} / b_{nsk})",
+    "perspective_cut": r"r_{nsk} \le \alpha_{nskt} y_{ns} + \sigma_{nskt} x_{nsk}",
+}
+_BIG_M = {
+    "serve": r"\alpha_{kn} \in \{0, 1\}",
+    "beam": r"w_{kn} \in \mathbf{C}^M",
+    "rate": r"0 \le r_{kn} \le \log_2(1 + B_{kn}), \quad B_{kn} = \|h_{kn}\|^2",
+    "weighted_sum_rate": r"\max \sum_{k,n} c_k r_{kn}",
+    "minimum_rate": r"\sum_n r_{kn} \ge d_k",
+    "set_size": r"\sum_k \alpha_{kn} \le M",
+    "power_only_if_served": r"\|w_{kn}\|^2 \le \alpha_{kn}",
+    "power_budget": r"\sum_{k,n} \|w_{kn}\|^2 \le 1",
+    "rate_limit": r"r_{kn} \le \log_2(1 + |h_{kn} w_{kn}|^2)",
+    "zero_forcing": r"|h_{kn} w_{jn}|^2 \le B_{kn} (2 - \alpha_{kn} - \alpha_{jn}), \ j \ne k",
+}
+_CONSTANT = r"\max\ \lambda P - \sum_k \mu_k d_k"
+_FORMULAS = {
+    "power": {
+        "share": r"x_i \ge 0",
+        "rate": r"r_i \text{ free}",
+        "weighted_sum_rate": r"\max \sum_i c_{k(i)} r_i",
+        "rate_limit": r"r_i \le \log_2(b_i + x_i) - \log_2 b_i",
+        "power_budget": r"\sum_i x_i \le 1",
+        "minimum_rate": r"\sum_{i : k(i) = k} r_i \ge d_k",
+    },
+    "subcarrier": _BLOCK
+    | {"lagrangian": _CONSTANT + r" + \sum_{n,s,k} ((c_k + \mu_k) r_{nsk} - \lambda P x_{nsk})"},
+    "subcarrier-linear": _BLOCK | {"lagrangian": _CONSTANT + r" + \sum_{n,s} f_{ns} y_{ns}"},
+    "master": {
+        "budget_price": r"p = \lambda P \ge 0",
+        "demand_price": r"q_k = \mu_k d_k \ge 0",
+        "subcarrier_value": r"z_n \text{ free}",
+        "dual_function": r"\min\ p - \sum_k q_k + \sum_n z_n",
+        "cuts": r"z_{n(j)} \ge u_j - x_j p + \sum_k (r_{jk} / d_k) q_k",
+    },
+    "big-m-printed": _BIG_M,
+    "big-m": _BIG_M
+    | {
+        "amplitude": r"0 \le a_{kn} \le \sqrt{B_{kn}}",
+        "positive_gain": r"a_{kn} = \operatorname{Re} h_{kn} w_{kn}",
+        "fixed_phase": r"\operatorname{Im} h_{kn} w_{kn} = 0",
+        "rate_limit": r"r_{kn} \le \log_2(1 + a_{kn}^2)",
+        "rate_only_if_served": r"r_{kn} \le \alpha_{kn} \log_2(1 + B_{kn})",
+        "zero_forcing": r"\pm (\operatorname{Re}, \operatorname{Im})\, h_{kn} w_{jn}"
+        r" \le \sqrt{B_{kn}} (1 - \alpha_{kn}), \ j \ne k",
+    },
+    "set": _BLOCK
+    | {
+        "share": r"0 \le x_{nsk} \le X = 1",
+        "total_rate": r"R_k \ge 0",
+        "total_power": r"T \ge 0",
+        "weighted_sum_rate": r"\max \sum_k c_k R_k",
+        "rate_over_subcarriers": r"R_k = \sum_{n,s} r_{nsk}",
+        "power_over_subcarriers": r"T = \sum_{n,s,k} x_{nsk}",
+        "minimum_rate": r"R_k \ge d_k",
+        "power_budget": r"T \le 1",
+    },
+    "interference": {
+        "beam": r"w_{kn} \in \mathbf{C}^M, \quad a_{kn} = h_{kn} w_{kn}",
+        "rate": r"r_{kn} \text{ free}, \quad I_{kn} = 1 + \sum_{j \ne k} |h_{kn} w_{jn}|^2",
+        "shortfall": r"s_k \ge 0",
+        "weighted_sum_rate": r"\max \sum_{k,n} c_k r_{kn} - \rho \sum_k s_k",
+        "rate_limit": r"r_{kn} \le \log_2(1 + 2 \operatorname{Re}(\hat a_{kn}^* a_{kn})"
+        r" / \hat I_{kn} - |\hat a_{kn}|^2 I_{kn} / \hat I_{kn}^2)",
+        "power_budget": r"\sum_{k,n} \|w_{kn}\|^2 \le 1",
+        "minimum_rate": r"\sum_n r_{kn} \ge d_k (1 - s_k)",
+    },
+}
+_ORDER = ("objective", "constraint", "variable", "binary")
+
+
+def as_latex(name: str, parts: list[Part]) -> str:
+    """A whole document, with each formula beside its name in the code and its count."""
+    rows = [
+        rf"& {_FORMULAS[name][part.name]} && \texttt{{{latex_text(part.name)}}}\ ({part.size})"
+        for kind in _ORDER
+        for part in parts
+        if part.kind == kind
+    ]
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage{amsmath}",
+        r"\usepackage[margin=2cm]{geometry}",
+        r"\begin{document}",
+        rf"\section*{{{latex_text(name)}}}",
+        latex_text(f"Model: {FORMULATIONS[name].about}. Size: {size_line(parts)}."),
+        "Power is in shares of the budget, and channels are scaled so that budget and noise are 1.",
+        r"\begin{align*}",
+        " \\\\\n".join(rows),
+        r"\end{align*}",
+        r"\end{document}",
+    ]
+    return "\n".join(lines) + "\n"

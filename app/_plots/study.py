@@ -1,0 +1,44 @@
+"""A study's means against its first swept parameter."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from sdmaopt._plots.style import line_styles, literal, picture
+from sdmaopt.experiments._paper import AXIS_NAMES
+from sdmaopt.experiments._study import Row, Study
+
+
+def draw(study: Study, summary: list[Row], files: list[Path]) -> None:
+    with picture(files, 6, 4) as figure:
+        axes = figure.subplots()
+        means(axes, study, summary, "objective")
+        axes.set(title=literal(study.title), ylabel="Weighted sum rate (bps/Hz)")
+        axes.legend()
+
+
+def means(axes: Axes, study: Study, summary: list[Row], name: str) -> None:
+    """A line with standard errors for each method and each setting of the other parameters."""
+    swept, *others = study.sweep
+    lines: dict[str, list[Row]] = {}
+    for row in summary:
+        label = ", ".join([row["method"], *(f"{other}={row[other]:g}" for other in others)])
+        lines.setdefault(label, []).append(row)
+    for (label, rows), style in zip(lines.items(), line_styles(), strict=False):
+        x, y, error = (column(rows, key) for key in ("x", name, f"{name}_se"))
+        order = x.argsort()
+        spread = np.nan_to_num(error[order])
+        axes.errorbar(x[order], y[order], spread, capsize=2, label=literal(label), **style)
+    values = np.array(study.sweep[swept])
+    if values.min() > 0 and values.max() >= 100 * values.min():
+        axes.set_xscale("log")
+    elif values.dtype.kind == "i":
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.set_xlabel(AXIS_NAMES.get(swept, swept.replace("_", " ").capitalize()))
+
+
+def column(rows: list[Row], name: str) -> np.ndarray:
+    """One figure of each row, with NaN where there is none."""
+    return np.array([row[name] for row in rows], float)

@@ -1,0 +1,93 @@
+"""Studies from the user's side: read the file, run the engine, write the tables."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sdmaopt._files.disk import PathLike, reading
+from sdmaopt._files.problems import read_samples
+from sdmaopt._files.settings import resolve_method
+from sdmaopt._files.tables import write_csv
+from sdmaopt._files.text import parse_power, read_toml
+from sdmaopt.experiments._store import open_store
+from sdmaopt.experiments._study import Study
+from sdmaopt.experiments._summary import draw_rows, summarise
+from sdmaopt.models._errors import InputError
+
+
+class Outcome(NamedTuple):
+    rows: list[dict[str, Any]]  # of summary.csv
+    first_draw: list[dict[str, Any]]  # one for each method, with its history if that is kept
+
+
+def run_study(
+    study: PathLike | Mapping[str, Any],
+    out: PathLike,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> list[dict[str, Any]]:
+    """Run or resume a study in the folder ``out``, and return the rows of its ``summary.csv``.
+
+    Parameters
+    ----------
+    study
+        A TOML file, or a mapping with the same keys, in which a method may be a function.
+    workers
+        Local processes; by default one per core. With 1, draws run in this process.
+    scheduler
+        The address of a Dask scheduler to run on instead.
+    """
+    parsed = parse_study(study, Path()) if isinstance(study, Mapping) else load_study(study)
+    return complete(parsed, Path(out), workers, scheduler, lambda done, total: None).rows
+
+
+def load_study(path: PathLike) -> Study:
+    """Read a study file. Paths in it count from its own folder."""
+    with reading(path) as file:
+        return parse_study(read_toml(file, Study.model_fields), file.parent)
+
+
+def parse_study(given: Mapping[str, Any], folder: Path) -> Study:
+    data = {key: dict(part) if isinstance(part, Mapping) else part for key, part in given.items()}
+    for name in ("power", "noise"):
+        if isinstance(problem := data.get("problem"), dict) and name in problem:
+            problem[name] = parse_power(problem[name], name)
+        if isinstance(sweep := data.get("sweep"), dict) and isinstance(sweep.get(name), list):
+            sweep[name] = [parse_power(value, name) for value in sweep[name]]
+    if isinstance(channel := data.get("channel"), dict) and "path" in channel:
+        data["channel"] = {"model": "file"} | channel | {"path": str(folder / str(channel["path"]))}
+    if isinstance(methods := data.get("methods"), list):
+        entries = [
+            dict(each) if isinstance(each, Mapping) else {"method": each} for each in methods
+        ]
+        data["methods"] = [
+            entry
+            | ({"method": resolve_method(entry["method"], folder)} if "method" in entry else {})
+            for entry in entries
+        ]
+    return Study(**data)
+
+
+def complete(
+    study: Study,
+    folder: Path,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> Outcome:
+    """Run what is left of a study and write its tables."""
+    from sdmaopt.experiments import _engine
+
+    if workers is not None and (scheduler is not None or workers < 1):
+        raise InputError("workers must be at least 1, and does not go with a scheduler")
+    source, samples = study.channel, None
+    if source.path is not None:
+        samples = read_samples(source.path, source.var, source.axes, source.conjugate)
+    _engine.check(study, samples, solvers_are_here=scheduler is None)
+    with open_store(folder, _engine.identity(study, samples), study.draws) as store:
+        _engine.run(study, samples, store, workers, scheduler, progress)
+        summary = summarise(study, store)
+        write_csv(folder / "draws.csv", draw_rows(study, store))
+        write_csv(folder / "summary.csv", summary)
+        return Outcome(summary, next(store.draws(0))[1])

@@ -1,0 +1,124 @@
+"""Running a study: check it, skip the draws that are saved, and save the others as they end."""
+
+import hashlib
+import inspect
+import re
+import sys
+import sysconfig
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from sdmaopt.experiments import _workers
+from sdmaopt.experiments._draw import Task, failed_rows
+from sdmaopt.experiments._store import Store
+from sdmaopt.experiments._study import Study
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
+from sdmaopt.solvers._config import method_name
+from sdmaopt.solvers._roles import Roles, cores
+
+
+def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
+    """Refuse bad settings and missing solvers before any draw runs."""
+    if samples is not None and study.draws > len(samples):
+        raise InputError(f"the study asks for {study.draws} draws of a file with {len(samples)}")
+    # A fault in a file's first sample is that draw's, not the study's.
+    blank = None if samples is None else np.zeros(samples.shape[1:])
+    for point in study.points:
+        problem = study.problem_at(point, 0, blank)
+        for config in study.configs(point):
+            if solvers_are_here:
+                Roles(config, problem)
+
+
+def identity(study: Study, samples: Array | None) -> dict[str, Any]:
+    """What must stay the same for saved draws to count. Defaults are left out, as more may come."""
+    settings = study.model_dump(
+        exclude={"title", "draws", "methods", "sweep"}, exclude_defaults=True
+    )
+    settings["sweep"] = list(study.sweep.items())
+    settings["methods"] = [
+        {name: _fingerprint(value) if callable(value) else value for name, value in entry.items()}
+        for entry in study.methods
+    ]
+    if samples is not None:
+        digest = hashlib.sha256(str(samples.shape).encode())
+        for sample in samples:
+            digest.update(np.ascontiguousarray(sample, complex).tobytes())
+        settings["channel"]["path"] = f"data {digest.hexdigest()[:16]}"
+    return settings
+
+
+def run(
+    study: Study,
+    samples: Array | None,
+    store: Store,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> None:
+    """``progress`` gets the number of draws done and the number in all."""
+    done, total = store.count(), len(study.points) * study.draws
+    progress(done, total)
+    if done == total:
+        return
+    tasks = _tasks(study, samples, store)
+    if scheduler is not None:
+        finished = _workers.on_cluster(tasks, scheduler)
+    elif workers == 1:
+        finished = _workers.in_this_process(tasks)
+    else:
+        finished = _workers.in_processes(tasks, min(workers or cores(), total - done))
+    with closing(finished):
+        for task, rows in finished:
+            store.add(task.point, task.draw, rows or failed_rows(study, "its worker process died"))
+            done += 1
+            progress(done, total)
+
+
+def _tasks(study: Study, samples: Array | None, store: Store) -> Iterator[Task]:
+    """Draw by draw across the points, so that the time remaining is judged fairly."""
+    packed = _pack(study)
+    for draw in range(study.draws):
+        for point in range(len(study.points)):
+            if not store.has(point, draw):
+                yield Task(
+                    packed, point, draw, None if samples is None else np.array(samples[draw])
+                )
+
+
+def _pack(study: Study) -> bytes:
+    """The study with its heuristics' code, since workers may not see the user's files."""
+    installed = sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")
+    functions = [entry["method"] for entry in study.methods if callable(entry.get("method"))]
+    modules = {sys.modules.get(getattr(each, "func", each).__module__) for each in functions}
+    own = [m for m in modules if m and not (getattr(m, "__file__", "") or "").startswith(installed)]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(study)
+    except Exception as error:
+        raise InputError(f"a heuristic cannot be sent to the workers: {error}") from None
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _fingerprint(function: Any) -> str:
+    """Changes with a heuristic's source, and with the plain values that it was made from."""
+    inner = getattr(function, "func", function)
+    values = [
+        *getattr(function, "args", ()),
+        *getattr(function, "keywords", {}).items(),
+        *(cell.cell_contents for cell in getattr(inner, "__closure__", None) or ()),
+    ]
+    text = re.sub(r" at 0x\w+", "", f"{inner.__module__} {values!r}")
+    try:
+        text += inspect.getsource(inner)
+    except (OSError, TypeError):  # typed at a prompt, or not a plain function
+        text += getattr(getattr(inner, "__code__", None), "co_code", b"").hex()
+    return f"{method_name(inner)} {hashlib.sha256(text.encode()).hexdigest()[:16]}"

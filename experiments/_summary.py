@@ -1,0 +1,138 @@
+"""A study's draws as flat rows, and their means with standard errors, in constant memory."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from sdmaopt.experiments._store import Store
+from sdmaopt.experiments._study import Point, Row, Study
+
+_MEANS = (
+    "objective",
+    "dual_bound",
+    "gap_percent",
+    "common_gap_percent",
+    "loss_percent",
+    "sum_rate",
+    "user_0_rate",
+    "seconds",
+    "setup_seconds",
+)
+
+
+class Table(NamedTuple):
+    """Text ready for the terminal, Markdown or LaTeX."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str]
+
+
+class _Mean:
+    """Welford's running mean and variance."""
+
+    def __init__(self) -> None:
+        self.count, self.mean, self._squares = 0, 0.0, 0.0
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        step = value - self.mean
+        self.mean += step / self.count
+        self._squares += step * (value - self.mean)
+
+    def columns(self, name: str) -> Row:
+        error = math.sqrt(self._squares / (self.count - 1) / self.count) if self.count > 1 else None
+        return {name: self.mean if self.count else None, f"{name}_se": error}
+
+
+def draw_rows(study: Study, store: Store) -> Iterator[Row]:
+    for index, point in enumerate(study.points):
+        for draw, rows in store.draws(index):
+            for label, row in zip(study.labels, _graded(rows), strict=True):
+                figures = {k: v for k, v in row.items() if k not in ("history", "versions")}
+                yield _place(point) | {"draw": draw, "method": label} | figures
+
+
+def summarise(study: Study, store: Store) -> list[Row]:
+    """One row for each point and method. Means are over the draws where it found an allocation."""
+    summary = []
+    for index, point in enumerate(study.points):
+        statuses = [Counter[str]() for _ in study.labels]
+        means = [{name: _Mean() for name in _MEANS} for _ in study.labels]
+        for _, rows in store.draws(index):
+            common = all(row["objective"] is not None for row in rows)
+            for row, counts, mean in zip(_graded(rows), statuses, means, strict=True):
+                counts[row["status"]] += 1
+                row["common_gap_percent"] = row["gap_percent"] if common else None
+                for name in _MEANS:
+                    if row["objective"] is not None and row[name] is not None:
+                        mean[name].add(row[name])
+        for label, counts, mean in zip(study.labels, statuses, means, strict=True):
+            row = _place(point) | {"method": label, "draws": counts.total()}
+            row["feasible"] = counts["feasible"] + counts["optimal"]
+            row |= {
+                status: counts[status] for status in ("optimal", "infeasible", "unknown", "error")
+            }
+            row["common"] = mean["common_gap_percent"].count
+            for name in _MEANS:
+                row |= mean[name].columns(name)
+            summary.append(row)
+    return summary
+
+
+def overview(study: Study, summary: list[Row]) -> Table:
+    header = [*study.sweep, "method", "feasible", "objective", "gap (%)", "seconds"]
+    rows = [
+        [
+            *(f"{row[name]:g}" for name in study.sweep),
+            row["method"],
+            f"{row['feasible']}/{row['draws']}",
+            with_error(row, "objective", ".5g"),
+            with_error(row, "gap_percent"),
+            cell(row["seconds"], ".3f"),
+        ]
+        for row in summary
+    ]
+    notes = [
+        "Means ± standard errors over each method's feasible draws. Gaps are to the dual bound."
+    ]
+    return Table(study.title, header, rows, notes + failures(summary))
+
+
+def failures(summary: list[Row]) -> list[str]:
+    failed = sum(row["error"] for row in summary)
+    return [f"{failed} runs failed; the message column of draws.csv says why."] if failed else []
+
+
+def cell(value: Any, form: str) -> str:
+    return "–" if value is None else format(value, form)
+
+
+def with_error(row: Row, name: str, form: str = ".2f") -> str:
+    error = row[f"{name}_se"]
+    spread = "" if error is None else f" ± {error:{form if form.endswith('f') else '.2g'}}"
+    return cell(row[name], form) + spread
+
+
+def _place(point: Point) -> Row:
+    return {"x": next(iter(point.values()), None)} | point
+
+
+def _graded(rows: list[Row]) -> list[Row]:
+    """Grade every method of a draw against the same dual bound, and the same proved optimum."""
+    bound = min((row["dual_bound"] for row in rows if row["dual_bound"] is not None), default=None)
+    optimum = max((row["objective"] for row in rows if row["status"] == "optimal"), default=None)
+
+    def percent(reference: float | None, objective: float | None) -> float | None:
+        if reference is None or objective is None or not bound or bound < 0:
+            return None
+        return 100 * (reference - objective) / bound
+
+    return [
+        row
+        | {"gap_percent": percent(bound, row["objective"])}
+        | {"loss_percent": percent(optimum, row["objective"])}
+        for row in rows
+    ]

@@ -1,0 +1,53 @@
+"""The data that some formulations need besides the problem: prices, an allocation, or cuts."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sdmaopt.models import master
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.solvers._backends.highs_master import HighsMaster
+from sdmaopt.solvers._backends.pyomo_master import add_cuts
+from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._cutting_planes import refine
+from sdmaopt.solvers._driver import solve_dual
+from sdmaopt.solvers._relaxation import Relaxation
+from sdmaopt.solvers._roles import Roles
+from sdmaopt.solvers._run import Clock, Run
+from sdmaopt.solvers._solve import solve
+
+_QUICK = Config(master_solver="highspy", node_limit=50, time_limit=30, diagnose=False)
+
+
+def some_allocation(problem: Problem) -> Array:
+    """Good beamformers; for an infeasible problem, those that ignore the demands."""
+    for candidate in (problem, problem._replace(min_rates=np.zeros(problem.users))):
+        if (beamformers := solve(candidate, config=_QUICK).beamformers) is not None:
+            return beamformers
+    return np.zeros(problem.channel.shape, complex)
+
+
+def some_multipliers(problem: Problem) -> dict[str, Any]:
+    """The multipliers with the least Φ found."""
+    prices = solve_dual(_run(problem)).best.prices
+    return {"power": prices.power / problem.power, "rates": prices.rates}
+
+
+def master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
+    """The master with enough cuts that its optimum is the least Φ, or unbounded if that is."""
+    run = _run(problem)
+    start = solve_dual(run).best
+    relaxation = Relaxation(problem, run.unrestricted, problem.subcarriers, start, HighsMaster)
+    for step in refine(relaxation, start, lambda prices: run.evaluate(prices, thorough=True)):
+        if step.best.value - step.floor <= 1e-8 * step.best.value:
+            break
+        if run.bound < 0 or run.clock.must_stop():
+            break
+    model = master.build(problem)
+    add_cuts(model, relaxation.cuts._replace(utility=relaxation.cuts.utility * relaxation.unit))
+    return model
+
+
+def _run(problem: Problem) -> Run:
+    return Run(problem, Roles(_QUICK, problem), Clock(_QUICK.time_limit))
