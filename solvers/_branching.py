@@ -43,13 +43,17 @@ def allowed(columns: Columns, restriction: Restriction) -> Array:
 
 def split(
     problem: Problem, restriction: Restriction, columns: Columns, weights: Array, rate_prices: Array
-) -> tuple[Decision, Decision]:
-    """Two decisions that cover the node. Some user must still be free on some subcarrier."""
+) -> list[tuple[Decision, ...]]:
+    """The decisions of each child. Some user must still be free on some subcarrier."""
     usage = np.zeros((problem.subcarriers, problem.users + 1))
     np.add.at(usage, (columns.subcarrier[:, None], columns.members), weights[:, None])
     usage = usage[:, :-1]  # the padding landed in the last column
 
     counts = usage.sum(axis=0)
+    # Any demand needs a whole subcarrier, so the branch that gives it none can be left out.
+    starved = (problem.min_rates > 0) & (counts < 1 - _FRACTIONAL) & (restriction.at_least == 0)
+    if users := np.flatnonzero(starved).tolist():
+        return [tuple(Decision(k, None, 1, int(restriction.at_most[k])) for k in users)]
     inside = (restriction.at_least < counts) & (counts < restriction.at_most)
     fraction = np.abs(counts - counts.round()) * inside
     fraction[fraction < _FRACTIONAL] = 0.0
@@ -57,13 +61,13 @@ def split(
     if score.any():
         user = int(score.argmax())
         below = int(counts[user])
-        return (
-            Decision(user, None, below + 1, int(restriction.at_most[user])),
-            Decision(user, None, int(restriction.at_least[user]), below),
-        )
+        return [
+            (Decision(user, None, int(restriction.at_least[user]), below),),
+            (Decision(user, None, below + 1, int(restriction.at_most[user])),),
+        ]
     # The most fractional pair; failing that, a pair in use; failing that, any free pair.
     fraction = np.minimum(usage, 1 - usage)
     score = fraction * np.where(problem.min_rates > 0, 4.0, 1.0) + _FRACTIONAL * usage
     score[restriction.fixed != 0] = -np.inf
     subcarrier, user = map(int, np.unravel_index(score.argmax(), score.shape))
-    return Decision(user, subcarrier, 1, 1), Decision(user, subcarrier, 0, 0)
+    return [(Decision(user, subcarrier, 0, 0),), (Decision(user, subcarrier, 1, 1),)]

@@ -15,6 +15,8 @@ from sdmaopt.solvers._dual_function import Evaluation, Prices, Restriction
 _SIZE = 1000.0
 # Far from the best prices a stream may ask for any power. Less still gives a valid cut.
 _LARGEST_SHARE = 1e4
+# Likewise a tiny demand can be met any number of times over, and an LP cannot hold every number.
+_MOST_MET = 1e7
 
 
 class Columns(NamedTuple):
@@ -145,9 +147,10 @@ class Relaxation:
         problem = self._problem
         rates = stream_rates(columns.cost, columns.shares)
         members = columns.members[:, :, None]
+        met = (rates[:, :, None] * (members == problem._real_time)).sum(axis=1) / self._demands
         slope = [
             -columns.shares.sum(axis=1, keepdims=True),
-            (rates[:, :, None] * (members == problem._real_time)).sum(axis=1) / self._demands,
+            np.minimum(met, _MOST_MET),
             (members == self._low).sum(axis=1),
             -(members == self._high).sum(axis=1),
         ]

@@ -63,29 +63,33 @@ def dual_function(problem, multipliers):
 def optimum(problem):
     """The best weighted sum rate over all assignments, or None if none is feasible."""
     tables = [cost_table(problem, n) / problem.power for n in range(problem.subcarriers)]
-    cost = np.array(list(itertools.product(*tables)))  # (assignments, N, K)
+    cost = np.minimum(list(itertools.product(*tables)), 1e200)  # (assignments, N, K)
 
-    def rates(level):
-        return np.log1p(np.maximum(level[:, None] - cost, 0) / cost).sum(axis=1) / np.log(2)
+    def rates(shares):
+        return np.log1p(shares / cost).sum(axis=1, keepdims=True) / np.log(2)
 
-    def power(level):
-        return np.maximum(level[:, None] - cost, 0).sum(axis=(1, 2))
+    def power(shares):
+        return shares.sum(axis=(1, 2), keepdims=True)
 
-    def bisect(too_low, shape):
-        low, high = np.full(shape, 1e-70, np.longdouble), np.full(shape, 1e70, np.longdouble)
-        for _ in range(75):
+    def pour(depth, width, too_little):
+        """The most water over ``depth`` that is still too little, by bisection."""
+        low, high = np.longdouble(1e-70), np.longdouble(1e70)
+        for _ in range(64):
             middle = np.sqrt(low * high)
-            below = too_low(middle)
+            below = too_little(width * np.maximum(middle - depth, 0))
             low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return low
+        return width * np.maximum(low - depth, 0)
 
-    floor = bisect(lambda level: rates(level) < problem.min_rates, cost[:, 0].shape)
-    feasible = (power(floor) <= 1 + 1e-12) & (floor < 1e69).all(axis=1)
+    floor = pour(cost - cost.min(axis=1, keepdims=True), 1, lambda x: rates(x) < problem.min_rates)
+    feasible = power(floor).ravel() <= 1 + 1e-12
     if not feasible.any():
         return None
     cost, floor = cost[feasible], floor[feasible]
-    height = bisect(lambda t: power(np.maximum(floor, t * problem.weights)) < 1, (len(cost), 1))
-    return float((rates(np.maximum(floor, height * problem.weights)) @ problem.weights).max())
+    depth = (cost + floor) / np.maximum(problem.weights, 1e-200)
+    depth -= depth.min(axis=(1, 2), keepdims=True)
+    extra = pour(depth, problem.weights, lambda x: power(floor + x) < 1)
+    best = float((rates(floor + extra) @ problem.weights).max())
+    return best if best > 1e-60 else 0.0
 
 
 def achieved_rates(problem, beamformers):

@@ -25,7 +25,7 @@ class HighsMaster:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        self._groups, self._prices = groups, len(cost)
+        self._groups, self._prices, self._complete = groups, len(cost), True
         sides = np.concatenate([cost, np.ones(groups)])
         nothing = np.empty(0, np.int32)
         self._highs.addRows(len(sides), sides, sides, 0, nothing, nothing, np.empty(0))
@@ -40,6 +40,8 @@ class HighsMaster:
         self._add_columns(-cuts.utility, columns)
 
     def solve(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        if not self._complete:
+            raise MasterError("highspy refused a cut of the master as out of range")
         highs, slacks = self._highs, 2 * self._prices
         highs.changeColsCost(slacks, np.arange(slacks, dtype=np.int32), np.append(-lower, upper))
         highs.run()
@@ -54,5 +56,5 @@ class HighsMaster:
         starts = np.searchsorted(column, np.arange(len(cost))).astype(np.int32)
         bounds = np.zeros(len(cost)), np.full(len(cost), highspy.kHighsInf)
         entries = len(row), starts, row.astype(np.int32), columns[column, row]
-        if self._highs.addCols(len(cost), cost, *bounds, *entries) == highspy.HighsStatus.kError:
-            raise MasterError("highspy refused a cut of the master as out of range")
+        status = self._highs.addCols(len(cost), cost, *bounds, *entries)
+        self._complete &= status != highspy.HighsStatus.kError

@@ -35,7 +35,8 @@ class PyomoMaster:
         except SolverError as error:
             raise MasterError(f"{error} (on the master)") from error
         if outcome.ending != "optimal" or not outcome.loaded:
-            raise MasterError(f"{self._solver.name} ended the master with: {outcome.ending}")
+            ending = outcome.ending + ", but no solution" * (not outcome.loaded)
+            raise MasterError(f"{self._solver.name} ended the master with: {ending}")
         mixture = [self._model.dual.get(cut, 0.0) for cut in self._model.cuts.values()]
         # Solvers differ on the sign of a dual value; these all have the same one.
         return np.array([price.value for price in self._prices], float), np.abs(mixture)

@@ -98,11 +98,8 @@ def _explore(run: Run, node: _Node) -> tuple[float, list[_Node]]:
     if bound < run.cutoff:
         return bound, []
     inherited = _inheritance(run, columns, weights, best.prices)
-    decisions = split(problem, restriction, columns, weights, best.prices.rates)
-    return bound, [
-        _Node(bound, (*node.decisions, decision), best.prices, inherited)
-        for decision in reversed(decisions)
-    ]
+    children = split(problem, restriction, columns, weights, best.prices.rates)
+    return bound, [_Node(bound, node.decisions + new, best.prices, inherited) for new in children]
 
 
 def _ripe(run: Run, step: Step) -> bool:

@@ -41,6 +41,8 @@ def solve(run: Run) -> str:
     run.log("minlp")
     if outcome.ending == "userInterrupt":
         return "interrupted"
+    if outcome.ending == "optimal" and run.incumbent is None:
+        return "solver_failure"
     if outcome.ending not in _ENDINGS:
         run.warn(f"{solver.name} ended with: {outcome.ending}")
     return _ENDINGS.get(outcome.ending, "solver_failure")
