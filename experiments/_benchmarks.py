@@ -64,8 +64,8 @@ def paper_size(draws: int = 20) -> Iterator[list[str]]:
 
 
 def against_scip(draws: int = 10) -> Iterator[list[str]]:
-    case = _Case((8, 4, 3), 750, 2, 15, draws)
-    work = f"K=8, N=4, M=3, 2 × 15 bps/Hz, {draws} draws"
+    case = _Case((8, 4, 3), 750, 1, 25, draws)
+    work = f"K=8, N=4, M=3, 1 × 25 bps/Hz, {draws} draws"
     try:
         # The solver is asked for half the gap, so this asks it for the gap that we are asked for.
         scip = _isolated(_time, case, method="minlp", gap=2e-4)

@@ -32,8 +32,8 @@ from sdmaopt.models._zero_forcing import LN2, Sets, all_sets, independent
 
 __all__ = ["build", "build_linear"]
 
-_MAX_SETS = 100_000
-_TANGENTS = 8
+_MAX_SETS = 20_000
+_CUTS = 50_000  # in the whole model, as far as 4 to 24 for each stream allow
 
 
 def build(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel:
@@ -100,16 +100,19 @@ def _set_values(model: pyo.ConcreteModel, values: Array) -> None:
 
 def _blocks_with_powers(table: Sets, max_share: float) -> pyo.ConcreteModel:
     model = _blocks(table)
+    tangents = int(np.clip(_CUTS // table.cost.size, 4, 24))
+    # From the cap down to a quarter of an equal split among all streams.
+    points = np.geomspace(max_share, min(max_share, 1.0) / (4 * table.cost[:, 0].size), tangents)
     for n, block in model.subcarrier.items():
-        _add_powers(block, table.cost[n], float(max_share))
+        _add_powers(block, table.cost[n], float(max_share), points.tolist())
     return model
 
 
-def _add_powers(block: pyo.Block, costs: Array, max_share: float) -> None:
+def _add_powers(block: pyo.Block, costs: Array, max_share: float, points: list[float]) -> None:
     cost = {(s, k): float(costs[s, j]) for s in block.sets for j, k in enumerate(block.members[s])}
     block.streams = pyo.Set(initialize=list(cost), dimen=2)
     block.users = pyo.Set(initialize=sorted({k for _, k in cost}))
-    block.tangents = pyo.RangeSet(0, _TANGENTS - 1)
+    block.tangents = pyo.RangeSet(0, len(points) - 1)
     block.cost = pyo.Param(block.streams, initialize=cost)
 
     block.share = pyo.Var(block.streams, bounds=(0, max_share))
@@ -125,7 +128,7 @@ def _add_powers(block: pyo.Block, costs: Array, max_share: float) -> None:
 
     @block.Constraint(block.streams, block.tangents)
     def perspective_cut(b: Any, s: int, k: int, t: int) -> Any:
-        x = max_share / 2**t
+        x = points[t]
         slope = 1 / (b.cost[s, k] + x)
         intercept = float(np.log1p(x / b.cost[s, k])) - slope * x
         return LN2 * b.rate[s, k] <= intercept * b.choose[s] + slope * b.share[s, k]

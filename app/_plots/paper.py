@@ -11,6 +11,7 @@ from sdmaopt._plots.study import column, means
 from sdmaopt._plots.style import COLOURS, picture
 from sdmaopt.experiments._paper import AXIS_NAMES, STATED_POWER
 from sdmaopt.experiments._study import Row, Study
+from sdmaopt.solvers._config import Config
 
 _RATE = "Total rate (bps/Hz)"
 
@@ -104,8 +105,12 @@ def _weights(figure: Figure, data: Data) -> None:
                 value = data.series(method, min_rate=demand, real_time_weight=1)[0][name]
                 if value is not None:
                     axes.axhline(value, color=colour, ls=dash, label=f"demand {demand:g}, {method}")
-        axes.set(xlabel=AXIS_NAMES["real_time_weight"], ylabel=label)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        axes.set(xlabel=AXIS_NAMES["real_time_weight"], ylabel=label, xscale="log")
+        axes.set_xticks([1, 1.5, 2, 3, 5, 10], ["1", "1.5", "2", "3", "5", "10"])
+        axes.minorticks_off()
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize=7
+    )
 
 
 def _total_rate(figure: Figure, data: Data) -> None:
@@ -115,7 +120,9 @@ def _total_rate(figure: Figure, data: Data) -> None:
     axes.plot(
         column(optimum, "x"), column(optimum, "dual_bound"), "k:", label="dual bound", zorder=3
     )
-    means(axes, data.study, data.summary, "objective")
+    named = {"weight-adjust": f"weight-adjust epsilon={Config().epsilon:g}"}
+    rows = [row | {"method": named.get(row["method"], row["method"])} for row in data.summary]
+    means(axes, data.study, rows, "objective")
     feasible = {row["x"]: row["feasible"] for row in optimum}
     if partial := [row for row in data.summary if 0 < row["feasible"] < feasible[row["x"]]]:
         hollow = {"mfc": "none", "mec": "black", "ms": 9, "mew": 0.6}
