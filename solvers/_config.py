@@ -112,12 +112,12 @@ class Config(Settings):
     seed: Whole = 0
 
 
-def configure(config: Config | None, method: Any = None, **settings: Any) -> Config:
-    """``config`` with some settings changed."""
+def configure(config: Config | None, chosen: Any = None, /, **settings: Any) -> Config:
+    """``config`` with some settings changed, and its method if one is ``chosen``."""
     if config is not None and not isinstance(config, Config):
         raise InputError(f"config must be a sdmaopt.Config, not {type(config).__name__}")
     given = {name: getattr(config, name) for name in config.model_fields_set} if config else {}
-    return Config(**given | settings | ({} if method is None else {"method": method}))
+    return Config(**given | settings | ({} if chosen is None else {"method": chosen}))
 
 
 def method_name(method: str | Callable[..., Any]) -> str:

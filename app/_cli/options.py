@@ -112,7 +112,7 @@ def config_from(flags: Flags, method: Any = None, assignments: Iterable[str] = (
             settings[name] = settings.get(name, getattr(config, name)) | {option: value}
         else:
             settings[key if option else name] = value
-    return configure(config, **settings | ({"method": method} if method else {}))
+    return configure(config, method, **settings)
 
 
 def _pairs(texts: Iterable[str], flag: str) -> dict[str, str]:

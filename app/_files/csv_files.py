@@ -208,12 +208,7 @@ def _matrix(rows: list[_Row], notes: list[str]) -> Array:
             "antenna, real and imag"
         )
     firsts = [row.cells[0] for row in rows]
-    labelled = width > 1 and (
-        (len(header) == width and not header[0])
-        or (len(rows) > 1 and not any(map(_is_number, firsts)))
-        or (_counts(firsts) and len(header) == width and not _is_number(header[0]))
-        or (_counts(firsts) and len(rows) > 2 and not rows[-1].cells[1].isdigit())
-    )
+    labelled = width > 1 and _are_labels(firsts, header if len(header) == width else [], rows)
     if labelled:
         notes.append("the first column was taken as row labels")
     _check_decimal_mark(rows)
@@ -227,10 +222,25 @@ def _matrix(rows: list[_Row], notes: list[str]) -> Array:
     return matrix if matrix.imag.any() else matrix.real
 
 
+def _are_labels(firsts: list[str], header: list[str], rows: list[_Row]) -> bool:
+    """Whether the first column holds names or row numbers."""
+    if (header and not header[0]) or (len(rows) > 1 and not any(map(_is_number, firsts))):
+        return True
+    if not _counts(firsts):
+        return False
+    # Without a header to say so, a count must be long enough to be no accident.
+    evident = (len(rows) > 2 or firsts == ["0", "1"]) and not all(map(_is_whole, rows))
+    return evident or (bool(header) and not _is_number(header[0]))
+
+
+def _is_whole(row: _Row) -> bool:
+    return all(re.fullmatch(r"-?\d+", cell) for cell in row.cells)
+
+
 def _is_heading(cells: list[str], width: int, below: list[_Row]) -> bool:
     numbers = [_is_number(cell) for cell in cells]
     if cells[0].startswith("#") or not any(numbers) or (not numbers[0] and len(cells) < width):
         return True
     # pandas names the columns 0, 1, 2, ..., with or without a cell above its index.
-    whole = all(re.fullmatch(r"-?\d+", cell) for cell in below[0].cells)
+    whole = _is_whole(below[0])
     return (_counts(cells) and not whole) or (not numbers[0] and _counts(cells[1:]))

@@ -63,6 +63,7 @@ def _matrix(body: memoryview, order: str, depth: int) -> None:
     _require(all(kind in _DATA_TYPES for kind, _ in parts[: len(parts) - len(children)]))
     if mclass != _OPAQUE:
         shape = struct.unpack(f"{order}{len(parts[1][1]) // 4}i", parts[1][1])
+        _require(len(shape) >= 2)
         if mclass != _SPARSE:
             check_shape("a variable", shape)
         if mclass == _CELL:

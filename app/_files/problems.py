@@ -1,6 +1,7 @@
 """Problems from files: a problem file, or a bare channel with the rest given apart."""
 
 import difflib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,11 @@ def load_problem(
     """Read a problem file or a channel file. The keywords are the flags of ``sdmaopt solve``.
 
     Values given here override the file's. ``{user: value}`` overrides only those users.
+    Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
-    channel, stored, _ = read_channel(path, var, axes, conjugate)
+    channel, stored, (_, *notes) = read_channel(path, var, axes, conjugate)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
     given = {"power": power, "noise": noise, "min_rates": min_rates, "weights": weights}
     return make_problem(channel, stored, given)
 
