@@ -13,7 +13,7 @@ from sdmaopt.models import big_m, interference, power_allocation, set_model, sub
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._program import NamedProgram
-from sdmaopt.solvers._check import served
+from sdmaopt.models._streams import served
 from sdmaopt.solvers._config import suggest
 from sdmaopt.solvers._snapshots import master_at_optimum, some_allocation, some_multipliers
 

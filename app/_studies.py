@@ -49,7 +49,9 @@ def load_study(path: PathLike) -> Study:
 
 
 def parse_study(given: Mapping[str, Any], folder: Path) -> Study:
-    data = {key: dict(part) if isinstance(part, Mapping) else part for key, part in given.items()}
+    data: dict[str, Any] = {
+        key: dict(part) if isinstance(part, Mapping) else part for key, part in given.items()
+    }
     for name in ("power", "noise"):
         if isinstance(problem := data.get("problem"), dict) and name in problem:
             problem[name] = parse_power(problem[name], name)

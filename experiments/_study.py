@@ -116,7 +116,7 @@ class Study(Settings):
 
     def configs(self, point: Point) -> Iterator[Config]:
         """Each method's settings. Draws run side by side, so each has one thread."""
-        shared = {"threads": 1, "diagnose": False} | self.solver
+        shared: dict[str, Any] = {"threads": 1, "diagnose": False} | self.solver
         for entry in self.methods:
             yield Config(**shared | _settings(entry) | _part(point, "solver"))
 

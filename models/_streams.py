@@ -26,14 +26,18 @@ def best_response(sets: Sets, worth: Array, power_price: float) -> tuple[Array, 
     return shares, power_price * (level * np.log1p(shares / sets.cost) - shares)
 
 
+def served(beamformers: Array) -> list[list[int]]:
+    """The users with a beam on each subcarrier."""
+    return [np.flatnonzero(beams.any(axis=1)).tolist() for beams in beamformers.swapaxes(0, 1)]
+
+
 def received_power(problem: Problem, beamformers: Array) -> tuple[Array, Array]:
-    """Signal and interference over noise at every user, each of shape (N, K)."""
+    """Signal and interference over noise at every user with a beam, each of shape (N, K)."""
     signal, interference = np.zeros((2, problem.subcarriers, problem.users))
-    active = beamformers.any(axis=2).T
-    for n, served in enumerate(map(np.flatnonzero, active)):
-        beams = beamformers[served, n] / np.sqrt(problem.power)
-        heard = np.abs(problem._scaled[n, served] @ beams.T) ** 2
-        signal[n, served] = heard.diagonal()
+    for n, users in enumerate(served(beamformers)):
+        beams = beamformers[users, n] / np.sqrt(problem.power)
+        heard = np.abs(problem._scaled[n, users] @ beams.T) ** 2
+        signal[n, users] = heard.diagonal()
         np.fill_diagonal(heard, 0.0)
-        interference[n, served] = heard.sum(axis=1)
+        interference[n, users] = heard.sum(axis=1)
     return signal, interference

@@ -56,8 +56,3 @@ def is_zero_forcing(problem: Problem, beamformers: Array) -> bool:
     others = np.maximum(power.sum(axis=1, keepdims=True) - power, 1e-15 * power)
     interference = received_power(problem, beamformers)[1]
     return bool(np.all(interference <= _LEAKAGE * problem._snr * others))
-
-
-def served(beamformers: Array) -> list[list[int]]:
-    """The users with a beam on each subcarrier."""
-    return [np.flatnonzero(users).tolist() for users in beamformers.any(axis=2).T]

@@ -5,7 +5,8 @@ from typing import Any
 
 from sdmaopt.models import _zero_forcing
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.solvers._check import measure, served
+from sdmaopt.models._streams import served
+from sdmaopt.solvers._check import measure
 from sdmaopt.solvers._config import method_name
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._roles import package_version

@@ -8,8 +8,8 @@ from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._backends.water_filling import allocate
 from sdmaopt.solvers._cutting_planes import refine
 from sdmaopt.solvers._dual_function import Evaluation
-from sdmaopt.solvers._relaxation import Relaxation
-from sdmaopt.solvers._rounding import round_mixture
+from sdmaopt.solvers._relaxation import Columns, Relaxation
+from sdmaopt.solvers._rounding import mix_assignments, round_mixture
 from sdmaopt.solvers._run import Run
 from sdmaopt.solvers._subgradient import descend
 
@@ -82,6 +82,9 @@ def _by_subgradient(run: Run, rounding: bool) -> tuple[Dual, deque[Evaluation]]:
             reason = "converged"
             break
     assert best is not None
+    if rounding and run.clock.must_stop():  # the master will not run, so mix what there is
+        seen = [Columns.of(each.sets, each.shares) for each in (best, *recent)]
+        run.offer(mix_assignments(run.problem, seen, best.prices))
     return Dual(best, None, reason), recent
 
 

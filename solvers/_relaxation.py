@@ -111,7 +111,7 @@ class Relaxation:
 
     def vector(self, prices: Prices) -> Array:
         parts = [
-            [prices.power],
+            np.array([prices.power]),
             prices.rates[self._problem._real_time] * self._demands,
             np.maximum(prices.bonus[self._low], 0.0),
             np.maximum(-prices.bonus[self._high], 0.0),

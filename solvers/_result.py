@@ -71,8 +71,9 @@ def result_from_dict(data: Any) -> Result:
     if data.get("status") not in STATUSES:
         raise InputError(f"the result has no valid status; expected one of {', '.join(STATUSES)}")
     try:
-        diagnosis = data.get("diagnosis") and _with_arrays(data["diagnosis"])
-        return Result(**_with_arrays(data) | {"diagnosis": diagnosis})
+        fields = _with_arrays(data)
+        fields["diagnosis"] = data.get("diagnosis") and _with_arrays(data["diagnosis"])
+        return Result(**fields)
     except (TypeError, AttributeError) as error:
         raise InputError(f"the result is damaged: {error}") from None
 

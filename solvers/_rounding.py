@@ -45,6 +45,12 @@ def round_mixture(
     return allocate(problem, Sets(members, cost))
 
 
+def mix_assignments(problem: Problem, seen: list[Columns], prices: Prices) -> Allocation | None:
+    """Round a mixture that gives the same weight to each of some whole assignments."""
+    columns = Columns.join(seen)
+    return round_mixture(problem, columns, np.ones(len(columns.shares)), prices)
+
+
 @kernel()
 def _swap(members: Array, cost: Array, other_members: Array, other_cost: Array) -> None:
     for i in range(len(members)):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdmaopt.models._errors import InputError
+from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._zero_forcing import DEAD_SNR, count_sets, scientific
 from sdmaopt.solvers._config import Config, configure
@@ -70,7 +70,11 @@ def solve(
     if doubt := _doubtful_snr(problem):
         run.warn(doubt)
     with run.clock.catching_interrupts():
-        reason = procedure(run, problem) if callable(config.method) else procedure(run)
+        try:
+            reason = procedure(run, problem) if callable(config.method) else procedure(run)
+        except SolverError:
+            if (reason := run.clock.stop_reason) != "interrupted":  # Ctrl-C also kills solvers
+                raise
         explain = config.method == "branch-and-price" and config.diagnose and run.bound < 0
         diagnosis = diagnose(run) if explain else None
     return conclude(problem, run, run.clock.stop_reason or reason, diagnosis)

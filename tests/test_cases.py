@@ -15,10 +15,10 @@ def test_enumeration_finds_the_optimum(name):
     problem, best = case(name), EXPECTED[name]["optimum"]
     result = sdmaopt.solve(problem, "enumerate")
     assert result.status == ("infeasible" if best is None else "optimal")
-    assert result.objective == pytest.approx(best, rel=1e-6)
+    assert result.objective == (best and pytest.approx(best, rel=1e-6))
     assert result.config["solvers"]["power"].startswith("clarabel")
     assert not faults(problem, result, best)
-    assert optimum(problem) == pytest.approx(best, rel=1e-6)  # which vouches for the other tests
+    assert optimum(problem) == (best and pytest.approx(best))  # which vouches for other tests
 
 
 @pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-7])
@@ -27,7 +27,7 @@ def test_branch_and_price_proves_the_optimum(name, gap):
     problem, best = case(name), EXPECTED[name]["optimum"]
     result = sdmaopt.solve(problem, gap=gap)
     assert result.status == ("infeasible" if best is None else "optimal")
-    assert result.objective == pytest.approx(best, rel=gap + 1e-8)
+    assert result.objective == (best and pytest.approx(best, rel=gap + 1e-8))
     assert not faults(problem, result, best)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import pickle
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -65,6 +66,14 @@ def test_answer_does_not_depend_on_the_number_of_threads():
     assert one.nodes > 1
     assert (one.objective, one.bound, one.nodes) == (three.objective, three.bound, three.nodes)
     assert np.array_equal(one.beamformers, three.beamformers)
+
+
+def test_solves_may_share_a_process():
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(sdmaopt.solve, [case("weights")] * 12))
+    assert {(r.status, r.objective, r.warnings) for r in results} == {
+        ("optimal", results[0].objective, ())
+    }
 
 
 def test_conflict_is_minimal_and_its_fraction_nearly_the_largest():

@@ -10,7 +10,7 @@ import pytest
 import sdmaopt
 from sdmaopt import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(numbers user|skipped|row labels)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(numbers user|skipped|unread|row labels)")
 H = np.round(sdmaopt.rayleigh(3, 2, 2, seed=7), 4)
 MATRIX = H[:, 0]
 
@@ -63,6 +63,7 @@ def test_csv_variants(tmp_path, edit):
         lambda file, a: np.savetxt(file, a),
         lambda file, a: np.savetxt(file, a, delimiter=",", header="a channel"),
         lambda file, a: pd.DataFrame(a).to_csv(file),
+        lambda file, a: pd.DataFrame(a).assign(remarks="checked").to_csv(file),
         lambda file, a: pd.DataFrame(a).to_csv(file, index=False),
         lambda file, a: pd.DataFrame(a).to_csv(file, header=False),
         lambda file, a: (
@@ -102,6 +103,10 @@ LINES = long_table().splitlines()
         ([*LINES, "2000000000,2000000000,0,1,1"], "is missing"),
         (["user,subcarrier,antenna,real", "0,0,0,1"], "expected the columns"),
         (["re0,im0,re1,im1", "1,2,3,4"], "real and imaginary columns"),
+        (["1.5,(2.5)", "3,4"], "row 1, column 2"),
+        (["a,b", "#DIV/0!,2.5", "3,4"], "row 2, column 1"),
+        (["1.5,2.5x", "3,4.5x"], "row 1, column 2"),
+        (LINES[:1], "no data under the header"),
         (["1.5,2", "3"], "row 2 has 1 values"),
         (["1.5x,2", "3,4"], "row 1, column 1"),
         (["1.5,2", "3,4"], "name its axes"),

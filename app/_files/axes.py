@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from sdmaopt._files.disk import check_shape
 from sdmaopt._files.variables import UnclearFile
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
@@ -44,6 +45,8 @@ def arrange(
 
     array = array[(*(int(name) if name.isdigit() else slice(None) for name in names), ...)]
     kept = [name for name in names if not name.isdigit()]
+    if "sample" not in kept or "complex" in kept:  # samples are read one at a time
+        check_shape("the part chosen", array.shape)
     if "complex" in kept:
         real, imag = np.moveaxis(array, kept.index("complex"), 0)
         array = np.asarray(real + 1j * imag)

@@ -60,7 +60,7 @@ def _split(text: str) -> list[_Row]:
             return 0.0
         return sum(map(_is_number, cells)) / len(cells) + 0.01 * (delimiter != " ")
 
-    delimiter = max(";\t|, ", key=fit)
+    delimiter = max(";\t|, ", key=lambda each: (fit(each), text.count(each)))
     records = reader(lines, delimiter)
     rows = []
     for record in records:
@@ -77,6 +77,8 @@ def _split(text: str) -> list[_Row]:
 
 def _complex(cell: str) -> complex:
     """A number as MATLAB, Octave, NumPy, pandas or a spreadsheet writes it."""
+    if "(" in cell and not re.search("[ijIJ]", cell):
+        raise ValueError("brackets around a real number may stand for a minus sign")
     text = re.sub(r"\s*([+-])\s*", r"\1", cell.strip("() '").replace("\N{MINUS SIGN}", "-"))
     return complex(re.sub(r"\*?[iI]$", "j", text.replace("+-", "-").replace(",", ".")))
 
@@ -197,6 +199,7 @@ def _counts(cells: list[str]) -> bool:
 
 def _matrix(rows: list[_Row], notes: list[str]) -> Array:
     """Rows of numbers, under any titles and header, and beside any column of labels."""
+    rows = _without_remarks(rows, notes)
     width = len(rows[-1].cells)
     header: list[str] = []
     while len(rows) > 1 and _is_heading(rows[0].cells, width, rows[1:]):
@@ -222,6 +225,21 @@ def _matrix(rows: list[_Row], notes: list[str]) -> Array:
     return matrix if matrix.imag.any() else matrix.real
 
 
+def _without_remarks(rows: list[_Row], notes: list[str]) -> list[_Row]:
+    """Drop the columns on the right that hold no number in any row."""
+    width = max(
+        next((i for i in range(len(row.cells), 0, -1) if _is_number(row.cells[i - 1])), 0)
+        for row in rows
+    )
+    spare = [
+        cell for row in rows if any(map(_is_number, row.cells[:2])) for cell in row.cells[width:]
+    ]
+    if not spare or any(re.match(r"[(+-]*\d", cell) for cell in spare):
+        return rows
+    notes.append(f"the text to the right of column {width} was left unread")
+    return [_Row(row.number, row.cells[:width]) for row in rows]
+
+
 def _are_labels(firsts: list[str], header: list[str], rows: list[_Row]) -> bool:
     """Whether the first column holds names or row numbers."""
     if (header and not header[0]) or (len(rows) > 1 and not any(map(_is_number, firsts))):
@@ -239,7 +257,7 @@ def _is_whole(row: _Row) -> bool:
 
 def _is_heading(cells: list[str], width: int, below: list[_Row]) -> bool:
     numbers = [_is_number(cell) for cell in cells]
-    if cells[0].startswith("#") or not any(numbers) or (not numbers[0] and len(cells) < width):
+    if cells[0].split(" ")[0] == "#" or not any(numbers) or (not numbers[0] and len(cells) < width):
         return True
     # pandas names the columns 0, 1, 2, ..., with or without a cell above its index.
     whole = _is_whole(below[0])

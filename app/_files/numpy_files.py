@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from sdmaopt._files.disk import MAX_TEXT_BYTES, check_shape
+from sdmaopt._files.disk import MAX_TEXT_BYTES
 from sdmaopt._files.variables import Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
@@ -22,9 +22,10 @@ def read_npy(file: Path) -> Contents:
         shape, dtype = _header(stream, "the array", file.stat().st_size)
     if dtype.hasobject:
         raise InputError(f"the file {_PICKLED}")
-    check_shape("the array", shape)
     load = partial(np.load, file, mmap_mode="r", allow_pickle=False)
-    return Contents({"array": Variable(shape, load, dtype.kind in "biufc")}, ordered=True)
+    return Contents(
+        {"array": Variable(shape, load, dtype.kind in "biufc", mapped=True)}, ordered=True
+    )
 
 
 def read_npz(file: Path) -> Contents:

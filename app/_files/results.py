@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from sdmaopt._files import arrays
-from sdmaopt._files.disk import PathLike, check_destination, reading, write_text, writing
+from sdmaopt._files.disk import (
+    PathLike,
+    check_destination,
+    check_shape,
+    reading,
+    write_text,
+    writing,
+)
 from sdmaopt._files.text import read_json, with_normal_keys
 from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
@@ -62,7 +69,8 @@ def load_allocation(path: PathLike, var: str | None, axes: str | None) -> Any:
         name = arrays.choose(contents, var, ("beamformers", "assignment"), "--allocation-var")
         if axes is not None:
             return arrays.load_arranged(contents, name, axes)[0]
-        array = np.array(arrays.load(contents, name))
+        array = arrays.load(contents, name)
+        check_shape(name, array.shape)
         if (
             contents.matlab
             and array.ndim == 2

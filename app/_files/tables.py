@@ -37,7 +37,7 @@ def latex_text(text: str) -> str:
     def escape(character: str) -> str:
         if character in _LATEX:
             return _LATEX[character]
-        base, *accents = unicodedata.normalize("NFD", character)
+        base, *accents = list(unicodedata.normalize("NFD", character))
         known = base.isascii() and set(accents) <= set("\u0300\u0301\u0302\u0303\u0308\u0327")
         return character if known and ord(character) < 256 else f"U+{ord(character):04X}"
 

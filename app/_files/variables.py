@@ -15,6 +15,7 @@ class Variable:
     shape: tuple[int, ...]
     read: Callable[[], Array]
     numeric: bool = True
+    mapped: bool = False  # reading allocates nothing, so the size limit is on the part used
     listed: bool = True  # False for a cell's element when the whole cell is a variable too
 
 
@@ -52,7 +53,8 @@ class Contents:
         self.add(name, Variable((*outer, *parts[0].shape), stack))
 
     def load(self, name: str) -> Array:
-        check_shape(name, self.variables[name].shape)
+        if not self.variables[name].mapped:
+            check_shape(name, self.variables[name].shape)
         return self.variables[name].read()
 
 

@@ -125,7 +125,7 @@ def _total_rate(figure: Figure, data: Data) -> None:
     means(axes, data.study, rows, "objective")
     feasible = {row["x"]: row["feasible"] for row in optimum}
     if partial := [row for row in data.summary if 0 < row["feasible"] < feasible[row["x"]]]:
-        hollow = {"mfc": "none", "mec": "black", "ms": 9, "mew": 0.6}
+        hollow: dict[str, Any] = {"mfc": "none", "mec": "black", "ms": 9, "mew": 0.6}
         label = "solved only some feasible draws"
         axes.plot(column(partial, "x"), column(partial, "objective"), "o", label=label, **hollow)
     axes.set_ylabel(_RATE)

@@ -1,6 +1,7 @@
 """One result: where the power goes, rates against demands, and the proof over time."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -57,7 +58,7 @@ def _progress(axes: Axes, result: Result) -> None:
     seconds = [step["seconds"] for step in result.history] + [result.seconds]
     for name, label, colour in (("bound", "bound", 1), ("objective", "best allocation", 0)):
         values = [step[name] for step in result.history] + [getattr(result, name)]
-        marks = {"marker": "o", "markevery": [-1], "color": COLOURS[colour]}
+        marks: dict[str, Any] = {"marker": "o", "markevery": [-1], "color": COLOURS[colour]}
         axes.step(seconds, np.array(values, float), where="post", label=label, **marks)
     if result.objective and result.bound:  # early values are far off, and would flatten the end
         reach = max(3 * (result.bound - result.objective), 0.015 * result.bound)

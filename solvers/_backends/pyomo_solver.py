@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "scip": {"display/verblevel": 0},  # with a log, it blocks on Pyomo's full pipe
     "highs": {"mip_rel_gap": 0.0, "output_flag": False},
 }
+_ONE_AT_A_TIME = threading.RLock()
 
 
 class Outcome(NamedTuple):
@@ -123,11 +125,15 @@ def _check_highs_options(options: Mapping[str, Any]) -> None:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Pyomo logs to standard output what the caller is about to report itself."""
+    """Silence Pyomo's log, since the caller reports faults itself, and let one thread in.
+
+    Pyomo redirects the process's standard streams while a solver runs.
+    """
     logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    with _ONE_AT_A_TIME:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)

@@ -11,7 +11,7 @@ taken out. Adding candidate j costs it 1 / |residual_j|², and member i a furthe
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -230,7 +230,7 @@ def _open(w: _Work, channel: Array) -> int:
                 w.residual[0, count, m] = channel[k, m]
             count += 1
     w.size[0], w.value[0] = count, 0.0
-    root = np.int64(0)  # not a literal, for which numba would compile every helper again
+    root: Any = np.int64(0)  # for a literal 0, numba would compile every helper again
     for k in range(len(channel)):
         if w.fixed[k] > 0:
             if root == len(w.member) or not _add(w, root, k):

@@ -36,7 +36,8 @@ def solve(run: Run) -> str:
 def sus(problem: Problem, n: int) -> list[int]:
     """Take the best user by its projected channel, and drop those too parallel to that."""
     channel, snr = problem._scaled[n], problem._snr[n]
-    residual, chosen = channel.copy(), []
+    residual = channel.copy()
+    chosen: list[int] = []
     candidates = (snr > DEAD_SNR) & (problem.weights > 0)
     parts = problem.subcarriers * set_size(problem)
     while len(chosen) < set_size(problem):

@@ -6,7 +6,7 @@ from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._driver import solve_dual
 from sdmaopt.solvers._dual_function import Evaluation, Prices
 from sdmaopt.solvers._relaxation import Columns
-from sdmaopt.solvers._rounding import round_mixture
+from sdmaopt.solvers._rounding import mix_assignments
 from sdmaopt.solvers._run import Run
 
 _FIRST_RAISE, _LAST_RAISE = 1e-3, 0.05
@@ -34,8 +34,7 @@ def solve(run: Run) -> str:
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = run.evaluate(prices, thorough=False)
-    columns = Columns.join(list(tried.values()))
-    if mixed := round_mixture(run.problem, columns, np.ones(len(columns.shares)), best.prices):
+    if mixed := mix_assignments(run.problem, list(tried.values()), best.prices):
         run.offer(run.allocate(mixed.sets))
         run.log("rounding")
     return "mixed_assignments" if mixed else "iteration_limit"

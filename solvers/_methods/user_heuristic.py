@@ -15,7 +15,7 @@ def solve(run: Run, problem: Problem) -> str:
     assert callable(function)
     try:
         answer = function(problem)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise SolverError(f"the heuristic {name} raised {type(error).__name__}: {error}") from error
     if answer is not None:
         try:
