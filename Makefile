@@ -17,9 +17,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/lint && mkdir -p build/lint && cp -R app build/lint/sdmaopt
-	cp -R models solvers experiments build/lint/sdmaopt
-	cd build/lint && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../mypy sdmaopt
-	cd build/lint && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cp -R models solvers experiments build/lint/sdmaopt && cp pyproject.toml build/lint
+	cd build/lint && $(abspath $(BIN))/mypy --cache-dir ../mypy sdmaopt
+	cd build/lint && $(abspath $(BIN))/lint-imports --no-cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'sdmaopt needs Python 3.11 or newer: try make PYTHON=python3.11')"

@@ -4,6 +4,8 @@ The names in ``__all__``, and the modules of ``sdmaopt.models`` that have no lea
 are the public interface. Heavy libraries load on first use.
 """
 
+from importlib import metadata as _metadata
+
 from sdmaopt._files.problems import load_problem
 from sdmaopt._files.results import load_result, save_result
 from sdmaopt._files.settings import load_config
@@ -17,6 +19,7 @@ from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
 from sdmaopt.solvers._verify import Report, verify
 
+__version__ = _metadata.version("sdmaopt")
 __all__ = [
     "Config",
     "InputError",

@@ -8,7 +8,8 @@ from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.problems import read_samples
 from sdmaopt._files.settings import resolve_method
 from sdmaopt._files.tables import write_csv
-from sdmaopt._files.text import parse_power, read_toml
+from sdmaopt._files.text import read_toml
+from sdmaopt._files.values import parse_power
 from sdmaopt.experiments._store import open_store
 from sdmaopt.experiments._study import Study
 from sdmaopt.experiments._summary import draw_rows, summarise

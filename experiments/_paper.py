@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sdmaopt.experiments._study import Row, Study
-from sdmaopt.experiments._summary import Table, cell, failures, with_error
+from sdmaopt.experiments._tables import Table, cell, failures, with_error
 
 STATED_POWER = 20.0
 _FOLDER = Path(__file__).parent / "paper"

@@ -12,7 +12,8 @@ from sdmaopt.experiments._channels import draw_seed, multipath, rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, check_user
 from sdmaopt.solvers._compare import label
-from sdmaopt.solvers._config import Config, Count, Number, Positive, Settings, Whole, suggest
+from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._settings import Count, Number, Positive, Settings, Whole, suggest
 
 Point = dict[str, float]
 Row = dict[str, Any]

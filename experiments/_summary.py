@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 from sdmaopt.experiments._store import Store
 from sdmaopt.experiments._study import Point, Row, Study
@@ -19,15 +18,6 @@ _MEANS = (
     "seconds",
     "setup_seconds",
 )
-
-
-class Table(NamedTuple):
-    """Text ready for the terminal, Markdown or LaTeX."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    notes: list[str]
 
 
 class _Mean:
@@ -80,40 +70,6 @@ def summarise(study: Study, store: Store) -> list[Row]:
                 row |= mean[name].columns(name)
             summary.append(row)
     return summary
-
-
-def overview(study: Study, summary: list[Row]) -> Table:
-    header = [*study.sweep, "method", "feasible", "objective", "gap (%)", "seconds"]
-    rows = [
-        [
-            *(f"{row[name]:g}" for name in study.sweep),
-            row["method"],
-            f"{row['feasible']}/{row['draws']}",
-            with_error(row, "objective", ".5g"),
-            with_error(row, "gap_percent"),
-            cell(row["seconds"], ".3f"),
-        ]
-        for row in summary
-    ]
-    notes = [
-        "Means ± standard errors over each method's feasible draws. Gaps are to the dual bound."
-    ]
-    return Table(study.title, header, rows, notes + failures(summary))
-
-
-def failures(summary: list[Row]) -> list[str]:
-    failed = sum(row["error"] for row in summary)
-    return [f"{failed} runs failed; the message column of draws.csv says why."] if failed else []
-
-
-def cell(value: Any, form: str) -> str:
-    return "–" if value is None else format(value, form)
-
-
-def with_error(row: Row, name: str, form: str = ".2f") -> str:
-    error = row[f"{name}_se"]
-    spread = "" if error is None else f" ± {error:{form if form.endswith('f') else '.2g'}}"
-    return cell(row[name], form) + spread
 
 
 def _place(point: Point) -> Row:

@@ -1,14 +1,14 @@
 """Typed settings: the method, its limits, and what fills each role."""
 
-import difflib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.solvers._settings import Count, Number, Positive, Settings, Whole, not_boolean, suggest
 
 METHODS = (
     "branch-and-price",
@@ -22,13 +22,6 @@ METHODS = (
 )
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
-    known = list(known)
-    close = difflib.get_close_matches(name, known, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
-
-
 def _known_method(method: Any) -> Any:
     if callable(method):
         return method
@@ -36,12 +29,6 @@ def _known_method(method: Any) -> Any:
     if name not in METHODS:
         raise ValueError(f"unknown method {method!r}; {suggest(name, METHODS)}")
     return name
-
-
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("expected a number")
-    return value
 
 
 def _word(value: Any) -> Any:
@@ -52,34 +39,9 @@ def _unlimited(seconds: float | None) -> float | None:
     return None if seconds == math.inf else seconds
 
 
-Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
-Count = Annotated[Whole, Field(ge=1)]
-_Seconds = Annotated[float, BeforeValidator(_not_boolean), Field(gt=0)]
+_Seconds = Annotated[float, BeforeValidator(not_boolean), Field(gt=0)]
 _Name = Annotated[str, BeforeValidator(_word)]
 _Options = dict[str, bool | int | pydantic.FiniteFloat | str]
-
-
-class Settings(pydantic.BaseModel):
-    """Frozen settings whose faults are one-line ``InputError``s."""
-
-    model_config = pydantic.ConfigDict(frozen=True, extra="forbid")
-
-    def __init__(self, /, **settings: Any) -> None:
-        fields = type(self).model_fields
-        for name in settings:
-            if name not in fields:
-                raise InputError(f"unknown setting {name!r}; {suggest(name, fields)}")
-        try:
-            super().__init__(**settings)
-        except pydantic.ValidationError as error:
-            fault = error.errors()[0]
-            place = ".".join(map(str, fault["loc"][:2]))
-            reason = fault["msg"].removeprefix("Value error, ")
-            if fault["type"] not in ("value_error", "missing"):
-                reason += f", got {fault['input']!r:.60}"
-            raise InputError(f"{place}: {reason}" if place else reason) from None
 
 
 class Config(Settings):

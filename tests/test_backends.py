@@ -182,6 +182,7 @@ def test_minlp_stopped_early_is_not_called_optimal():
         ({"master_options": {"nonesuch": 1}}, "does not accept"),
         ({"method": "minlp", "minlp_solver": "highs"}, "logarithms"),
         ({"method": "minlp", "minlp_solver": "couenne"}, "not installed"),
+        pytest.param({"minlp_options": {"display/verblevel": 4}}, "hangs", marks=needs("scip")),
         pytest.param({"master_solver": "scip"}, "dual values", marks=needs("scip")),
     ],
 )

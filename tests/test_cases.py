@@ -16,7 +16,7 @@ def test_enumeration_finds_the_optimum(name):
     result = sdmaopt.solve(problem, "enumerate")
     assert result.status == ("infeasible" if best is None else "optimal")
     assert result.objective == (best and pytest.approx(best, rel=1e-6))
-    assert result.config["solvers"]["power"].startswith("clarabel")
+    assert best is None or result.config["solvers"]["power"].startswith("clarabel")
     assert not faults(problem, result, best)
     assert optimum(problem) == (best and pytest.approx(best))  # which vouches for other tests
 

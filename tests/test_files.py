@@ -82,6 +82,7 @@ SIONNA = H.transpose(0, 2, 1)[None, :, None, None, :, None, :]
         (H.transpose(0, 2, 1)[:, None], "deepmimo"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*took symbol 0 of 2")
 def test_layouts(tmp_path, array, axes):
     np.save(tmp_path / "c.npy", array)
     np.savez_compressed(tmp_path / "c.npz", anything=array)

@@ -12,7 +12,7 @@ from needs import compile_latex, each, needs
 from truth import CASES, EXPECTED, achieved_rates, case, dual_function, faults, optimum
 
 import sdmaopt
-from sdmaopt._formulations import FORMULATIONS
+from sdmaopt._formulations.catalogue import FORMULATIONS
 from sdmaopt.models import big_m, interference, power_allocation, set_model, subcarrier
 
 NAME = "weights"
@@ -57,6 +57,7 @@ def test_minlps_agree_with_enumeration(form, shape):
     problem = tiny(shape)
     result = sdmaopt.solve(problem, "minlp", minlp_model=form, gap=1e-2)
     assert (result.status, result.warnings) == ("optimal", ())
+    assert result.history[-1]["solver_bound"] == pytest.approx(optimum(problem), rel=1e-2)
     assert result.objective == pytest.approx(optimum(problem), rel=1e-6)
     assert not faults(problem, result, optimum(problem))
 

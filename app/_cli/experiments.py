@@ -13,9 +13,9 @@ from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.problems import load_problem
 from sdmaopt._studies import complete, load_study
 from sdmaopt.experiments import _paper
-from sdmaopt.experiments._summary import Table, failures, overview
+from sdmaopt.experiments._tables import Table, failures, overview
 from sdmaopt.models._errors import InputError
-from sdmaopt.solvers._config import suggest
+from sdmaopt.solvers._settings import suggest
 
 _RESULTS = Path("results")
 _BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas")

@@ -8,7 +8,7 @@ from sdmaopt._cli.options import json_option, problem_from, problem_options
 from sdmaopt._cli.terminal import say, show
 from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.results import to_json
-from sdmaopt.experiments._summary import Table
+from sdmaopt.experiments._tables import Table
 
 _SHOWN = 4  # members of each family of variables or constraints
 
@@ -24,8 +24,10 @@ def model(
     name: str | None, file: str | None, latex: bool, full: bool, out: str | None, **flags: Any
 ) -> None:
     """List the formulations, or print or export one for a problem."""
-    from sdmaopt import _formulations as catalogue
-    from sdmaopt._latex import as_latex
+    from sdmaopt._formulations import catalogue
+    from sdmaopt._formulations.export import export
+    from sdmaopt._formulations.latex import as_latex
+    from sdmaopt._formulations.parts import as_text, parts_of, size_line
 
     if name is None:
         rows = [[key, f.about, " ".join(f.formats)] for key, f in catalogue.FORMULATIONS.items()]
@@ -35,19 +37,19 @@ def model(
     saved = None if out is None else check_destination(out, suffixes, [file])
     suffix = saved.suffix.lower() if saved else None
     built = catalogue.find(name, suffix).build(problem_from(file, flags)[0])
-    parts, notes = catalogue.parts(built), []
+    parts, notes = parts_of(built), []
     if saved and suffix in catalogue.SOLVER_FORMATS:
-        notes = catalogue.export(built, saved)
+        notes = export(built, saved)
     else:
         if suffix == ".tex" or latex:
             text = as_latex(name, parts)
         else:
-            text = catalogue.as_text(name, parts, None if full or saved else _SHOWN)
+            text = as_text(name, parts, None if full or saved else _SHOWN)
         if not saved:
             click.echo(text, nl=False)
             return
         write_text(saved, text)
-    say("Wrote", f"{saved}: {catalogue.size_line(parts)}")
+    say("Wrote", f"{saved}: {size_line(parts)}")
     for note in notes:
         say("Note", note)
 

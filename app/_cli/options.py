@@ -10,7 +10,7 @@ import click
 
 from sdmaopt._files.problems import make_problem, read_channel
 from sdmaopt._files.settings import load_config
-from sdmaopt._files.text import by_user
+from sdmaopt._files.values import by_user
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from sdmaopt._cli.terminal import say, show
-from sdmaopt.experiments._summary import Table, cell
+from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._verify import Report

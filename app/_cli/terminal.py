@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.text import Text
 
 from sdmaopt._files.tables import printable
-from sdmaopt.experiments._summary import Table, cell
+from sdmaopt.experiments._tables import Table, cell
 
 _LOG_SECONDS = 5.0  # between lines, where standard error is not a terminal
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from sdmaopt._files import arrays
 from sdmaopt._files.disk import PathLike, reading
-from sdmaopt._files.text import by_user, parse_power, read_json, with_normal_keys
+from sdmaopt._files.text import read_json, with_normal_keys
+from sdmaopt._files.values import by_user, parse_power
 from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem
-from sdmaopt.solvers._config import suggest
+from sdmaopt.solvers._settings import suggest
 
 _SETTINGS = ("power", "noise", "min_rates", "weights")
 _REMARKS = ("about", "comment", "description", "name", "title", "format_version")

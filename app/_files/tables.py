@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sdmaopt._files.disk import PathLike, writing
-from sdmaopt.experiments._summary import Table
+from sdmaopt.experiments._tables import Table
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it: encodings, names, numbers, JSON and TOML."""
+"""Text as editors and spreadsheets save it: encodings, names, JSON and TOML."""
 
 import codecs
 import difflib
@@ -10,6 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from sdmaopt._files.disk import MAX_DEPTH, MAX_TEXT_BYTES, check_depth
+from sdmaopt._files.values import (
+    COMMA_NUMBER,
+    parse_number,
+)
 from sdmaopt.models._errors import InputError
 
 _MARKS = (
@@ -19,9 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
-_WATTS = {"": 1.0, "w": 1.0, "kw": 1e3, "mw": 1e-3, "uw": 1e-6, "µw": 1e-6, "nw": 1e-9}
-_DECIBELS = {"dbw": 0.0, "dbm": -30.0}
-_COMMA_NUMBER = r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?"
 
 
 def read_text(file: Path) -> str:
@@ -43,52 +44,6 @@ def normal_name(name: str) -> str:
     return re.sub(
         r"[\s_-]+", "_", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name.strip())
     ).lower()
-
-
-def parse_number(text: str, name: str) -> float:
-    """One typed number, with a decimal point or an unambiguous decimal comma."""
-    typed = text.strip().replace("\N{MINUS SIGN}", "-")
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", typed):
-        raise InputError(
-            f"{name}: {typed} is ambiguous; write {typed.replace(',', '')} or "
-            f"{typed.replace(',', '.')}"
-        )
-    try:
-        return float(typed.replace(",", ".") if re.fullmatch(_COMMA_NUMBER, typed) else typed)
-    except ValueError:
-        raise InputError(f"{name}: {text!r:.60} is not a number") from None
-
-
-def parse_power(value: Any, name: str) -> Any:
-    """A power such as ``0.1``, ``0.1W``, ``100 mW`` or ``20dBm``. With a unit, it is in watts."""
-    if not isinstance(value, str):
-        return value
-    match = re.fullmatch(r"(.*[\d.])\s*([^\W\d]*)", value.strip())
-    number, unit = (match[1], match[2]) if match else (value, "")
-    amount = parse_number(number, name)
-    if unit.lower() in _DECIBELS:
-        return 10 ** (min(amount + _DECIBELS[unit.lower()], 3000.0) / 10)
-    if unit.lower() not in _WATTS or unit == "MW":
-        raise InputError(f"{name}: unknown unit {unit!r}; use W, mW, dBm, dBW or none")
-    return amount * _WATTS[unit.lower()]
-
-
-def by_user(values: Any, name: str) -> Any:
-    """Values per user from a file, where numbers and user numbers may be written as text."""
-
-    def number(value: Any) -> Any:
-        return parse_number(value, name) if isinstance(value, str) else value
-
-    if not isinstance(values, dict):
-        return list(map(number, values)) if isinstance(values, list) else values
-    users = {}
-    for user, value in values.items():
-        if not re.fullmatch(r"\s*-?\d{1,18}\s*", str(user)):
-            raise InputError(f"{name}: a user is a whole number, not {user!r:.60}")
-        if int(user) in users:
-            raise InputError(f"{name}: user {int(user)} is given twice")
-        users[int(user)] = number(value)
-    return users
 
 
 def read_json(file: Path) -> Any:
@@ -116,7 +71,7 @@ def read_toml(file: Path, keys: Collection[str]) -> dict[str, Any]:
     for i, line in enumerate(lines):
         if match := re.fullmatch(r"\s*([A-Za-z][\w -]*?)\s*=(.*)", line):
             key, value = re.sub(" +", "_", match[1]), match[2]
-            if comma := re.fullmatch(rf"\s*({_COMMA_NUMBER})\s*(#.*)?", value):
+            if comma := re.fullmatch(rf"\s*({COMMA_NUMBER})\s*(#.*)?", value):
                 value = repr(parse_number(comma[1], f"line {i + 1}"))
             lines[i] = f"{key}={value}"
     try:

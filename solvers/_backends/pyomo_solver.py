@@ -56,6 +56,8 @@ class PyomoSolver:
         self._options = _DEFAULTS.get(self._family, {}) | dict(options)
         if self._family == "highs":
             _check_highs_options(options)
+        if self._interface == "scip_direct" and self._options["display/verblevel"]:
+            raise InputError("SCIP hangs under Pyomo unless display/verblevel is 0")
 
     @property
     def version(self) -> str:
@@ -90,8 +92,10 @@ class PyomoSolver:
                     instance.set_instance(model)
                 results = instance.solve(model, load_solutions=False, options=options, **limits)
                 loaded = len(results.solution) > 0 and len(results.solution(0).variable) > 0
+                loaded &= str(results.solver.status) in ("ok", "warning", "aborted")
                 if loaded:
                     model.solutions.load_from(results)
+                model.solutions.symbol_map.clear()  # Pyomo would keep one for every solve
         except Exception as error:  # each interface raises its own kinds
             raise SolverError(f"{self.name} failed: {type(error).__name__}: {error}") from error
         claim = results.problem.upper_bound

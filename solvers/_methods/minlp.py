@@ -14,7 +14,8 @@ def solve(run: Run) -> str:
     """The solver chooses the assignment; its powers are allocated again, to be exactly feasible.
 
     A solver's bound is only as good as its tolerances. So branch and price, outside the reported
-    time, proves a bound of its own, and the result carries the weaker of the two.
+    time, proves a bound of its own, and the result carries the weaker of the two, or the dual
+    bound if that is less.
     """
     problem, form = run.problem, run.config.minlp_model
     solver = run.roles.solver("minlp")
@@ -38,8 +39,12 @@ def solve(run: Run) -> str:
     if judge.incumbent and claim < judge.incumbent.objective * (1 - 1e-6):
         run.warn(f"{solver.name}'s bound is false: an allocation exists that beats it")
     run.bound, run.dual = max(claim, judge.bound), judge.dual
-    run.log("minlp")
-    if outcome.ending == "userInterrupt":
+    if judge.dual:
+        run.bound = min(run.bound, judge.dual.bound)
+    run.log("minlp", solver_bound=claim if np.isfinite(claim) else None)
+    if outcome.ending == "maxTimeLimit":
+        run.warn(f"{solver.name} ran out of time with its own bound at {claim:.8g}")
+    if outcome.ending in ("userInterrupt", "resourceInterrupt"):  # SCIP takes Ctrl-C itself
         return "interrupted"
     if outcome.ending == "optimal" and run.incumbent is None:
         return "solver_failure"

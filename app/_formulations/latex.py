@@ -4,7 +4,8 @@ Pyomo's own printer fails on indexed Blocks and spells out every coefficient.
 """
 
 from sdmaopt._files.tables import latex_text
-from sdmaopt._formulations import FORMULATIONS, Part, size_line
+from sdmaopt._formulations.catalogue import FORMULATIONS
+from sdmaopt._formulations.parts import Part, size_line
 
 _BLOCK = {
     "choose": r"y_{ns} \in \{0, 1\}",

@@ -1,0 +1,1 @@
+"""What ``sdmaopt model`` does: build a formulation by name, then print or export it."""

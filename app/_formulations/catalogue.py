@@ -1,0 +1,79 @@
+"""The formulations by name, and the formats that each can be written in."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from sdmaopt.models import big_m, interference, power_allocation, set_model, subcarrier
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.models._streams import served
+from sdmaopt.solvers._settings import suggest
+from sdmaopt.solvers._snapshots import master_at_optimum, some_allocation, some_multipliers
+
+SOLVER_FORMATS = (".lp", ".mps", ".nl")
+_LOGARITHMS = "it has logarithms, which only .nl can hold"
+_CONIC = (
+    "it is a cvxpy problem with exponential cones, which .lp and .mps cannot hold and cvxpy "
+    "cannot write as .nl"
+)
+
+
+class Formulation(NamedTuple):
+    about: str
+    build: Callable[[Problem], Any]
+    formats: tuple[str, ...] = SOLVER_FORMATS
+    why_not: str = ""
+
+
+FORMULATIONS = {
+    "power": Formulation(
+        "power allocation, for the best assignment found (cvxpy)",
+        lambda problem: power_allocation.build(problem, served(some_allocation(problem))),
+        (),
+        _CONIC,
+    ),
+    "subcarrier": Formulation(
+        "subcarrier Blocks with powers as variables, at the best prices (Pyomo)",
+        lambda problem: subcarrier.build(problem, some_multipliers(problem)),
+        (".nl",),
+        _LOGARITHMS,
+    ),
+    "subcarrier-linear": Formulation(
+        "subcarrier Blocks with powers optimised out, at the best prices (Pyomo)",
+        lambda problem: subcarrier.build_linear(problem, some_multipliers(problem)),
+    ),
+    "master": Formulation(
+        "Lagrangian master, with the cuts that solve it (Pyomo)", master_at_optimum
+    ),
+    "big-m-printed": Formulation(
+        "the paper's big-M MINLP, as printed (Pyomo)",
+        lambda problem: big_m.build(problem, strengthened=False),
+        (".nl",),
+        _LOGARITHMS,
+    ),
+    "big-m": Formulation(
+        "the big-M MINLP, strengthened (Pyomo)", big_m.build, (".nl",), _LOGARITHMS
+    ),
+    "set": Formulation(
+        "one binary per subcarrier and set, with perspective cuts (Pyomo)",
+        set_model.build,
+        (".nl",),
+        _LOGARITHMS,
+    ),
+    "interference": Formulation(
+        "convex step of the problem with interference, around zero-forcing (cvxpy)",
+        lambda problem: interference.build(problem, some_allocation(problem)),
+        (),
+        _CONIC,
+    ),
+}
+
+
+def find(name: str, suffix: str | None) -> Formulation:
+    """The formulation of this name, if it can be written with this suffix."""
+    if name not in FORMULATIONS:
+        raise InputError(f"unknown model {name!r}; {suggest(name, FORMULATIONS)}")
+    formulation = FORMULATIONS[name]
+    if suffix in SOLVER_FORMATS and suffix not in formulation.formats:
+        raise InputError(f"the model {name} cannot be written as {suffix}: {formulation.why_not}")
+    return formulation

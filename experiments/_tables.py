@@ -1,0 +1,48 @@
+"""A study's summary as text, ready for any format."""
+
+from typing import Any, NamedTuple
+
+from sdmaopt.experiments._study import Row, Study
+
+
+class Table(NamedTuple):
+    """Text ready for the terminal, Markdown or LaTeX."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def overview(study: Study, summary: list[Row]) -> Table:
+    header = [*study.sweep, "method", "feasible", "objective", "gap (%)", "seconds"]
+    rows = [
+        [
+            *(f"{row[name]:g}" for name in study.sweep),
+            row["method"],
+            f"{row['feasible']}/{row['draws']}",
+            with_error(row, "objective", ".5g"),
+            with_error(row, "gap_percent"),
+            cell(row["seconds"], ".3f"),
+        ]
+        for row in summary
+    ]
+    notes = [
+        "Means ± standard errors over each method's feasible draws. Gaps are to the dual bound."
+    ]
+    return Table(study.title, header, rows, notes + failures(summary))
+
+
+def failures(summary: list[Row]) -> list[str]:
+    failed = sum(row["error"] for row in summary)
+    return [f"{failed} runs failed; the message column of draws.csv says why."] if failed else []
+
+
+def cell(value: Any, form: str) -> str:
+    return "–" if value is None else format(value, form)
+
+
+def with_error(row: Row, name: str, form: str = ".2f") -> str:
+    error = row[f"{name}_se"]
+    spread = "" if error is None else f" ± {error:{form if form.endswith('f') else '.2g'}}"
+    return cell(row[name], form) + spread

@@ -1,0 +1,54 @@
+"""When a run must stop: its time limit, and Ctrl-C."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class Clock:
+    """Elapsed time, the time limit and Ctrl-C."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._start, self._limit = time.perf_counter(), limit or math.inf
+        self.stop_reason: str | None = None
+
+    def restart(self) -> None:
+        """Count from now. The time spent so far still comes out of the limit."""
+        self._limit -= self.seconds
+        self._start = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float | None:
+        return None if self._limit == math.inf else self._limit - self.seconds
+
+    def must_stop(self) -> bool:
+        if self.stop_reason is None and self.seconds > self._limit:
+            self.stop_reason = "time_limit"
+        return self.stop_reason is not None
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Let one Ctrl-C end the run in good order. A second one raises as usual."""
+        main = threading.current_thread() is threading.main_thread()
+        if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: Any) -> None:
+            if self.stop_reason == "interrupted":
+                raise KeyboardInterrupt
+            self.stop_reason = "interrupted"
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
