@@ -58,7 +58,7 @@ def _until_broken(
                     return list(running.values())
                 yield running.pop(future), future.result()
     finally:
-        pool.shutdown(kill_workers=True)
+        pool.shutdown(kill_workers=bool(running))
 
 
 def _follow_driver(driver: int) -> None:

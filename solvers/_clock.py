@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_ECHO_SECONDS = 0.5  # a launcher may pass on a Ctrl-C that this process has had already
+
 
 class Clock:
     """Elapsed time, the time limit and Ctrl-C."""
@@ -42,8 +44,11 @@ class Clock:
             yield
             return
 
+        presses: list[float] = []
+
         def interrupt(*_: Any) -> None:
-            if self.stop_reason == "interrupted":
+            presses.append(time.perf_counter())
+            if presses[-1] - presses[0] > _ECHO_SECONDS:
                 raise KeyboardInterrupt
             self.stop_reason = "interrupted"
 

@@ -31,6 +31,7 @@ def test_ctrl_c_ends_the_run_in_good_order(stage):
         if step["stage"] == stage and not pressed:
             pressed.append(step)
             signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)  # as `timeout` and other launchers deliver it
 
     result = sdmaopt.solve(case(HARD), progress=press)
     assert result.stop_reason == "interrupted"

@@ -31,7 +31,9 @@ def result_summary(problem: Problem, result: Result) -> None:
     if result.status != "infeasible":
         _figures(result)
     if result.dual_bound is not None and result.multipliers:
-        say("Dual bound", f"{result.dual_bound:.8g} at λ = {result.multipliers['power']:.6g}")
+        proof = "; under 0, it proves infeasibility" * (result.dual_bound < 0)
+        price = result.multipliers["power"]
+        say("Dual bound", f"{result.dual_bound:.8g} at λ = {price:.6g}{proof}")
     for warning in result.warnings:
         say("Warning", warning)
     if result.diagnosis:
@@ -40,7 +42,8 @@ def result_summary(problem: Problem, result: Result) -> None:
         say("Next", "--method branch-and-price finds an allocation, or explains why there is none")
     elif result.stop_reason == "time_limit":
         say("Next", "raise --time-limit, or accept a larger --gap")
-    _demands(problem, result.rates, result.multipliers["rates"] if result.multipliers else None)
+    prices = result.multipliers if result.status != "infeasible" else None
+    _demands(problem, result.rates, prices["rates"] if prices else None)
 
 
 def report_summary(problem: Problem, report: Report) -> None:

@@ -47,6 +47,9 @@ def as_text(name: str, model_parts: list[Part], most: int | None) -> str:
 
 
 def _pyomo_parts(model: pyo.ConcreteModel) -> Iterator[Part]:
+    if hasattr(model, "subcarrier"):
+        sets = [block.members[s] for block in model.subcarrier.values() for s in block.sets]
+        yield Part("set", "members", len(sets), (f"{s.name} = {list(s)}" for s in sets))
     for ctype in (pyo.Var, pyo.Objective, pyo.Constraint):
         families: dict[str, list[Any]] = {}
         for member in model.component_data_objects(ctype, active=True):

@@ -14,6 +14,7 @@ from sdmaopt.experiments._study import Row, Study
 from sdmaopt.solvers._config import Config
 
 _RATE = "Total rate (bps/Hz)"
+_COMPARABLE = 0.9  # of the feasible draws
 
 
 class Data(NamedTuple):
@@ -114,19 +115,23 @@ def _weights(figure: Figure, data: Data) -> None:
 
 
 def _total_rate(figure: Figure, data: Data) -> None:
-    """A mean over fewer draws is not comparable, so it is drawn hollow."""
+    """A mean over fewer draws is ringed, and one over too few to compare is left out."""
     axes = figure.subplots()
     optimum = data.series("branch-and-price")
     axes.plot(
         column(optimum, "x"), column(optimum, "dual_bound"), "k:", label="dual bound", zorder=3
     )
     named = {"weight-adjust": f"weight-adjust epsilon={Config().epsilon:g}"}
-    rows = [row | {"method": named.get(row["method"], row["method"])} for row in data.summary]
-    means(axes, data.study, rows, "objective")
     feasible = {row["x"]: row["feasible"] for row in optimum}
-    if partial := [row for row in data.summary if 0 < row["feasible"] < feasible[row["x"]]]:
+    rows = [
+        row | {"method": named.get(row["method"], row["method"])}
+        for row in data.summary
+        if row["feasible"] >= _COMPARABLE * feasible[row["x"]]
+    ]
+    means(axes, data.study, rows, "objective")
+    if partial := [row for row in rows if row["feasible"] < feasible[row["x"]]]:
         hollow: dict[str, Any] = {"mfc": "none", "mec": "black", "ms": 9, "mew": 0.6}
-        label = "solved only some feasible draws"
+        label = "missed a few feasible draws"
         axes.plot(column(partial, "x"), column(partial, "objective"), "o", label=label, **hollow)
     axes.set_ylabel(_RATE)
     figure.legend(loc="outside right center")

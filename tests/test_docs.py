@@ -1,0 +1,68 @@
+"""The manual's snippets and the examples run, and its reference is complete."""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from needs import needs
+from truth import CASES
+
+import sdmaopt
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(cli, capsys, tmp_path, page):
+    """Blocks marked ``console`` take long or need other machines, and are not run."""
+    shutil.copytree(ROOT / "examples", "examples")
+    shutil.copy(CASES / "table1-rate13.json", "problem.json")
+    np.save("cell.npy", sdmaopt.rayleigh(4, 8, 2))
+    scipy.io.savemat("runs.mat", {"H": sdmaopt.rayleigh(5, 3, 4), "G": np.eye(2)})
+    for line in "".join(blocks(page, "sh")).splitlines():
+        ran = cli(*shlex.split(line)[1:])
+        assert ran.code == 0, ran
+        assert not re.search(r"\berror\b|failed", ran.out), ran
+    for code in blocks(page, "python"):
+        (tmp_path / "snippet.py").write_text(code)
+        runpy.run_path("snippet.py")
+        printed = capsys.readouterr().out
+        assert printed in blocks(page, "text") if page.name == "README.md" else printed
+    for text in blocks(page, "json"):
+        (tmp_path / "shown.json").write_text(text)
+        assert sdmaopt.load_problem("shown.json").power == json.loads(text)["power"]
+    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize(
+    ("script", "phrase"),
+    [
+        ("heuristic.py", "strongest"),
+        pytest.param("own_constraint.py", "feasible: True", marks=needs("scip")),
+    ],
+)
+def test_example(capsys, script, phrase):
+    runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    assert phrase in capsys.readouterr().out
+
+
+def test_every_public_name_field_and_setting_is_documented():
+    reference, solvers = (
+        (ROOT / "docs" / n).read_text("utf-8") for n in ("reference.md", "solvers.md")
+    )
+    for name in [*sdmaopt.__all__, *sdmaopt.Result.__dataclass_fields__]:
+        assert f"`{name}" in reference
+    for name in sdmaopt.Config.model_fields:
+        assert re.search(rf"`(--)?{name}`", solvers) or name.endswith("_options")
