@@ -20,7 +20,8 @@ def draw(problem: Problem, result: Result, file: Path) -> None:
         title += "" if result.gap is None else f", gap {100 * result.gap:.2g} %"
     elif result.diagnosis:
         beamformers, rates = result.diagnosis["beamformers"], result.diagnosis["rates"]
-        title += f"; shown: an allocation that meets about {result.diagnosis['fraction']:.1%} of each demand"
+        fraction = result.diagnosis["fraction"]
+        title += f"; shown: an allocation that meets about {fraction:.1%} of each demand"
     with picture([file], 11, 3.5) as figure:
         power, bars, progress = figure.subplots(1, 3, width_ratios=[1.2, 1, 1])
         figure.suptitle(title)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
@@ -32,13 +33,16 @@ class CvxpySolver:
         if name.upper() not in cp.settings.SOLVERS:
             raise InputError(f"unknown solver {name!r}: cvxpy has no interface of that name")
         x = cp.Variable(2)
+        trial = cp.Problem(cp.Maximize(cp.log(x[0])), [cp.norm(x) <= 1])
         try:
-            self._call(cp.Problem(cp.Maximize(cp.log(x[0])), [cp.norm(x) <= 1]))
-        except cp.SolverError as error:
-            if "not installed" in str(error):
+            trial.get_problem_data(name.upper())
+        except cp.SolverError:
+            if name.upper() not in cp.installed_solvers():
                 raise InputError(f"solver {name} is not installed: {hint(name)}") from None
-            if "cannot solve" in str(error) or "does not support" in str(error):
-                raise InputError(f"{name} is unsuitable: it lacks exponential cones") from None
+            raise InputError(f"{name} is unsuitable: it lacks exponential cones") from None
+        try:
+            with suppress(cp.SolverError):  # not converging is reported where it matters
+                self._call(trial)
         except Exception as error:  # each solver raises its own kinds
             raise InputError(f"{name} refuses its options: {error}") from None
 
