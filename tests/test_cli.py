@@ -138,6 +138,7 @@ def test_verify_takes_results_beamformers_and_assignments(cli, tmp_path):
         report = strict(cli("verify", FILE, *given.split(), "--json").out)
         assert report["feasible"], given
         assert report["objective"] == pytest.approx(EXPECTED["weights"]["optimum"])
+    cli("verify", FILE, "t.npz").refused("--allocation-var W --allocation-axes")
     ran = cli("verify", FILE, "w.npy", "--min-rate", "4=2", "--power", 40)
     assert ran.code == 4
     assert "over the budget of 40 by 10" in ran.out

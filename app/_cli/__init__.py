@@ -64,19 +64,20 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         _fail("there is not enough memory for a problem of this size", _BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
-        _fail("interrupted", _INTERRUPTED)
+        resume = "; the draws saved in a folder resume when you run it again"
+        _fail("interrupted" + resume * (arguments[:1] in (["study"], ["reproduce"])), _INTERRUPTED)
 
 
 def _retry(arguments: list[str], flags: list[str]) -> str:
-    """The user's command with the suggested flags. Axes that the user named are kept."""
-    command = list(arguments)
+    """The user's command with the suggested flags. Only the first replaces one of the user's."""
+    command = [
+        word for each in arguments for word in (each.split("=", 1) if each[:2] == "--" else [each])
+    ]
     for flag, value in zip(flags[::2], flags[1::2], strict=True):
         if flag not in command:
             command += [flag, value]
         elif flag == flags[0]:
             command[command.index(flag) + 1] = value
-    if not any(each.startswith("--power") for each in command) and "--allocation-var" not in flags:
-        command += ["--power", "1"]
     return shlex.join(["sdmaopt", *command])
 
 

@@ -42,7 +42,7 @@ def show(content: Table, text_columns: int = 1) -> None:
 @contextmanager
 def solve_progress() -> Iterator[Callable[[Mapping[str, Any]], None]]:
     """A line with the bound, the incumbent and the gap, on standard error."""
-    columns = progress.SpinnerColumn(), progress.TimeElapsedColumn()
+    columns = [progress.SpinnerColumn()]
     with _display(*columns) as update:
 
         def on_step(step: Mapping[str, Any]) -> None:

@@ -44,7 +44,7 @@ def json_contents(name: str, value: Any) -> Contents:
     return contents
 
 
-def choose(contents: Contents, var: str | None, usual: tuple[str, ...], flag: str = "--var") -> str:
+def choose(contents: Contents, var: str | None, usual: tuple[str, ...]) -> str:
     """The variable asked for, else one with a ``usual`` name, else the only candidate."""
     variables = contents.variables
     if var is not None:
@@ -67,9 +67,8 @@ def choose(contents: Contents, var: str | None, usual: tuple[str, ...], flag: st
     listing = ", ".join(f"{name} {variables[name].shape}" for name in candidates[:_MOST_LISTED])
     more = f" and {len(candidates) - _MOST_LISTED} more" * (len(candidates) > _MOST_LISTED)
     fault = "several variables could be meant" if var is None else f"there is no variable {var!r}"
-    flags = [flag, _with_partner(candidates)]
-    flags += [flag.replace("var", "axes"), guess(variables[candidates[0]].shape)]
-    raise UnclearFile(f"{fault}; choose with {flag} from {listing}{more}", flags)
+    flags = ["--var", _with_partner(candidates), "--axes", guess(variables[candidates[0]].shape)]
+    raise UnclearFile(f"{fault}; choose with --var from {listing}{more}", flags)
 
 
 def load(contents: Contents, name: str) -> Array:

@@ -12,7 +12,7 @@ from sdmaopt._files import arrays
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.text import read_json, with_normal_keys
 from sdmaopt._files.values import by_user, parse_power
-from sdmaopt._files.variables import Contents
+from sdmaopt._files.variables import Contents, UnclearFile
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem
 from sdmaopt.solvers._settings import suggest
@@ -50,8 +50,12 @@ def read_channel(
     """The channel (K, N, M), the file's other settings, and lines on how it was read."""
     with reading(path) as file:
         contents, stored = _json(file) if file.suffix.lower() == ".json" else _other(file, var)
-        name = arrays.choose(contents, var, usual=("channel",))
-        channel, how = arrays.load_arranged(contents, name, axes)
+        try:
+            name = arrays.choose(contents, var, usual=("channel",))
+            channel, how = arrays.load_arranged(contents, name, axes)
+        except UnclearFile as error:
+            error.flags += [] if "power" in stored else ["--power", "1"]
+            raise
         how += ", conjugated" * conjugate + f", with its {', '.join(stored)}" * bool(stored)
         channel = np.conj(channel) if conjugate else np.array(channel)
     return channel, stored, [f"{file}: {how}", *contents.notes]

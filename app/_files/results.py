@@ -1,6 +1,7 @@
 """Results in .json, .npz and .mat files, and other people's allocations in any format."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from sdmaopt._files.disk import (
     writing,
 )
 from sdmaopt._files.text import read_json, with_normal_keys
-from sdmaopt._files.variables import Contents
+from sdmaopt._files.variables import Contents, UnclearFile
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._result import Result, plain, result_from_dict
 
@@ -61,23 +62,30 @@ def load_result(path: PathLike) -> Result:
 def load_allocation(path: PathLike, var: str | None, axes: str | None) -> Any:
     """A result, beamformers or an assignment, as ``verify`` takes them."""
     with reading(path) as file:
-        if file.suffix.lower() == ".json":
-            return _json_allocation(file, axes)
-        contents = arrays.read_contents(file)
-        if var is None and _RECORD in contents.variables:
-            return _stored_result(contents)
-        name = arrays.choose(contents, var, ("beamformers", "assignment"), "--allocation-var")
-        if axes is not None:
-            return arrays.load_arranged(contents, name, axes)[0]
-        array = arrays.load(contents, name)
-        check_shape(name, array.shape)
-        if (
-            contents.matlab
-            and array.ndim == 2
-            and (name == "beamformers" or np.iscomplexobj(array))
-        ):
-            return array[..., None]
-        return array
+        try:
+            if file.suffix.lower() == ".json":
+                return _json_allocation(file, axes)
+            return _other_allocation(file, var, axes)
+        except UnclearFile as error:  # these flags have other names for an allocation
+            message, *flags = (
+                re.sub("--(?=var|axes)", "--allocation-", text)
+                for text in (str(error), *error.flags)
+            )
+            raise UnclearFile(message, flags) from None
+
+
+def _other_allocation(file: Path, var: str | None, axes: str | None) -> Any:
+    contents = arrays.read_contents(file)
+    if var is None and _RECORD in contents.variables:
+        return _stored_result(contents)
+    name = arrays.choose(contents, var, ("beamformers", "assignment"))
+    if axes is not None:
+        return arrays.load_arranged(contents, name, axes)[0]
+    array = arrays.load(contents, name)
+    check_shape(name, array.shape)
+    if contents.matlab and array.ndim == 2 and (name == "beamformers" or np.iscomplexobj(array)):
+        return array[..., None]
+    return array
 
 
 def _json_allocation(file: Path, axes: str | None) -> Any:
