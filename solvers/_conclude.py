@@ -19,7 +19,7 @@ def conclude(problem: Problem, run: Run, reason: str, diagnosis: dict[str, Any] 
     """``problem`` is the user's own, where the run's may have stand-in weights."""
     fields: dict[str, Any] = {"status": "unknown", "stop_reason": reason}
     bound = run.bound
-    if run.any_will_do and bound >= 0 and (bound < math.inf or run.config.method != "local"):
+    if run.any_will_do and 0 <= bound < math.inf:
         bound = 0.0
     if (beamformers := _verified(problem, run)) is not None:
         rates, objective, *_ = measure(problem, beamformers)

@@ -96,7 +96,6 @@ def _by_master(
             run.offer(round_mixture(run.problem, *relaxation.mixture(), best.prices))
             run.log("rounding")
 
-    relaxation.add_violated(best.sets, best.shares, best.prices)
     reason, tolerance = "iteration_limit", min(_TOLERANCE, run.gap / 10)
     try:
         for step in refine(relaxation, best, partial(run.evaluate, thorough=thorough)):
