@@ -48,9 +48,11 @@ def first_two(problem):
     folder = Path({folder!r})
     with (folder / "calls").open("a") as calls:
         calls.write(".")
-    if (folder / "calls").stat().st_size >= 5 and (folder / "kill").exists():
-        victim = (folder / "kill").read_text()
-        (folder / "kill").unlink(missing_ok=True)
+    if (folder / "calls").stat().st_size >= 5:
+        try:  # renaming is atomic, so only one worker does it
+            victim = (folder / "kill").rename(folder / "killed").read_text()
+        except FileNotFoundError:
+            return [[0, 1]] * problem.subcarriers
         os.kill(os.getppid() if victim == "driver" else os.getpid(), signal.SIGKILL)
     return [[0, 1]] * problem.subcarriers
 """
