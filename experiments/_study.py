@@ -13,7 +13,7 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, check_user
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._settings import Count, Number, Positive, Settings, Whole, suggest
+from sdmaopt.solvers._settings import ANY_CASE, Count, Number, Positive, Settings, Whole, suggest
 
 Point = dict[str, float]
 Row = dict[str, Any]
@@ -24,7 +24,7 @@ _SWEPT_SETTINGS = ("gap", "time_limit", "node_limit", "iterations", "step", "eps
 
 
 class Channel(Settings):
-    model: Literal["rayleigh", "multipath", "file"] = "rayleigh"
+    model: Annotated[Literal["rayleigh", "multipath", "file"], ANY_CASE] = "rayleigh"
     users: Count | None = None
     subcarriers: Count | None = None
     antennas: Count | None = None

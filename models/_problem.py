@@ -139,7 +139,8 @@ def numeric_array(values: Any, name: str) -> Array:
 
 def check_user(user: Any, users: int, context: str) -> int:
     """Return ``user`` as an index, or say that there is no such user."""
-    if isinstance(user, bool) or not isinstance(user, int | np.integer):
+    whole = isinstance(user, int | np.integer) or (isinstance(user, float) and user.is_integer())
+    if isinstance(user, bool) or not whole:
         raise InputError(f"{context}: a user is a whole number, not {user!r}")
     if not 0 <= user < users:
         raise InputError(f"{context}: unknown user {user}; users are 0 to {users - 1}")

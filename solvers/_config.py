@@ -8,7 +8,16 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.solvers._settings import Count, Number, Positive, Settings, Whole, not_boolean, suggest
+from sdmaopt.solvers._settings import (
+    ANY_CASE,
+    Count,
+    Number,
+    Positive,
+    Settings,
+    Whole,
+    not_boolean,
+    suggest,
+)
 
 METHODS = (
     "branch-and-price",
@@ -31,16 +40,12 @@ def _known_method(method: Any) -> Any:
     return name
 
 
-def _word(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
 def _unlimited(seconds: float | None) -> float | None:
     return None if seconds == math.inf else seconds
 
 
 _Seconds = Annotated[float, BeforeValidator(not_boolean), Field(gt=0)]
-_Name = Annotated[str, BeforeValidator(_word)]
+_Name = Annotated[str, ANY_CASE]
 _Options = dict[str, bool | int | pydantic.FiniteFloat | str]
 
 
@@ -56,7 +61,7 @@ class Config(Settings):
 
     power_solver: _Name = "auto"
     subproblem_solver: _Name = "auto"
-    dual: Annotated[Literal["auto", "subgradient", "master"], BeforeValidator(_word)] = "auto"
+    dual: Annotated[Literal["auto", "subgradient", "master"], ANY_CASE] = "auto"
     master_solver: _Name = "highs"
     minlp_solver: _Name = "scip"
     local_solver: _Name = "clarabel"
@@ -69,7 +74,7 @@ class Config(Settings):
     iterations: Count = 200
     step: Positive | None = None
     epsilon: Annotated[Positive, Field(le=1)] = 0.1
-    minlp_model: Annotated[Literal["set", "big-m", "big-m-printed"], BeforeValidator(_word)] = "set"
+    minlp_model: Annotated[Literal["set", "big-m", "big-m-printed"], ANY_CASE] = "set"
     starts: Whole = 2
     seed: Whole = 0
 

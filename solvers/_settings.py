@@ -23,6 +23,7 @@ def not_boolean(value: Any) -> Any:
     return value
 
 
+ANY_CASE = BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)
 Number = Annotated[float, BeforeValidator(not_boolean), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(not_boolean), Field(ge=0)]

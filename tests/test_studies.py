@@ -25,6 +25,7 @@ STUDY = """
 draws = 6
 seed = 4
 [channel]
+model = "Rayleigh"
 users = 4
 subcarriers = 3
 antennas = 2

@@ -28,8 +28,9 @@ def matched_filter(problem):
 def test_every_form_of_an_allocation_is_graded_alike(problem, result):
     mask = result.beamformers.any(axis=2)
     padded = np.array([[*users, -1, -1, -1][:4] for users in result.assignment])
+    floats = [list(map(float, users)) for users in result.assignment]
     forms = result, result.beamformers, result.beamformers.tolist(), result.assignment
-    for form in (*forms, mask, mask.astype(float), padded):
+    for form in (*forms, mask, mask.astype(float), padded, floats):
         report = sdmaopt.verify(problem, form)
         assert (report.feasible, report.zero_forcing) == (True, True)
         assert report.objective == pytest.approx(BEST)
