@@ -38,9 +38,8 @@ def conclude(problem: Problem, run: Run, reason: str, diagnosis: dict[str, Any] 
     if 0 <= bound < math.inf:
         fields["bound"] = bound
     if run.dual and not run.any_will_do and bound < math.inf:
-        prices = run.dual.prices
         fields["dual_bound"] = run.dual.bound
-        fields["multipliers"] = {"power": prices.power / problem.power, "rates": list(prices.rates)}
+        fields["multipliers"] = run.dual.prices.multipliers(problem)
     return Result(
         **fields,
         warnings=tuple(m if n == 1 else f"{m} ({n} times)" for m, n in run.warnings.items()),

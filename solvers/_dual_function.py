@@ -6,7 +6,7 @@ In the tree, a limit on the number of a user's subcarriers adds a multiplier: a 
 sign, for every set that holds the user.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Prices(NamedTuple):
     power: float  # λP, the price of the whole budget
     rates: Array  # μ, (K,)
     bonus: Array  # (K,)
+
+    def multipliers(self, problem: Problem) -> dict[str, Any]:
+        """λ and μ in the user's units, as a result holds them."""
+        return {"power": self.power / problem.power, "rates": self.rates.tolist()}
 
 
 class Restriction(NamedTuple):

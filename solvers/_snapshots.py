@@ -31,8 +31,7 @@ def some_allocation(problem: Problem) -> Array:
 
 def some_multipliers(problem: Problem) -> dict[str, Any]:
     """The multipliers with the least Φ found."""
-    prices = solve_dual(_run(problem)).best.prices
-    return {"power": prices.power / problem.power, "rates": prices.rates}
+    return solve_dual(_run(problem)).best.prices.multipliers(problem)
 
 
 def master_at_optimum(problem: Problem) -> pyo.ConcreteModel:

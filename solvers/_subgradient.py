@@ -25,7 +25,7 @@ def descend(run: Run, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
         evaluation = run.evaluate(prices, thorough=False)
         following = None if _stationary(problem, evaluation) else rule.after(evaluation)
         yield evaluation, following is None
-        if following is None or evaluation.bound < 0 or run.clock.must_stop():
+        if following is None:
             return
         prices = following
 

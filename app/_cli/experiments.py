@@ -58,7 +58,10 @@ def _reproduce(names: list[str], folder: Path, flags: dict[str, Any], kept: bool
     notes = _paper.power_note(source, plan)
     for name in names:
         if name in _paper.TABLES:
-            _present(_paper.comparison(name, plan, summary.rows), folder / name)
+            table = _paper.comparison(name, plan, summary.rows)
+            rows = (dict(zip(table.header, row, strict=True)) for row in table.rows)
+            tables.write_csv(folder / f"{name}.csv", rows)
+            _present(table, folder / name)
             continue
         from sdmaopt._plots import paper
 
@@ -94,9 +97,6 @@ def study(file: str, out: str | None, workers: int | None, scheduler: str | None
 def _present(table: Table, stem: Path, text_columns: int = 1) -> None:
     write_text(stem.with_suffix(".md"), tables.markdown(table))
     write_text(stem.with_suffix(".tex"), tables.latex(table))
-    if stem.name != "summary":
-        rows = (dict(zip(table.header, row, strict=True)) for row in table.rows)
-        tables.write_csv(stem.with_suffix(".csv"), rows)
     show(table, text_columns)
 
 

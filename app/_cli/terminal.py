@@ -42,8 +42,7 @@ def show(content: Table, text_columns: int = 1) -> None:
 @contextmanager
 def solve_progress() -> Iterator[Callable[[Mapping[str, Any]], None]]:
     """A line with the bound, the incumbent and the gap, on standard error."""
-    columns = [progress.SpinnerColumn()]
-    with _display(*columns) as update:
+    with _display(progress.SpinnerColumn()) as update:
 
         def on_step(step: Mapping[str, Any]) -> None:
             bound, best = step["bound"], step["objective"]
@@ -74,7 +73,7 @@ def study_progress(title: str) -> Iterator[Callable[[int, int], None]]:
 
 
 @contextmanager
-def _display(*columns: progress.ProgressColumn) -> Iterator[Callable[..., None]]:
+def _display(column: progress.ProgressColumn) -> Iterator[Callable[..., None]]:
     """A live line on a terminal; in a log, a plain line now and then."""
     if not sys.stderr.isatty():
         due = time.monotonic() + _LOG_SECONDS
@@ -91,6 +90,6 @@ def _display(*columns: progress.ProgressColumn) -> Iterator[Callable[..., None]]
     # A descriptor of its own, since Pyomo takes over standard error while a solver runs.
     with open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding) as stream:
         plain: Any = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
-        with progress.Progress(*columns, text, console=Console(file=stream), **plain) as bar:
+        with progress.Progress(column, text, console=Console(file=stream), **plain) as bar:
             task = bar.add_task("loading (the first run compiles, once)", total=None)
             yield lambda description, **counts: bar.update(task, description=description, **counts)

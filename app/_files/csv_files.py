@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sdmaopt._files.axes import CHANNEL_AXES
 from sdmaopt._files.csv_cells import Row, check_decimal_mark, is_number, number_at, split_rows
 from sdmaopt._files.csv_matrix import read_matrix
 from sdmaopt._files.text import normal_name, read_text
@@ -13,7 +14,6 @@ from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
-_AXES = ("user", "subcarrier", "antenna")
 _COLUMNS = {
     "user": r"users?|ue|k",
     "subcarrier": r"sub_?carriers?|carrier|sc|tone|n",
@@ -50,7 +50,7 @@ def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
     if "real" in roles and "imag" in roles:
         roles = [None if role == "complex" else role for role in roles]
     columns = {role: i for i, role in enumerate(roles) if role}
-    values = set(columns) - set(_AXES)
+    values = set(columns) - set(CHANNEL_AXES)
     if values not in ({"real", "imag"}, {"complex"}) or len(columns) < sum(map(bool, roles)):
         raise InputError(
             f"row {header.number}: expected the columns user, subcarrier, antenna, and either "
@@ -67,7 +67,7 @@ def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
     for row in rows:
         if len(row.cells) > len(header.cells):
             raise InputError(f"row {row.number} has more cells than the header")
-        index = tuple(_index(row, columns[axis]) if axis in columns else 0 for axis in _AXES)
+        index = tuple(_index(row, columns[axis]) if axis in columns else 0 for axis in CHANNEL_AXES)
         if index in entries:
             raise InputError(f"row {row.number} repeats row {entries[index][0]}: {_named(index)}")
         if "complex" in columns:
@@ -78,7 +78,7 @@ def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
 
     indices = np.array(list(entries))
     first, last = indices.min(axis=0).clip(max=1), indices.max(axis=0)
-    if ones := [axis for axis, start in zip(_AXES, first, strict=True) if start]:
+    if ones := [axis for axis, start in zip(CHANNEL_AXES, first, strict=True) if start]:
         notes.append(f"the file numbers {', '.join(ones)} from 1; flags and results count from 0")
     shape = tuple((last - first + 1).tolist())
     if math.prod(shape) > len(entries):
@@ -101,7 +101,7 @@ def _name_missing(
 
 
 def _named(index: tuple[int, ...]) -> str:
-    return ", ".join(f"{axis} {i}" for axis, i in zip(_AXES, index, strict=True))
+    return ", ".join(f"{axis} {i}" for axis, i in zip(CHANNEL_AXES, index, strict=True))
 
 
 def _real(row: Row, column: int) -> float:

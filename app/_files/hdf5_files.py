@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from sdmaopt._files.disk import MAX_VARIABLES, check_depth
-from sdmaopt._files.variables import Contents, Variable
+from sdmaopt._files.variables import NUMERIC_KINDS, Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
@@ -61,7 +61,7 @@ def _collect(
         contents.add_cell(name, node.shape[::-1])
     else:
         text = node.attrs.get("MATLAB_class") in (b"char", "char")
-        numeric = not text and (node.dtype.kind in "biufc" or _parts(node.dtype) is not None)
+        numeric = not text and (node.dtype.kind in NUMERIC_KINDS or _parts(node.dtype) is not None)
         if numeric or text:
             shape = node.shape[::-1] if contents.matlab else node.shape
             read = partial(_read, file, node.ref, contents.matlab, text)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from sdmaopt._files.disk import MAX_TEXT_BYTES
-from sdmaopt._files.variables import Contents, Variable
+from sdmaopt._files.variables import NUMERIC_KINDS, Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
@@ -24,7 +24,7 @@ def read_npy(file: Path) -> Contents:
         raise InputError(f"the file {_PICKLED}")
     load = partial(np.load, file, mmap_mode="r", allow_pickle=False)
     return Contents(
-        {"array": Variable(shape, load, dtype.kind in "biufc", mapped=True)}, ordered=True
+        {"array": Variable(shape, load, dtype.kind in NUMERIC_KINDS, mapped=True)}, ordered=True
     )
 
 
@@ -40,7 +40,7 @@ def read_npz(file: Path) -> Contents:
             with archive.open(member) as stream:
                 shape, dtype = _header(stream, name, member.file_size)
             load = partial(_member, file, member, dtype)
-            contents.add(name, Variable(shape, load, dtype.kind in "biufc"))
+            contents.add(name, Variable(shape, load, dtype.kind in NUMERIC_KINDS))
             if dtype.hasobject:
                 contents.notes.append(f"{name} {_PICKLED}")
     return contents
@@ -49,7 +49,7 @@ def read_npz(file: Path) -> Contents:
 def _member(file: Path, member: zipfile.ZipInfo, dtype: np.dtype) -> Array:
     if dtype.hasobject:
         raise InputError(f"{member.filename} {_PICKLED}")
-    if dtype.kind not in "biufc" and member.file_size > MAX_TEXT_BYTES:
+    if dtype.kind not in NUMERIC_KINDS and member.file_size > MAX_TEXT_BYTES:
         raise InputError(f"{member.filename} is over the limit of {MAX_TEXT_BYTES:,} bytes")
     with zipfile.ZipFile(file) as archive, archive.open(member) as stream:
         return npy.read_array(stream, allow_pickle=False)

@@ -57,7 +57,7 @@ def read_channel(
             error.flags += [] if "power" in stored else ["--power", "1"]
             raise
         how += ", conjugated" * conjugate + f", with its {', '.join(stored)}" * bool(stored)
-        channel = np.conj(channel) if conjugate else np.array(channel)
+        channel = np.conj(channel) if conjugate else channel
     return channel, stored, [f"{file}: {how}", *contents.notes]
 
 

@@ -9,6 +9,8 @@ from sdmaopt._files.disk import MAX_VARIABLES, check_shape
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
+NUMERIC_KINDS = "biufc"  # of dtypes; booleans count, since a mask is an assignment
+
 
 @dataclasses.dataclass(frozen=True)
 class Variable:
@@ -34,7 +36,7 @@ class Contents:
         self.variables[name] = variable
 
     def add_array(self, name: str, array: Array) -> None:
-        self.add(name, Variable(array.shape, lambda: array, array.dtype.kind in "biufc"))
+        self.add(name, Variable(array.shape, lambda: array, array.dtype.kind in NUMERIC_KINDS))
 
     def add_cell(self, name: str, shape: Sequence[int]) -> None:
         """If a cell's elements ``name[i]`` are alike, offer them as one array, cell axes first."""

@@ -14,7 +14,7 @@ def kernel(
 
     Kernels called from Python give a signature. They then compile on import, which keeps
     compilation out of every solve time and time limit. A kernel that ``allocates`` nothing is
-    compiled without reference counting, which would otherwise take most of its time.
+    compiled without reference counting, which saves the search up to a fifth of its time.
     """
 
     def compile_kernel(function: Callable[..., Any]) -> Any:
