@@ -111,8 +111,10 @@ class Study(Settings):
 
     @cached_property
     def labels(self) -> list[str]:
+        shared = {"method": self.solver["method"]} if "method" in self.solver else {}
         return [
-            str(entry.get("label") or label(Config(**_settings(entry)))) for entry in self.methods
+            str(entry.get("label") or label(Config(**shared | _settings(entry))))
+            for entry in self.methods
         ]
 
     def configs(self, point: Point) -> Iterator[Config]:

@@ -177,6 +177,12 @@ def test_draw_depends_on_the_seed_and_its_number_alone(tmp_path):
     assert summary[1]["objective_se"] == pytest.approx(statistics.stdev(values) / 3**0.5)
 
 
+def test_method_shared_under_solver_names_the_rows(tmp_path):
+    study = SMALL | {"solver": {"method": "sus"}, "methods": [{}, "greedy"]}
+    summary = sdmaopt.run_study(study, tmp_path, workers=1)
+    assert [row["method"] for row in summary] == ["sus", "greedy"]
+
+
 def test_failed_draws_are_recorded_and_the_rest_go_on(tmp_path):
     samples = np.stack([sdmaopt.rayleigh(3, 2, 2, seed) for seed in range(4)])
     samples[0, 0, 0, 0], samples[2, 0, 0, 0] = np.nan, 7
