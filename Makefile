@@ -8,7 +8,7 @@ run: $(VENV)/.installed
 	$(BIN)/sdmaopt reproduce table1
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -c "import sdmaopt.solvers._driver"  # compile the kernels once, not in each worker
+	$(BIN)/python -c "import sdmaopt.solvers._decomposition.driver"  # compile the kernels once, not in each worker
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # mypy and import-linter cannot follow the folder mapping in pyproject.toml, so they get a copy

@@ -13,7 +13,7 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, check_user
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._settings import ANY_CASE, Count, Number, Positive, Settings, Whole, suggest
+from sdmaopt.solvers._validation import ANY_CASE, Count, Number, Positive, Settings, Whole, suggest
 
 Point = dict[str, float]
 Row = dict[str, Any]

@@ -5,8 +5,8 @@ from typing import Any
 
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
-from sdmaopt.solvers._check import measure
 from sdmaopt.solvers._config import Config, configure, method_name
+from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import check_problem, solve
 

@@ -8,7 +8,7 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.solvers._settings import (
+from sdmaopt.solvers._validation import (
     ANY_CASE,
     Count,
     Number,

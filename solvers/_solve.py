@@ -54,11 +54,11 @@ def solve(
         check_enumerable(problem)
 
     # These load the compiled kernels, so they wait for first use and stay off the clock.
-    from sdmaopt.solvers._clock import Clock
-    from sdmaopt.solvers._conclude import conclude
-    from sdmaopt.solvers._diagnosis import diagnose
-    from sdmaopt.solvers._roles import Roles
-    from sdmaopt.solvers._run import Run
+    from sdmaopt.solvers._backends.roles import Roles
+    from sdmaopt.solvers._grading.verdict import conclude
+    from sdmaopt.solvers._runtime.clock import Clock
+    from sdmaopt.solvers._runtime.run import Run
+    from sdmaopt.solvers._tree.infeasibility import diagnose
 
     module = "user_heuristic" if callable(config.method) else _MODULES[config.method]
     procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve

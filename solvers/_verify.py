@@ -6,9 +6,9 @@ from functools import cached_property, partial
 from typing import Any
 
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.solvers._check import Violation, is_zero_forcing, measure
 from sdmaopt.solvers._config import Config, configure
-from sdmaopt.solvers._given import to_beamformers
+from sdmaopt.solvers._grading.allocation_forms import to_beamformers
+from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
 from sdmaopt.solvers._result import Result, plain
 from sdmaopt.solvers._solve import check_problem, solve
 

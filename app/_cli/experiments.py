@@ -15,7 +15,7 @@ from sdmaopt._studies import complete, load_study
 from sdmaopt.experiments import _paper
 from sdmaopt.experiments._tables import Table, failures, overview
 from sdmaopt.models._errors import InputError
-from sdmaopt.solvers._settings import suggest
+from sdmaopt.solvers._validation import suggest
 
 _RESULTS = Path("results")
 _BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas")

@@ -58,7 +58,7 @@ def model(
 @json_option
 def solvers(as_json: bool) -> None:
     """Show what is installed for each role, and how to get the rest."""
-    from sdmaopt.solvers._inventory import inventory
+    from sdmaopt.solvers._backends.inventory import inventory
 
     entries = list(inventory())
     if as_json:

@@ -15,7 +15,7 @@ from sdmaopt._files.values import by_user, parse_power
 from sdmaopt._files.variables import Contents, UnclearFile
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem
-from sdmaopt.solvers._settings import suggest
+from sdmaopt.solvers._validation import suggest
 
 _SETTINGS = ("power", "noise", "min_rates", "weights")
 _REMARKS = ("about", "comment", "description", "name", "title", "format_version")

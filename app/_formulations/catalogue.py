@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from sdmaopt._formulations.snapshots import master_at_optimum, some_allocation, some_multipliers
 from sdmaopt.models import big_m, interference, power_allocation, set_model, subcarrier
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._streams import served
-from sdmaopt.solvers._settings import suggest
-from sdmaopt.solvers._snapshots import master_at_optimum, some_allocation, some_multipliers
+from sdmaopt.solvers._validation import suggest
 
 SOLVER_FORMATS = (".lp", ".mps", ".nl")
 _LOGARITHMS = "it has logarithms, which only .nl can hold"

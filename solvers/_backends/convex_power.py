@@ -7,10 +7,10 @@ import numpy as np
 from sdmaopt.models import power_allocation
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rates.water_filling import Allocation, allocate, water_fill
 from sdmaopt.models._streams import per_user, stream_rates
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
-from sdmaopt.solvers._backends.water_filling import Allocation, allocate, water_fill
 
 _ACCURACY = 5e-7
 

@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._streams import per_user, stream_rates
 from sdmaopt.models._zero_forcing import DEAD_SNR, Sets, invert, pad, set_size, zero_force
-from sdmaopt.solvers._backends.water_filling import water_fill
-from sdmaopt.solvers._driver import grade
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._decomposition.driver import grade
+from sdmaopt.solvers._runtime.run import Run
 
 _SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that SUS lets pass
 

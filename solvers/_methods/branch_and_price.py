@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._zero_forcing import independent, pad, zero_force
 from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._backends.water_filling import allocate
-from sdmaopt.solvers._branching import Decision, allowed, restrict, split
-from sdmaopt.solvers._cutting_planes import Step, refine
-from sdmaopt.solvers._driver import solve_dual
-from sdmaopt.solvers._dual_function import Prices, Restriction
-from sdmaopt.solvers._relaxation import Columns, Relaxation
-from sdmaopt.solvers._rounding import regrets, round_mixture
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._decomposition.cutting_planes import Step, refine
+from sdmaopt.solvers._decomposition.driver import solve_dual
+from sdmaopt.solvers._decomposition.dual_function import Prices, Restriction
+from sdmaopt.solvers._decomposition.relaxation import Columns, Relaxation
+from sdmaopt.solvers._decomposition.rounding import regrets, round_mixture
+from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._tree.branching import Decision, allowed, restrict, split
 
 _NODE_ITERATIONS = 40
 _SPARE_COLUMNS = 100  # handed down to a node's children, besides those in its mixture

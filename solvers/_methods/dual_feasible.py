@@ -3,11 +3,11 @@
 import numpy as np
 
 from sdmaopt.models._problem import Problem
-from sdmaopt.solvers._driver import solve_dual
-from sdmaopt.solvers._dual_function import Evaluation, Prices
-from sdmaopt.solvers._relaxation import Columns
-from sdmaopt.solvers._rounding import mix_assignments
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._decomposition.driver import solve_dual
+from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices
+from sdmaopt.solvers._decomposition.relaxation import Columns
+from sdmaopt.solvers._decomposition.rounding import mix_assignments
+from sdmaopt.solvers._runtime.run import Run
 
 _FIRST_RAISE, _LAST_RAISE = 1e-3, 0.05
 

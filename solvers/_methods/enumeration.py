@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
+from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._zero_forcing import all_sets, independent
 from sdmaopt.solvers._backends.table import MAX_ENTRIES
-from sdmaopt.solvers._backends.water_filling import allocate
-from sdmaopt.solvers._driver import solve_dual
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._decomposition.driver import solve_dual
+from sdmaopt.solvers._runtime.run import Run
 
 
 def solve(run: Run) -> str:

@@ -8,9 +8,9 @@ from sdmaopt.models import _zero_forcing, interference
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._program import NamedProgram
-from sdmaopt.solvers._check import measure
+from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._methods import branch_and_price
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._runtime.run import Run
 
 _START_NODES = 200
 _TOLERANCE = 1e-5

@@ -5,7 +5,7 @@ import numpy as np
 from sdmaopt.models import big_m, set_model
 from sdmaopt.models._zero_forcing import independent, pad, set_size, zero_force
 from sdmaopt.solvers._methods import branch_and_price
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._runtime.run import Run
 
 _ENDINGS = {"optimal": "gap", "infeasible": "infeasible", "maxTimeLimit": "time_limit"}
 

@@ -2,11 +2,11 @@
 
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
-from sdmaopt.solvers._check import is_zero_forcing, measure
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._driver import grade
-from sdmaopt.solvers._given import to_beamformers
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._decomposition.driver import grade
+from sdmaopt.solvers._grading.allocation_forms import to_beamformers
+from sdmaopt.solvers._grading.feasibility import is_zero_forcing, measure
+from sdmaopt.solvers._runtime.run import Run
 
 
 def solve(run: Run, problem: Problem) -> str:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.water_filling import Allocation, water_fill
 from sdmaopt.models._streams import per_user, stream_rates
 from sdmaopt.models._zero_forcing import LN2
-from sdmaopt.solvers._backends.water_filling import Allocation, water_fill
-from sdmaopt.solvers._driver import grade
-from sdmaopt.solvers._dual_function import Prices
-from sdmaopt.solvers._run import Run
-from sdmaopt.solvers._subgradient import first_prices
+from sdmaopt.solvers._decomposition.driver import grade
+from sdmaopt.solvers._decomposition.dual_function import Prices
+from sdmaopt.solvers._decomposition.subgradient import first_prices
+from sdmaopt.solvers._runtime.run import Run
 
 _PRICE_UPDATES = 10
 _AIM = 1.001  # aiming at the demand itself, a rate can creep up to it and never arrive

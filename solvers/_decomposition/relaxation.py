@@ -9,7 +9,7 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._streams import stream_rates
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.master import Cuts, Master
-from sdmaopt.solvers._dual_function import Evaluation, Prices, Restriction
+from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices, Restriction
 
 # Φ is scaled to about this size, which puts solvers' absolute tolerances near 1e-10 of it.
 _SIZE = 1000.0

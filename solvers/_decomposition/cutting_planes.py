@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.solvers._dual_function import Evaluation, Prices
-from sdmaopt.solvers._relaxation import Relaxation
+from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices
+from sdmaopt.solvers._decomposition.relaxation import Relaxation
 
 _ITERATIONS = 300
 _FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-3, 1e6

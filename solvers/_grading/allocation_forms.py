@@ -8,7 +8,7 @@ import numpy as np
 from sdmaopt.models import _zero_forcing
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
-from sdmaopt.solvers._check import Violation
+from sdmaopt.solvers._grading.feasibility import Violation
 from sdmaopt.solvers._result import Result
 
 
@@ -60,7 +60,7 @@ def _lists(problem: Problem, assignment: Any) -> Any:
 
 
 def _with_best_power(problem: Problem, lists: Any) -> tuple[Array, list[Violation], list[str]]:
-    from sdmaopt.solvers._backends.water_filling import water_fill
+    from sdmaopt.models._rates.water_filling import water_fill
 
     members = _zero_forcing.pad(problem, lists)
     # A member with a zero channel needs no null and gets no rate, so it is as good as absent.

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._jit import is_raised, kernel
 from sdmaopt.models._problem import Array
 from sdmaopt.models._zero_forcing import DEAD_SNR, LN2, MAX_INFLATION
-from sdmaopt.solvers._backends.jit import is_raised, kernel
 
 
 class _Work(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._zero_forcing import DEAD_SNR, LN2, Sets, set_size
-from sdmaopt.solvers._backends.water_filling import water_fill
-from sdmaopt.solvers._dual_function import Evaluation, Prices
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices
+from sdmaopt.solvers._runtime.run import Run
 
 _TOLERANCE = 1e-8
 _LARGEST_PRICE = 1e100

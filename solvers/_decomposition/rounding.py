@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from sdmaopt.models._jit import kernel
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rates.water_filling import Allocation, allocate, fill
 from sdmaopt.models._streams import best_response
 from sdmaopt.models._zero_forcing import Sets
-from sdmaopt.solvers._backends.jit import kernel
-from sdmaopt.solvers._backends.water_filling import Allocation, allocate, fill
-from sdmaopt.solvers._dual_function import Prices
-from sdmaopt.solvers._relaxation import Columns
+from sdmaopt.solvers._decomposition.dual_function import Prices
+from sdmaopt.solvers._decomposition.relaxation import Columns
 
 _ALTERNATIVES = 100
 _EXCHANGES = 30

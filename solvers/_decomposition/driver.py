@@ -4,14 +4,14 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
+from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._backends.water_filling import allocate
-from sdmaopt.solvers._cutting_planes import refine
-from sdmaopt.solvers._dual_function import Evaluation
-from sdmaopt.solvers._relaxation import Columns, Relaxation
-from sdmaopt.solvers._rounding import mix_assignments, round_mixture
-from sdmaopt.solvers._run import Run
-from sdmaopt.solvers._subgradient import descend
+from sdmaopt.solvers._decomposition.cutting_planes import refine
+from sdmaopt.solvers._decomposition.dual_function import Evaluation
+from sdmaopt.solvers._decomposition.relaxation import Columns, Relaxation
+from sdmaopt.solvers._decomposition.rounding import mix_assignments, round_mixture
+from sdmaopt.solvers._decomposition.subgradient import descend
+from sdmaopt.solvers._runtime.run import Run
 
 _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts

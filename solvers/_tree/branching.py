@@ -6,8 +6,8 @@ import numpy as np
 
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._zero_forcing import DEAD_SNR, set_size
-from sdmaopt.solvers._dual_function import Restriction
-from sdmaopt.solvers._relaxation import Columns
+from sdmaopt.solvers._decomposition.dual_function import Restriction
+from sdmaopt.solvers._decomposition.relaxation import Columns
 
 _FRACTIONAL = 1e-4
 

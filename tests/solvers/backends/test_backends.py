@@ -7,14 +7,14 @@ from truth import EXPECTED, awkward_problem, case, faults
 
 import sdmaopt
 from sdmaopt import Config, InputError, Problem
+from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._streams import best_response, per_user, stream_rates
 from sdmaopt.models._zero_forcing import pad, zero_force
-from sdmaopt.solvers._backends.search import Search
+from sdmaopt.solvers._backends.roles import Roles
+from sdmaopt.solvers._backends.search.threads import Search
 from sdmaopt.solvers._backends.subproblem import Question
 from sdmaopt.solvers._backends.table import Table
-from sdmaopt.solvers._backends.water_filling import allocate
-from sdmaopt.solvers._roles import Roles
-from sdmaopt.solvers._subgradient import first_prices
+from sdmaopt.solvers._decomposition.subgradient import first_prices
 
 
 def assigned(seed):

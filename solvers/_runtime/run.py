@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import Any
 
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rates.water_filling import Allocation
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._backends.subproblem import Subproblem
-from sdmaopt.solvers._backends.water_filling import Allocation
-from sdmaopt.solvers._clock import Clock
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._dual_function import Evaluation, Prices, Restriction, evaluate
-from sdmaopt.solvers._roles import Roles
+from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices, Restriction, evaluate
+from sdmaopt.solvers._runtime.clock import Clock
 
 Progress = Callable[[Mapping[str, Any]], None]
 SMALLEST_GAP = 1e-9

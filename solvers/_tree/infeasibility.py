@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._zero_forcing import Sets, beamformers, pad, zero_force
-from sdmaopt.solvers._backends.water_filling import allocate
-from sdmaopt.solvers._check import measure
+from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._methods import branch_and_price
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._runtime.run import Run
 
 # There are dozens of trials, so they run on the fast back ends whatever the configuration.
 _TRIAL: dict[str, Any] = {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cvxpy
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.solvers._roles import BUILT_IN, external_solver, package_version
+from sdmaopt.solvers._backends.roles import BUILT_IN, external_solver, package_version
 
 _CONIC = ("clarabel", "ecos", "scs", "mosek", "copt")
 _LINEAR = ("highs", "glpk", "cbc", "scip", "gurobi", "cplex", "xpress")

@@ -8,13 +8,13 @@ from typing import Any
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rates.water_filling import Allocation, allocate
 from sdmaopt.models._zero_forcing import Sets, count_sets
 from sdmaopt.solvers._backends.highs_master import HighsMaster
 from sdmaopt.solvers._backends.master import Master
-from sdmaopt.solvers._backends.search import Search
+from sdmaopt.solvers._backends.search.threads import Search
 from sdmaopt.solvers._backends.subproblem import Subproblem
 from sdmaopt.solvers._backends.table import Table
-from sdmaopt.solvers._backends.water_filling import Allocation, allocate
 from sdmaopt.solvers._config import Config
 
 # Each role's own back ends, with the package whose version they report.

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._zero_forcing import Sets, set_size
-from sdmaopt.solvers._backends.search_kernel import search
+from sdmaopt.solvers._backends.search.kernel import search
 from sdmaopt.solvers._backends.subproblem import Answer, Question
 
 _THREADS_FROM = 4000  # channel entries; below this, starting threads costs more than it saves

@@ -9,13 +9,13 @@ from sdmaopt.models import master
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.solvers._backends.highs_master import HighsMaster
 from sdmaopt.solvers._backends.pyomo_master import add_cuts
-from sdmaopt.solvers._clock import Clock
+from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._cutting_planes import refine
-from sdmaopt.solvers._driver import solve_dual
-from sdmaopt.solvers._relaxation import Relaxation
-from sdmaopt.solvers._roles import Roles
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._decomposition.cutting_planes import refine
+from sdmaopt.solvers._decomposition.driver import solve_dual
+from sdmaopt.solvers._decomposition.relaxation import Relaxation
+from sdmaopt.solvers._runtime.clock import Clock
+from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._solve import solve
 
 _QUICK = Config(master_solver="highspy", node_limit=50, time_limit=30, diagnose=False)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._jit import kernel
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._zero_forcing import LN2, Sets
-from sdmaopt.solvers._backends.jit import kernel
 
 # The floors may cost this much, so that a demand exactly at capacity survives rounding.
 BUDGET = 1 + 1e-12

@@ -6,11 +6,11 @@ from typing import Any
 from sdmaopt.models import _zero_forcing
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._streams import served
-from sdmaopt.solvers._check import measure
+from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
+from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._result import Result
-from sdmaopt.solvers._roles import package_version
-from sdmaopt.solvers._run import Run
+from sdmaopt.solvers._runtime.run import Run
 
 _PACKAGES = ("sdmaopt", "numpy", "numba", "cvxpy", "pyomo")
 

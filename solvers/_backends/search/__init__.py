@@ -1,0 +1,1 @@
+"""The pruned search for the best set of users."""

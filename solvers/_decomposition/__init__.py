@@ -1,0 +1,1 @@
+"""The Lagrangian decomposition: the dual function, and the two ways to minimise it."""

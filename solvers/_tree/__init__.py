@@ -1,0 +1,1 @@
+"""The tree that closes the duality gap, and what it says of an infeasible problem."""
