@@ -18,6 +18,7 @@ from sdmaopt.experiments._store import Store
 from sdmaopt.experiments._study import Study
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import scaled
 from sdmaopt.solvers._backends.roles import Roles, cores
 from sdmaopt.solvers._config import method_name
 
@@ -32,7 +33,7 @@ def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
         problem = study.problem_at(point, 0, blank)
         for config in study.configs(point):
             if solvers_are_here:
-                Roles(config, problem)
+                Roles(config, scaled(problem))
 
 
 def identity(study: Study, samples: Array | None) -> dict[str, Any]:

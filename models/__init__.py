@@ -5,6 +5,6 @@
 
     from sdmaopt.models import set_model
 
-Every formulation counts power in shares of the budget, and channels in units where the budget
-and the noise are both 1.
+A module's public names are those in its ``__all__``. Every formulation counts power in shares of
+the budget, and channels in units where the budget and the noise are both 1.
 """

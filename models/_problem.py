@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,11 +58,7 @@ class Problem:
             weights=_per_user(weights, len(checked), 1.0, "weight"),
             noise=_positive(noise, "noise"),
         )
-        if checked.any() and not abs(self._peak_snr_db) <= MAX_SNR_DB:
-            raise InputError(
-                f"the strongest channel has an SNR of {self._peak_snr_db:.0f} dB, outside "
-                f"±{MAX_SNR_DB:.0f} dB: check the units of power, noise and channel"
-            )
+        _check_units(self)
 
     @property
     def users(self) -> int:
@@ -80,43 +75,14 @@ class Problem:
         """M."""
         return self.channel.shape[2]
 
-    @cached_property
-    def _real_time(self) -> Array:
-        """The users that have a demand."""
-        return np.flatnonzero(self.min_rates)
-
-    @cached_property
-    def _scaled(self) -> Array:
-        """The channel in units where budget and noise are 1, shape (N, K, M)."""
-        with np.errstate(all="ignore"):
-            scale = np.sqrt(self.power) / np.sqrt(self.noise)
-            return np.multiply(self.channel.transpose(1, 0, 2), scale, order="C")
-
-    @cached_property
-    def _snr(self) -> Array:
-        """The SNR of a user served alone with the whole budget, shape (N, K)."""
-        parts = self._scaled.view(float)
-        return np.einsum("nkm,nkm->nk", parts, parts)
-
-    @property
-    def _peak_snr_db(self) -> float:
-        with np.errstate(all="ignore"):
-            return float(10 * np.log10(self._snr.max()))
-
-    def _replace(self, **changes: Any) -> "Problem":
-        """A copy with other ``min_rates`` or ``weights``, sharing the channel and its scalings."""
-        changed = object.__new__(Problem)
-        vars(changed).update(vars(self), **changes)
-        vars(changed).pop("_real_time", None)
-        return changed
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.channel, self.power, self.min_rates, self.weights, self.noise)
 
     def __repr__(self) -> str:
         return (
             f"<Problem: {self.users} users, {self.subcarriers} subcarriers, {self.antennas} "
-            f"antennas, power {self.power:g}, noise {self.noise:g}, {len(self._real_time)} demands>"
+            f"antennas, power {self.power:g}, noise {self.noise:g}, "
+            f"{np.count_nonzero(self.min_rates)} demands>"
         )
 
 
@@ -156,6 +122,17 @@ def _checked_channel(channel: ArrayLike) -> Array:
     array = np.array(array, dtype=complex, order="C")
     array.flags.writeable = False
     return array
+
+
+def _check_units(problem: Problem) -> None:
+    with np.errstate(all="ignore"):
+        parts = problem.channel.view(float) * (np.sqrt(problem.power) / np.sqrt(problem.noise))
+        peak = float(10 * np.log10(np.einsum("knm,knm->kn", parts, parts).max()))
+    if problem.channel.any() and not abs(peak) <= MAX_SNR_DB:
+        raise InputError(
+            f"the strongest channel has an SNR of {peak:.0f} dB, outside "
+            f"±{MAX_SNR_DB:.0f} dB: check the units of power, noise and channel"
+        )
 
 
 def _real(value: Any, name: str) -> float:

@@ -1,29 +1,20 @@
-"""Rates and Lagrangian values of streams, in closed form."""
+"""From streams to users: sums by user, and what each user hears."""
 
 import numpy as np
 
-from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._zero_forcing import LN2, Sets
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._zero_forcing import Sets
 
 
-def stream_rates(cost: Array, shares: Array) -> Array:
-    """log2(1 + share / cost)."""
-    return np.log1p(shares / cost) / LN2
-
-
-def per_user(problem: Problem, members: Array, values: Array) -> Array:
+def per_user(problem: ScaledProblem, members: Array, values: Array) -> Array:
     """Sum a value per stream into one per user, shape (K,)."""
     return np.bincount(members.ravel() + 1, values.ravel(), problem.users + 1)[1:]
 
 
-def best_response(sets: Sets, worth: Array, power_price: float) -> tuple[Array, Array]:
-    """Each stream's share that maximises worth · rate − power_price · share, and that maximum.
-
-    ``worth`` is weight plus μ for each user; ``power_price`` is the price of the whole budget.
-    """
-    level = worth[sets.members] / (power_price * LN2)
-    shares = np.maximum(level - sets.cost, 0.0)
-    return shares, power_price * (level * np.log1p(shares / sets.cost) - shares)
+def user_rates(problem: ScaledProblem, sets: Sets, shares: Array) -> Array:
+    """What each user's streams carry with these shares, shape (K,)."""
+    return per_user(problem, sets.members, problem.curve.rate(shares / sets.cost))
 
 
 def served(beamformers: Array) -> list[list[int]]:
@@ -31,12 +22,12 @@ def served(beamformers: Array) -> list[list[int]]:
     return [np.flatnonzero(beams.any(axis=1)).tolist() for beams in beamformers.swapaxes(0, 1)]
 
 
-def received_power(problem: Problem, beamformers: Array) -> tuple[Array, Array]:
+def received_power(problem: ScaledProblem, beamformers: Array) -> tuple[Array, Array]:
     """Signal and interference over noise at every user with a beam, each of shape (N, K)."""
     signal, interference = np.zeros((2, problem.subcarriers, problem.users))
     for n, users in enumerate(served(beamformers)):
         beams = beamformers[users, n] / np.sqrt(problem.power)
-        heard = np.abs(problem._scaled[n, users] @ beams.T) ** 2
+        heard = np.abs(problem.channels[n, users] @ beams.T) ** 2
         signal[n, users] = heard.diagonal()
         np.fill_diagonal(heard, 0.0)
         interference[n, users] = heard.sum(axis=1)

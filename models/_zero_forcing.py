@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array, Problem, check_user
+from sdmaopt.models._problem import Array, check_user
+from sdmaopt.models._scaled import ScaledProblem
 
-LN2 = math.log(2)
 # A set is dependent when some member's unit-length channel is within 1e-12 of the others' span,
 # that is, when zero-forcing multiplies its cost by more than this.
 MAX_INFLATION = 1e24
@@ -32,14 +32,9 @@ class Sets(NamedTuple):
         return Sets(self.members[index], self.cost[index])
 
 
-def set_size(problem: Problem) -> int:
-    """The most users that can share a subcarrier."""
-    return min(problem.users, problem.antennas)
-
-
-def count_sets(problem: Problem) -> int:
+def count_sets(problem: ScaledProblem) -> int:
     """The number of non-empty sets on one subcarrier, dependent ones included."""
-    return sum(math.comb(problem.users, size) for size in range(1, set_size(problem) + 1))
+    return sum(math.comb(problem.users, size) for size in range(1, problem.width + 1))
 
 
 def invert(channels: Array) -> tuple[Array, Array]:
@@ -61,7 +56,7 @@ def invert(channels: Array) -> tuple[Array, Array]:
     return refined.swapaxes(-1, -2) / length[..., None], cost
 
 
-def all_sets(problem: Problem, limit: int, purpose: str) -> Sets:
+def all_sets(problem: ScaledProblem, limit: int, purpose: str) -> Sets:
     """The paper's table: every set on every subcarrier, shape (N, sets, width).
 
     The first set is the empty one. Past ``limit`` entries the table is refused for ``purpose``.
@@ -72,7 +67,7 @@ def all_sets(problem: Problem, limit: int, purpose: str) -> Sets:
             f"{purpose} lists every set on every subcarrier: {scientific(entries)} entries, over "
             f"its limit of {limit:,}; branch-and-price with its default search needs no such list"
         )
-    width = set_size(problem)
+    width = problem.width
     members = np.full((count_sets(problem) + 1, width), -1)
     cost = np.full((problem.subcarriers, *members.shape), np.inf)
     first = 1
@@ -83,7 +78,7 @@ def all_sets(problem: Problem, limit: int, purpose: str) -> Sets:
         for n, start in itertools.product(range(len(cost)), range(0, len(users), batch)):
             part = users[start : start + batch]
             rows = slice(first + start, first + start + len(part))
-            cost[n, rows, :size] = invert(problem._scaled[n, part])[1]
+            cost[n, rows, :size] = invert(problem.channels[n, part])[1]
         first += len(users)
     return Sets(np.broadcast_to(members, cost.shape), cost)
 
@@ -93,7 +88,7 @@ def independent(sets: Sets) -> Array:
     return (sets.members[..., 0] < 0) | np.isfinite(sets.cost[..., 0])
 
 
-def pad(problem: Problem, assignment: Iterable[Iterable[int]]) -> Array:
+def pad(problem: ScaledProblem, assignment: Iterable[Iterable[int]]) -> Array:
     """Check lists of users, one per subcarrier, and pad them to shape (N, widest)."""
     try:
         lists = [list(users) for users in assignment]
@@ -103,7 +98,7 @@ def pad(problem: Problem, assignment: Iterable[Iterable[int]]) -> Array:
         raise InputError(
             f"the assignment has {len(lists)} lists of users for {problem.subcarriers} subcarriers"
         )
-    members = np.full((len(lists), max(set_size(problem), *map(len, lists))), -1)
+    members = np.full((len(lists), max(problem.width, *map(len, lists))), -1)
     for n, users in enumerate(lists):
         checked = [check_user(user, problem.users, f"subcarrier {n}") for user in users]
         if len(set(checked)) < len(checked):
@@ -112,23 +107,23 @@ def pad(problem: Problem, assignment: Iterable[Iterable[int]]) -> Array:
     return members
 
 
-def zero_force(problem: Problem, members: Array) -> tuple[Array, Sets]:
+def zero_force(problem: ScaledProblem, members: Array) -> tuple[Array, Sets]:
     """Beam directions (N, width, M) and costs for the sets ``members``, shape (N, width)."""
     directions = np.zeros((*members.shape, problem.antennas), complex)
     cost = np.full(members.shape, np.inf)
     sizes = np.sum(members >= 0, axis=1)
-    for size in range(1, set_size(problem) + 1):
+    for size in range(1, problem.width + 1):
         if len(rows := np.flatnonzero(sizes == size)):
-            channels = problem._scaled[rows[:, None], members[rows, :size]]
+            channels = problem.channels[rows[:, None], members[rows, :size]]
             directions[rows, :size], cost[rows, :size] = invert(channels)
     return directions, Sets(members, cost)
 
 
-def beamformers(problem: Problem, members: Array, shares: Array) -> Array:
+def beamformers(problem: ScaledProblem, members: Array, shares: Array) -> Array:
     """Beamformers (K, N, M) in the user's units, from each stream's share (N, width)."""
     directions, _ = zero_force(problem, members)
     n, slot = np.nonzero(shares > 0)
-    beams = np.zeros(problem.channel.shape, complex)
+    beams = np.zeros(problem.beam_shape, complex)
     amplitude = np.sqrt(shares[n, slot]) * np.sqrt(problem.power)
     beams[members[n, slot], n] = directions[n, slot] * amplitude[:, None]
     return beams

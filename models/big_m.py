@@ -20,21 +20,22 @@ h_kn w_jn linearly by √B_kn (1 − α_kn); and r_kn ≤ α_kn log2(1 + B_kn) (
 import itertools
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._zero_forcing import LN2
+from sdmaopt.models._rates.curve import under_shannon
+from sdmaopt.models._scaled import ScaledProblem, scaled
 
 __all__ = ["assignment", "build"]
 
 _MAX_TERMS = 500_000
 
 
-def build(problem: Problem, strengthened: bool = True) -> pyo.ConcreteModel:
+def build(problem: Problem | ScaledProblem, strengthened: bool = True) -> pyo.ConcreteModel:
     """The unsolved model, strengthened or as printed."""
-    terms = problem.users * problem.channel.size
+    problem = scaled(problem)
+    terms = problem.users * problem.channels.size
     if terms > _MAX_TERMS:
         raise InputError(
             f"the big-M model has K²NM = {terms:,} terms, over its limit of {_MAX_TERMS:,}; "
@@ -45,20 +46,23 @@ def build(problem: Problem, strengthened: bool = True) -> pyo.ConcreteModel:
     model.subcarriers = pyo.RangeSet(0, problem.subcarriers - 1)
     model.antennas = pyo.RangeSet(0, problem.antennas - 1)
     model.parts = pyo.Set(initialize=["re", "im"])
-    model.real_time_users = pyo.Set(initialize=problem._real_time.tolist())
+    model.real_time_users = pyo.Set(initialize=problem.real_time.tolist())
     model.pairs = pyo.Set(initialize=list(itertools.permutations(model.users, 2)), dimen=2)
     streams = model.users, model.subcarriers
 
-    model.big_b = pyo.Param(*streams, initialize=lambda _, k, n: float(problem._snr[n, k]))
+    model.big_b = pyo.Param(*streams, initialize=lambda _, k, n: float(problem.snr[n, k]))
+
+    alone = problem.curve.rate(problem.snr)
+    model.most_rate = pyo.Param(*streams, initialize=lambda _, k, n: float(alone[n, k]))
 
     model.serve = pyo.Var(*streams, domain=pyo.Binary)
     model.beam = pyo.Var(*streams, model.antennas, model.parts, bounds=(-1, 1))
-    model.rate = pyo.Var(*streams, bounds=lambda m, k, n: (0, _capacity(m, k, n)))
+    model.rate = pyo.Var(*streams, bounds=lambda m, k, n: (0, m.most_rate[k, n]))
 
     @model.Expression(model.users, *streams, model.parts)
     def heard(m: Any, k: int, j: int, n: int, part: str) -> Any:
         """h_kn w_jn. Its imaginary part is the real part of −i h_kn w_jn."""
-        h = (problem._scaled[n, k] * (1 if part == "re" else -1j)).tolist()
+        h = (problem.channels[n, k] * (1 if part == "re" else -1j)).tolist()
         return sum(
             h[a].real * m.beam[j, n, a, "re"] - h[a].imag * m.beam[j, n, a, "im"]
             for a in m.antennas
@@ -103,7 +107,7 @@ def _as_printed(model: pyo.ConcreteModel) -> None:
 
     @model.Constraint(model.users, model.subcarriers)
     def rate_limit(m: Any, k: int, n: int) -> Any:
-        return LN2 * m.rate[k, n] <= pyo.log(1 + gain(k, k, n))
+        return under_shannon(m.rate[k, n], gain(k, k, n), pyo.log)
 
     @model.Constraint(model.pairs, model.subcarriers)
     def zero_forcing(m: Any, k: int, j: int, n: int) -> Any:
@@ -127,18 +131,14 @@ def _strengthen(model: pyo.ConcreteModel) -> None:
 
     @model.Constraint(*streams)
     def rate_limit(m: Any, k: int, n: int) -> Any:
-        return LN2 * m.rate[k, n] <= pyo.log(1 + m.amplitude[k, n] ** 2)
+        return under_shannon(m.rate[k, n], m.amplitude[k, n] ** 2, pyo.log)
 
     @model.Constraint(*streams)
     def rate_only_if_served(m: Any, k: int, n: int) -> Any:
-        return m.rate[k, n] <= _capacity(m, k, n) * m.serve[k, n]
+        return m.rate[k, n] <= m.most_rate[k, n] * m.serve[k, n]
 
     @model.Constraint(model.pairs, model.subcarriers, model.parts, model.signs)
     def zero_forcing(m: Any, k: int, j: int, n: int, part: str, sign: int) -> Any:
         if not m.big_b[k, n]:
             return pyo.Constraint.Skip
         return sign * m.heard[k, j, n, part] <= m.big_b[k, n] ** 0.5 * (1 - m.serve[k, n])
-
-
-def _capacity(model: pyo.ConcreteModel, k: int, n: int) -> float:
-    return float(np.log1p(model.big_b[k, n])) / LN2

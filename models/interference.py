@@ -22,8 +22,9 @@ from scipy import sparse
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
+from sdmaopt.models._rates.curve import under_shannon_split
+from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._streams import received_power
-from sdmaopt.models._zero_forcing import LN2
 
 __all__ = ["beamformers", "build"]
 
@@ -39,20 +40,29 @@ def build(problem: Problem, around: Array) -> NamedProgram:
     around = numeric_array(around, "beamformers")
     if around.shape != problem.channel.shape:
         raise InputError(f"beamformers must have shape {problem.channel.shape}, not {around.shape}")
-    model = _declare(problem, problem.weights)
-    _linearise(model, problem, around)
-    return model
+    return ConvexStep(scaled(problem), problem.weights).around(around)
 
 
-def beamformers(model: NamedProgram, problem: Problem) -> Array:
+class ConvexStep:
+    """The approximation declared once, for a solver that takes many steps."""
+
+    def __init__(self, problem: ScaledProblem, weights: Array) -> None:
+        self._problem, self._model = problem, _declare(problem, weights)
+
+    def around(self, beamformers: Array) -> NamedProgram:
+        _linearise(self._model, self._problem, beamformers)
+        return self._model
+
+
+def beamformers(model: NamedProgram, problem: Problem | ScaledProblem) -> Array:
     """The beamformers (K, N, M) of a solved step, scaled to fit the budget."""
     beam = np.ascontiguousarray(model.program.var_dict["beam"].value).view(complex)
     beam = beam * np.sqrt(problem.power) / max(float(np.linalg.norm(beam)), 1.0)
-    return beam.reshape(problem._scaled.shape).transpose(1, 0, 2)
+    return beam.reshape(problem.subcarriers, problem.users, -1).transpose(1, 0, 2)
 
 
-def _check_size(problem: Problem) -> None:
-    terms = problem.users * problem.channel.size
+def _check_size(problem: ScaledProblem) -> None:
+    terms = problem.users * problem.channels.size
     if terms > _MAX_TERMS:
         raise InputError(
             f"the model with interference has K²NM = {terms:,} terms, over its limit of "
@@ -60,10 +70,10 @@ def _check_size(problem: Problem) -> None:
         )
 
 
-def _declare(problem: Problem, weights: Array) -> NamedProgram:
+def _declare(problem: ScaledProblem, weights: Array) -> NamedProgram:
     _check_size(problem)
-    N, K, _ = problem._scaled.shape
-    real_time = problem._real_time
+    N, K, _ = problem.channels.shape
+    real_time = problem.real_time
 
     # The rate limit is divided by 1 + the SINR at the tangent point, to keep it near 1.
     log_scale = cp.Parameter(N * K, name="log_scale")
@@ -71,7 +81,7 @@ def _declare(problem: Problem, weights: Array) -> NamedProgram:
     slope = cp.Parameter((N * K, 2), name="slope")
     curvature = cp.Parameter((N * K, 1), nonneg=True, name="curvature")
 
-    beam = cp.Variable(2 * problem.channel.size, name="beam")
+    beam = cp.Variable(2 * problem.channels.size, name="beam")
     rate = cp.Variable(N * K, name="rate")
 
     gain, leak = (
@@ -86,7 +96,7 @@ def _declare(problem: Problem, weights: Array) -> NamedProgram:
     user_rate = cp.sum(cp.reshape(rate, (N, K), order="C"), axis=0)
 
     constraints = {
-        "rate_limit": LN2 * rate <= log_scale + cp.log(tangent),
+        "rate_limit": under_shannon_split(rate, tangent, -log_scale, cp.log),
         "power_budget": cp.norm(beam) <= 1,
     }
     objective = weights @ user_rate
@@ -94,16 +104,18 @@ def _declare(problem: Problem, weights: Array) -> NamedProgram:
         shortfall = cp.Variable(len(real_time), nonneg=True, name="shortfall")
         demand = problem.min_rates[real_time]
         constraints["minimum_rate"] = user_rate[real_time] >= cp.multiply(demand, 1 - shortfall)
-        price = _SHORTFALL_PRICE * max(float(np.log2(1 + problem._snr).sum(axis=0) @ weights), 1.0)
+        price = _SHORTFALL_PRICE * max(
+            float(problem.curve.rate(problem.snr).sum(axis=0) @ weights), 1.0
+        )
         objective = objective - price * cp.sum(shortfall)
     return maximise(objective, constraints)
 
 
-def _receivers(problem: Problem) -> tuple[sparse.csr_array, sparse.csr_array]:
+def _receivers(problem: ScaledProblem) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Maps from ``beam`` to (Re, Im) of h_kn w_jn: for j = k, and for every j with j = k zeroed."""
-    N, K, M = problem._scaled.shape
+    N, K, M = problem.channels.shape
     n, k, j, part, antenna, beam_part = np.indices((N, K, K, 2, M, 2)).reshape(6, -1)
-    value = (problem._scaled[n, k, antenna] * 1j**beam_part * (-1j) ** part).real
+    value = (problem.channels[n, k, antenna] * 1j**beam_part * (-1j) ** part).real
     column = ((n * K + j) * M + antenna) * 2 + beam_part
 
     def matrix(keep: Array, row: Array, rows: int) -> sparse.csr_array:
@@ -115,8 +127,8 @@ def _receivers(problem: Problem) -> tuple[sparse.csr_array, sparse.csr_array]:
     )
 
 
-def _linearise(model: NamedProgram, problem: Problem, around: Array) -> None:
-    gain = np.einsum("nkm,knm->nk", problem._scaled, around).ravel() / np.sqrt(problem.power)
+def _linearise(model: NamedProgram, problem: ScaledProblem, around: Array) -> None:
+    gain = np.einsum("nkm,knm->nk", problem.channels, around).ravel() / np.sqrt(problem.power)
     disturbance = 1 + received_power(problem, around)[1].ravel()
     sinr = np.abs(gain) ** 2 / disturbance
     slope = 2 * gain / (disturbance * (1 + sinr))

@@ -17,15 +17,17 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._scaled import ScaledProblem, scaled
 
 __all__ = ["add_cut", "build"]
 
 
-def build(problem: Problem, parts: int | None = None) -> pyo.ConcreteModel:
+def build(problem: Problem | ScaledProblem, parts: int | None = None) -> pyo.ConcreteModel:
     """The master before any cut, with one z per subcarrier or one for each of ``parts`` groups."""
+    problem = scaled(problem)
     model = pyo.ConcreteModel("Lagrangian master")
     model.subcarriers = pyo.RangeSet(0, (parts or problem.subcarriers) - 1)
-    model.real_time_users = pyo.Set(initialize=problem._real_time.tolist())
+    model.real_time_users = pyo.Set(initialize=problem.real_time.tolist())
 
     model.budget_price = pyo.Var(domain=pyo.NonNegativeReals)
     model.demand_price = pyo.Var(model.real_time_users, domain=pyo.NonNegativeReals)

@@ -20,7 +20,9 @@ import numpy as np
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
-from sdmaopt.models._zero_forcing import LN2, Sets, independent, pad, set_size, zero_force
+from sdmaopt.models._rates.curve import under_shannon_split
+from sdmaopt.models._scaled import ScaledProblem, scaled
+from sdmaopt.models._zero_forcing import Sets, independent, pad, zero_force
 
 __all__ = ["build"]
 
@@ -30,17 +32,36 @@ def build(problem: Problem, assignment: Iterable[Iterable[int]]) -> NamedProgram
 
     Entry ``n * min(K, M) + j`` of ``share`` and ``rate`` is the j-th user on subcarrier n.
     """
-    _, sets = zero_force(problem, pad(problem, assignment))
+    view = scaled(problem)
+    _, sets = zero_force(view, pad(view, assignment))
     if not independent(sets).all():
         raise InputError(f"the users on subcarrier {independent(sets).argmin()} are dependent")
-    model = _declare(problem)
-    _assign(model, problem, sets, problem.weights)
-    return model
+    return PowerProgram(view).for_sets(sets, view.weights)
 
 
-def _declare(problem: Problem) -> NamedProgram:
-    streams = problem.subcarriers * set_size(problem)
-    real_time = problem._real_time
+class PowerProgram:
+    """The problem declared once, for a solver that meets many assignments."""
+
+    def __init__(self, problem: ScaledProblem) -> None:
+        self._problem, self._model = problem, _declare(problem)
+
+    def for_sets(self, sets: Sets, weights: np.ndarray) -> NamedProgram:
+        """Set the parameters. An unused entry is a stream of weight 0 that serves nobody."""
+        users = sets.members.ravel()
+        cost = np.where(users >= 0, sets.cost.ravel(), 1.0)
+        set_parameters(
+            self._model,
+            cost=cost,
+            log_cost=np.log(cost),
+            weight=np.where(users >= 0, weights[users], 0.0),
+            serves=(self._problem.real_time[:, None] == users).astype(float),
+        )
+        return self._model
+
+
+def _declare(problem: ScaledProblem) -> NamedProgram:
+    streams = problem.subcarriers * problem.width
+    real_time = problem.real_time
 
     cost = cp.Parameter(streams, nonneg=True, name="cost")
     log_cost = cp.Parameter(streams, name="log_cost")
@@ -50,23 +71,10 @@ def _declare(problem: Problem) -> NamedProgram:
     rate = cp.Variable(streams, name="rate")
 
     constraints = {
-        "rate_limit": LN2 * rate <= cp.log(cost + share) - log_cost,
+        "rate_limit": under_shannon_split(rate, cost + share, log_cost, cp.log),
         "power_budget": cp.sum(share) <= 1,
     }
     if len(real_time):
         serves = cp.Parameter((len(real_time), streams), nonneg=True, name="serves")
         constraints["minimum_rate"] = serves @ rate >= problem.min_rates[real_time]
     return maximise(weight @ rate, constraints)
-
-
-def _assign(model: NamedProgram, problem: Problem, sets: Sets, weights: np.ndarray) -> None:
-    """Set the parameters. An unused entry is a stream of weight 0 that serves nobody."""
-    users = sets.members.ravel()
-    cost = np.where(users >= 0, sets.cost.ravel(), 1.0)
-    set_parameters(
-        model,
-        cost=cost,
-        log_cost=np.log(cost),
-        weight=np.where(users >= 0, weights[users], 0.0),
-        serves=(problem._real_time[:, None] == users).astype(float),
-    )

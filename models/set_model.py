@@ -15,17 +15,19 @@ import pyomo.environ as pyo
 
 from sdmaopt.models import _zero_forcing, subcarrier
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._scaled import ScaledProblem, scaled
 
 __all__ = ["assignment", "beamformers", "build"]
 
 
-def build(problem: Problem) -> pyo.ConcreteModel:
+def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
     """The unsolved model."""
-    model = subcarrier._blocks_with_powers(subcarrier._table(problem), max_share=1.0)
+    problem = scaled(problem)
+    model = subcarrier.with_powers(problem, max_share=1.0)
     model.name = "set model"
     blocks = list(model.subcarrier.values())
     model.users = pyo.RangeSet(0, problem.users - 1)
-    model.real_time_users = pyo.Set(initialize=problem._real_time.tolist())
+    model.real_time_users = pyo.Set(initialize=problem.real_time.tolist())
 
     # Variables, not sums, so that the coupling rows exist even for a user that no set serves.
     model.total_rate = pyo.Var(model.users, domain=pyo.NonNegativeReals)
@@ -52,15 +54,18 @@ def build(problem: Problem) -> pyo.ConcreteModel:
 
 def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
     """The users on each subcarrier in a solved model."""
-    return [list(block.members[subcarrier._chosen(block)]) for block in model.subcarrier.values()]
+    return [
+        list(block.members[subcarrier.chosen_set(block)]) for block in model.subcarrier.values()
+    ]
 
 
 def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
     """The beamformers (K, N, M) of a solved model, feasible to its solver's tolerance."""
-    members = _zero_forcing.pad(problem, assignment(model))
+    view = scaled(problem)
+    members = _zero_forcing.pad(view, assignment(model))
     shares = np.zeros(members.shape)
     for n, block in model.subcarrier.items():
-        s = subcarrier._chosen(block)
+        s = subcarrier.chosen_set(block)
         for slot, k in enumerate(block.members[s]):
             shares[n, slot] = max(pyo.value(block.share[s, k]), 0.0)
-    return _zero_forcing.beamformers(problem, members, shares / max(shares.sum(), 1.0))
+    return _zero_forcing.beamformers(view, members, shares / max(shares.sum(), 1.0))

@@ -27,8 +27,9 @@ import pyomo.environ as pyo
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
-from sdmaopt.models._streams import best_response
-from sdmaopt.models._zero_forcing import LN2, Sets, all_sets, independent
+from sdmaopt.models._rates.curve import LN2, tangent, under_shannon
+from sdmaopt.models._scaled import ScaledProblem, scaled
+from sdmaopt.models._zero_forcing import Sets, all_sets, independent
 
 __all__ = ["build", "build_linear"]
 
@@ -42,9 +43,8 @@ def build(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel
     ``multipliers`` is ``{"power": λ, "rates": [μ per user]}``, as in a result.
     """
     power_price, worth, constant = _prices(problem, multipliers)
-    table = _table(problem)
     # No stream takes more than its water level, so this cap X cuts off no optimum.
-    model = _blocks_with_powers(table, max_share=max(worth.max() / (power_price * LN2), 1e-9))
+    model = with_powers(scaled(problem), max_share=max(worth.max() / (power_price * LN2), 1e-9))
     model.lagrangian = pyo.Objective(
         expr=constant
         + sum(
@@ -60,10 +60,34 @@ def build(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel
 def build_linear(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel:
     """The Blocks with powers optimised out. The optimum is Φ at ``multipliers``."""
     power_price, worth, constant = _prices(problem, multipliers)
-    table = _table(problem)
-    model = _linear_blocks(table, constant)
-    _set_values(model, best_response(table, worth, power_price)[1].sum(axis=-1))
-    return model
+    view = scaled(problem)
+    blocks = LinearBlocks(view, constant)
+    members, cost = blocks.table
+    blocks.set_values(view.curve.best_response(worth[members], cost, power_price)[1].sum(axis=-1))
+    return blocks.model
+
+
+class LinearBlocks:
+    """The linear form declared once, for a solver that meets many prices."""
+
+    def __init__(self, problem: ScaledProblem, constant: float = 0.0) -> None:
+        self.table = _table(problem)
+        self.model = model = _blocks(self.table)
+        for block in model.subcarrier.values():
+            block.set_worth = pyo.Param(block.sets, mutable=True, initialize=0.0)
+        model.lagrangian = pyo.Objective(
+            expr=constant
+            + sum(b.set_worth[s] * b.choose[s] for b in model.subcarrier.values() for s in b.sets),
+            sense=pyo.maximize,
+        )
+
+    def set_values(self, values: Array) -> None:
+        """Put in f, shape (N, sets)."""
+        for n, block in self.model.subcarrier.items():
+            block.set_worth.store_values({s: float(values[n, s]) for s in block.sets})
+
+    def chosen(self) -> list[int]:
+        return [chosen_set(block) for block in self.model.subcarrier.values()]
 
 
 def _blocks(table: Sets) -> pyo.ConcreteModel:
@@ -80,25 +104,9 @@ def _blocks(table: Sets) -> pyo.ConcreteModel:
     return model
 
 
-def _linear_blocks(table: Sets, constant: float = 0.0) -> pyo.ConcreteModel:
-    model = _blocks(table)
-    for block in model.subcarrier.values():
-        block.set_worth = pyo.Param(block.sets, mutable=True, initialize=0.0)
-    model.lagrangian = pyo.Objective(
-        expr=constant
-        + sum(b.set_worth[s] * b.choose[s] for b in model.subcarrier.values() for s in b.sets),
-        sense=pyo.maximize,
-    )
-    return model
-
-
-def _set_values(model: pyo.ConcreteModel, values: Array) -> None:
-    """Put f, shape (N, sets), into the linear Blocks."""
-    for n, block in model.subcarrier.items():
-        block.set_worth.store_values({s: float(values[n, s]) for s in block.sets})
-
-
-def _blocks_with_powers(table: Sets, max_share: float) -> pyo.ConcreteModel:
+def with_powers(problem: ScaledProblem, max_share: float) -> pyo.ConcreteModel:
+    """The Blocks with powers as variables, and no objective yet."""
+    table = _table(problem)
     model = _blocks(table)
     tangents = int(np.clip(_CUTS // table.cost.size, 4, 24))
     # From the cap down to a quarter of an equal split among all streams.
@@ -124,13 +132,11 @@ def _add_powers(block: pyo.Block, costs: Array, max_share: float, points: list[f
 
     @block.Constraint(block.streams)
     def rate_limit(b: Any, s: int, k: int) -> Any:
-        return LN2 * b.rate[s, k] <= pyo.log(1 + b.share[s, k] / b.cost[s, k])
+        return under_shannon(b.rate[s, k], b.share[s, k] / b.cost[s, k], pyo.log)
 
     @block.Constraint(block.streams, block.tangents)
     def perspective_cut(b: Any, s: int, k: int, t: int) -> Any:
-        x = points[t]
-        slope = 1 / (b.cost[s, k] + x)
-        intercept = float(np.log1p(x / b.cost[s, k])) - slope * x
+        intercept, slope = tangent(b.cost[s, k], points[t])
         return LN2 * b.rate[s, k] <= intercept * b.choose[s] + slope * b.share[s, k]
 
     block.power = pyo.Expression(expr=sum(block.share.values()))
@@ -140,12 +146,12 @@ def _add_powers(block: pyo.Block, costs: Array, max_share: float, points: list[f
     )
 
 
-def _chosen(block: pyo.Block) -> int:
+def chosen_set(block: pyo.Block) -> int:
     """The set that a solved Block picked. Some solvers leave out variables that are 0."""
     return max(block.sets, key=lambda s: block.choose[s].value or 0.0)
 
 
-def _table(problem: Problem) -> Sets:
+def _table(problem: ScaledProblem) -> Sets:
     return all_sets(problem, _MAX_SETS, "a model made of subcarrier Blocks")
 
 

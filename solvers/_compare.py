@@ -5,6 +5,7 @@ from typing import Any
 
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._scaled import scaled
 from sdmaopt.solvers._config import Config, configure, method_name
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._result import Result
@@ -46,7 +47,7 @@ def compare(
             used = result.config["solvers"].items()
             row["solvers"] = ", ".join(f"{role}: {name}" for role, name in used)
             if result.beamformers is not None:
-                row["violation"] = measure(problem, result.beamformers).largest_violation
+                row["violation"] = measure(scaled(problem), result.beamformers).largest_violation
         rows.append({"method": label(config, hidden=settings)} | row)
         if row["stop_reason"] == "interrupted":
             break

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import DEAD_SNR, count_sets, scientific
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._result import Result
@@ -50,35 +51,39 @@ def solve(
     """
     check_problem(problem)
     config = configure(config, method, **settings)
+    view = scaled(problem)
     if config.method == "enumerate":
-        check_enumerable(problem)
+        check_enumerable(view)
 
     # These load the compiled kernels, so they wait for first use and stay off the clock.
     from sdmaopt.solvers._backends.roles import Roles
     from sdmaopt.solvers._grading.verdict import conclude
     from sdmaopt.solvers._runtime.clock import Clock
+    from sdmaopt.solvers._runtime.findings import Outcome
+    from sdmaopt.solvers._runtime.log import Log
     from sdmaopt.solvers._runtime.run import Run
-    from sdmaopt.solvers._tree.infeasibility import diagnose
 
     module = "user_heuristic" if callable(config.method) else _MODULES[config.method]
     procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
-    roles = Roles(config, problem)
+    roles = Roles(config, view)
 
     # If no user with a weight can be reached, every allocation is worth 0 and any will do.
-    worthless = not problem.weights[problem._snr.max(axis=0) > DEAD_SNR].any()
-    working = problem._replace(weights=np.ones(problem.users)) if worthless else problem
-    run = Run(working, roles, Clock(config.time_limit), progress, any_will_do=worthless)
-    if doubt := _doubtful_snr(problem):
-        run.warn(doubt)
-    with run.clock.catching_interrupts():
+    worthless = not view.weights[view.snr.max(axis=0) > DEAD_SNR].any()
+    working = view.changed(weights=np.ones(view.users)) if worthless else view
+    clock = Clock(config.time_limit)
+    run = Run(working, roles, clock, Log(clock, progress, not worthless), any_will_do=worthless)
+    if doubt := _doubtful_snr(view, problem.noise):
+        run.log.warn(doubt)
+    found = run.findings()
+    with clock.catching_interrupts():
         try:
-            reason = procedure(run, problem) if callable(config.method) else procedure(run)
+            outcome = procedure(run, found, *([problem] if callable(config.method) else []))
         except SolverError:
-            if (reason := run.clock.stop_reason) != "interrupted":  # Ctrl-C also kills solvers
+            if clock.stop_reason != "interrupted":  # Ctrl-C also kills solvers
                 raise
-        explain = config.method == "branch-and-price" and config.diagnose and run.bound < 0
-        diagnosis = diagnose(run) if explain else None
-    return conclude(problem, run, run.clock.stop_reason or reason, diagnosis)
+            outcome = Outcome(found, "interrupted")
+    outcome = outcome._replace(stop_reason=clock.stop_reason or outcome.stop_reason)
+    return conclude(view, run, outcome)
 
 
 def check_problem(problem: Any) -> None:
@@ -86,8 +91,8 @@ def check_problem(problem: Any) -> None:
         raise InputError(f"expected a sdmaopt.Problem, not {type(problem).__name__}")
 
 
-def _doubtful_snr(problem: Problem) -> str | None:
-    best = problem._snr.mean(axis=0).max() / problem.subcarriers
+def _doubtful_snr(problem: ScaledProblem, noise: float) -> str | None:
+    best = problem.snr.mean(axis=0).max() / problem.subcarriers
     if (
         not best
         or _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]
@@ -95,11 +100,11 @@ def _doubtful_snr(problem: Problem) -> str | None:
         return None
     return (
         f"the strongest user's SNR is {decibels:.0f} dB per subcarrier with noise "
-        f"{problem.noise:g}: was --noise forgotten, or given in another unit than the power?"
+        f"{noise:g}: was --noise forgotten, or given in another unit than the power?"
     )
 
 
-def check_enumerable(problem: Problem) -> None:
+def check_enumerable(problem: ScaledProblem) -> None:
     count = count_sets(problem) ** problem.subcarriers
     if count > MAX_ASSIGNMENTS:
         raise InputError(

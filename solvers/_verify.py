@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._scaled import scaled
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._grading.allocation_forms import to_beamformers
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
@@ -71,10 +72,11 @@ def verify(
     config = configure(config, **settings)
     limit = config.node_limit or _GRADING_NODES
     config = configure(config, "branch-and-price", node_limit=limit, diagnose=False)
-    beamformers, violations, notes = to_beamformers(problem, allocation)
-    measured = measure(problem, beamformers)
+    view = scaled(problem)
+    beamformers, violations, notes = to_beamformers(view, allocation)
+    measured = measure(view, beamformers)
     violations += measured.violations
-    if not (zero_forcing := is_zero_forcing(problem, beamformers)):
+    if not (zero_forcing := is_zero_forcing(view, beamformers)):
         notes.append("these beamformers are not zero-forcing, so they may beat the bound")
     beamformers.flags.writeable = measured.rates.flags.writeable = False
     return Report(

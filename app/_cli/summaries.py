@@ -99,7 +99,7 @@ def _demands(problem: Problem, rates: Array | None, prices: Any) -> None:
     rows = [
         [str(k), f"{problem.min_rates[k]:g}", "–" if rates is None else f"{rates[k]:.6g}"]
         + ([] if prices is None else [f"{prices[k]:.4g}"])
-        for k in problem._real_time
+        for k in problem.min_rates.nonzero()[0]
     ]
     if rows:
         click.echo()

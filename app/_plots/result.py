@@ -44,7 +44,7 @@ def _power_map(axes: Axes, beamformers: Array) -> None:
 
 def _rates(axes: Axes, problem: Problem, rates: Array) -> None:
     axes.bar(range(problem.users), rates, color=COLOURS[0], label="rate")
-    if len(users := problem._real_time):
+    if len(users := np.flatnonzero(problem.min_rates)):
         demands = problem.min_rates[users]
         axes.plot(users, demands, "_", color=COLOURS[1], ms=10, mew=2, label="demand")
     axes.set(title="Rates and demands", xlabel="User", ylabel="bps/Hz")

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmaopt.models._jit import kernel
-from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._zero_forcing import LN2, Sets
+from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.curve import LN2
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._zero_forcing import Sets
 
 # The floors may cost this much, so that a demand exactly at capacity survives rounding.
 BUDGET = 1 + 1e-12
@@ -127,7 +129,7 @@ def water_fill(sets: Sets, weights: Array, demands: Array) -> tuple[Array, float
     return shares, merit, level
 
 
-def allocate(problem: Problem, sets: Sets) -> Allocation | None:
+def allocate(problem: ScaledProblem, sets: Sets) -> Allocation | None:
     """The best power for an assignment, or None if it cannot meet the demands."""
     shares, merit, _ = water_fill(sets, problem.weights, problem.min_rates)
     return Allocation(sets, shares, merit) if merit >= 0 else None

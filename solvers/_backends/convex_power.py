@@ -6,9 +6,10 @@ import numpy as np
 
 from sdmaopt.models import power_allocation
 from sdmaopt.models._errors import SolverError
-from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import Allocation, allocate, water_fill
-from sdmaopt.models._streams import per_user, stream_rates
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._streams import user_rates
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
 
@@ -23,26 +24,24 @@ class ConvexPower:
     """
 
     def __init__(
-        self, problem: Problem, solver: CvxpySolver, report: Callable[[str], None]
+        self, problem: ScaledProblem, solver: CvxpySolver, report: Callable[[str], None]
     ) -> None:
         self._problem, self._solver, self._report = problem, solver, report
-        self._model = power_allocation._declare(problem)
+        self._program = power_allocation.PowerProgram(problem)
 
     def __call__(self, sets: Sets) -> Allocation | None:
         problem = self._problem
         exact = allocate(problem, sets)
         if exact is None or exact.objective == 0:
             return exact
-        power_allocation._assign(
-            self._model, problem, sets, problem.weights / problem.weights.max()
-        )
+        model = self._program.for_sets(sets, problem.weights / problem.weights.max())
         try:
-            status = self._solver.solve(self._model.program)
+            status = self._solver.solve(model.program)
         except SolverError as error:
             self._report(str(error))
             return exact
-        shares = self._repair(sets, self._model.program.var_dict["share"].value)
-        rates = per_user(problem, sets.members, stream_rates(sets.cost, shares))
+        shares = self._repair(sets, model.program.var_dict["share"].value)
+        rates = user_rates(problem, sets, shares)
         objective = float(problem.weights @ rates)
         if not objective >= exact.objective * (1 - _ACCURACY):
             self._report(f"{self._solver.name} gave an inaccurate answer with status {status}")
@@ -58,7 +57,7 @@ class ConvexPower:
         problem = self._problem
         shares = np.where(sets.members >= 0, returned.reshape(sets.cost.shape), 0.0).clip(0, 1)
         floors = water_fill(sets, np.zeros(problem.users), problem.min_rates)[0]
-        short = per_user(problem, sets.members, stream_rates(sets.cost, shares)) < problem.min_rates
+        short = user_rates(problem, sets, shares) < problem.min_rates
         shares = np.where(short[sets.members], floors, shares)
         if shares.sum() > max(1.0, floors.sum()):
             spare = max(1 - floors.sum(), 0.0)

@@ -5,7 +5,8 @@ import pyomo.environ as pyo
 
 from sdmaopt.models import master
 from sdmaopt.models._errors import SolverError
-from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import Cuts, MasterError
 from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
 
@@ -16,7 +17,7 @@ _NEEDLESS_CHECKS = ("update_constraints", "update_named_expressions", "update_pa
 class PyomoMaster:
     """Its prices are the budget's and then the demands'. It has no rows for branching."""
 
-    def __init__(self, problem: Problem, groups: int, solver: PyomoSolver) -> None:
+    def __init__(self, problem: ScaledProblem, groups: int, solver: PyomoSolver) -> None:
         self._model = master.build(problem, groups)
         self._model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         self._prices = [self._model.budget_price, *self._model.demand_price.values()]

@@ -1,5 +1,6 @@
 """Choosing what fills each role, and refusing a bad choice before any work starts."""
 
+import copy
 import os
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -7,8 +8,9 @@ from importlib import metadata
 from typing import Any
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import Allocation, allocate
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets, count_sets
 from sdmaopt.solvers._backends.highs_master import HighsMaster
 from sdmaopt.solvers._backends.master import Master
@@ -52,7 +54,7 @@ def external_solver(
 class Roles:
     """The back ends of one run. ``used`` lists those that really ran, with their versions."""
 
-    def __init__(self, config: Config, problem: Problem) -> None:
+    def __init__(self, config: Config, problem: ScaledProblem) -> None:
         self.config = _resolve(config, problem)
         self.used: dict[str, str] = {}
         needed = {"power", "subproblem"} | ({config.method} & set(BUILT_IN))
@@ -63,6 +65,13 @@ class Roles:
             if role in needed or chosen or getattr(config, f"{role}_options"):
                 self._find(role)
 
+    def changed(self, recorded: bool = True, **settings: Any) -> "Roles":
+        """These roles with other settings. Unless ``recorded``, their use stays out of ``used``."""
+        roles = copy.copy(self)
+        roles.config = self.config.model_copy(update=settings)
+        roles.used = self.used if recorded else {}
+        return roles
+
     def solver(self, role: str) -> Any:
         """The external solver in this role, or None for a built-in one. Records its use."""
         solver, version = self._find(role)
@@ -70,7 +79,7 @@ class Roles:
         return solver
 
     def power(
-        self, problem: Problem, warn: Callable[[str], None]
+        self, problem: ScaledProblem, warn: Callable[[str], None]
     ) -> Callable[[Sets], Allocation | None]:
         if (solver := self.solver("power")) is None:
             return partial(allocate, problem)
@@ -82,7 +91,7 @@ class Roles:
 
         return ConvexPower(problem, solver, report)
 
-    def subproblem(self, problem: Problem, must_stop: Callable[[], bool]) -> Subproblem:
+    def subproblem(self, problem: ScaledProblem, must_stop: Callable[[], bool]) -> Subproblem:
         if (solver := self.solver("subproblem")) is not None:
             from sdmaopt.solvers._backends.blocks import Blocks
 
@@ -91,7 +100,7 @@ class Roles:
             return Table(problem)
         return Search(problem, self.config.threads or cores(), must_stop)
 
-    def master(self, problem: Problem, groups: int, cost: Array) -> Master:
+    def master(self, problem: ScaledProblem, groups: int, cost: Array) -> Master:
         if (solver := self.solver("master")) is None:
             return HighsMaster(groups, cost)
         from sdmaopt.solvers._backends.pyomo_master import PyomoMaster
@@ -120,7 +129,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _resolve(config: Config, problem: Problem) -> Config:
+def _resolve(config: Config, problem: ScaledProblem) -> Config:
     """Replace each ``auto``. The paper's own methods get the paper's back ends."""
     papers = config.method in ("dual-feasible", "enumerate")
     small = problem.subcarriers * count_sets(problem) <= _TABLE_UP_TO

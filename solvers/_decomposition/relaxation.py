@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._streams import stream_rates
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.master import Cuts, Master
 from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices, Restriction
@@ -49,7 +49,7 @@ class Relaxation:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ScaledProblem,
         restriction: Restriction,
         groups: int,
         start: Evaluation,
@@ -59,7 +59,7 @@ class Relaxation:
         self._group_of = np.arange(problem.subcarriers) * groups // problem.subcarriers
         self._low = np.flatnonzero(restriction.at_least > 0)
         self._high = np.flatnonzero(restriction.at_most < problem.subcarriers)
-        self._demands = problem.min_rates[problem._real_time]
+        self._demands = problem.min_rates[problem.real_time]
         self._cost = np.concatenate(
             [
                 [1.0],
@@ -112,7 +112,7 @@ class Relaxation:
     def vector(self, prices: Prices) -> Array:
         parts = [
             np.array([prices.power]),
-            prices.rates[self._problem._real_time] * self._demands,
+            prices.rates[self._problem.real_time] * self._demands,
             np.maximum(prices.bonus[self._low], 0.0),
             np.maximum(-prices.bonus[self._high], 0.0),
         ]
@@ -123,7 +123,7 @@ class Relaxation:
         rates, bonus = np.zeros((2, self._problem.users))
         low = 1 + len(self._demands)
         high = low + len(self._low)
-        rates[self._problem._real_time] = y[1:low] / self._demands
+        rates[self._problem.real_time] = y[1:low] / self._demands
         bonus[self._low] += y[low:high]
         bonus[self._high] -= y[high:]
         return Prices(float(y[0]), rates, bonus)
@@ -145,9 +145,9 @@ class Relaxation:
 
     def _cuts(self, columns: Columns) -> Cuts:
         problem = self._problem
-        rates = stream_rates(columns.cost, columns.shares)
+        rates = problem.curve.rate(columns.shares / columns.cost)
         members = columns.members[:, :, None]
-        met = (rates[:, :, None] * (members == problem._real_time)).sum(axis=1) / self._demands
+        met = (rates[:, :, None] * (members == problem.real_time)).sum(axis=1) / self._demands
         slope = [
             -columns.shares.sum(axis=1, keepdims=True),
             np.minimum(met, _MOST_MET),

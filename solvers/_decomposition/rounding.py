@@ -3,9 +3,9 @@
 import numpy as np
 
 from sdmaopt.models._jit import kernel
-from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import Allocation, allocate, fill
-from sdmaopt.models._streams import best_response
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._decomposition.dual_function import Prices
 from sdmaopt.solvers._decomposition.relaxation import Columns
@@ -14,10 +14,11 @@ _ALTERNATIVES = 100
 _EXCHANGES = 30
 
 
-def regrets(problem: Problem, columns: Columns, prices: Prices) -> Array:
+def regrets(problem: ScaledProblem, columns: Columns, prices: Prices) -> Array:
     """How far each column's set falls short of the best one on its subcarrier, at these prices."""
     sets = Sets(columns.members, columns.cost)
-    values = best_response(sets, problem.weights + prices.rates, prices.power)[1]
+    worth = (problem.weights + prices.rates)[sets.members]
+    values = problem.curve.best_response(worth, sets.cost, prices.power)[1]
     values = (values + np.where(sets.members >= 0, prices.bonus[sets.members], 0.0)).sum(axis=1)
     best = np.full(problem.subcarriers, -np.inf)
     np.maximum.at(best, columns.subcarrier, values)
@@ -25,7 +26,7 @@ def regrets(problem: Problem, columns: Columns, prices: Prices) -> Array:
 
 
 def round_mixture(
-    problem: Problem, columns: Columns, weights: Array, prices: Prices
+    problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices
 ) -> Allocation | None:
     """Give each subcarrier its heaviest set, then try the sets with the least regret."""
     # Columns that differ only in their powers are one set.
@@ -45,7 +46,9 @@ def round_mixture(
     return allocate(problem, Sets(members, cost))
 
 
-def mix_assignments(problem: Problem, seen: list[Columns], prices: Prices) -> Allocation | None:
+def mix_assignments(
+    problem: ScaledProblem, seen: list[Columns], prices: Prices
+) -> Allocation | None:
     """Round a mixture that gives the same weight to each of some whole assignments."""
     columns = Columns.join(seen)
     return round_mixture(problem, columns, np.ones(len(columns.shares)), prices)

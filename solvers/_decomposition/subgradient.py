@@ -4,25 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._rates.water_filling import water_fill
-from sdmaopt.models._zero_forcing import DEAD_SNR, LN2, Sets, set_size
-from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices
-from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._zero_forcing import DEAD_SNR, Sets
+from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 
 _TOLERANCE = 1e-8
 _LARGEST_PRICE = 1e100
 
 
-def descend(run: Run, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
+def descend(phi: DualFunction, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
     """Evaluate Φ along the way, and say whether that point ends the descent as converged."""
-    problem = run.problem
+    run, problem = phi.run, phi.run.problem
     prices = first_prices(problem)
     rule = (
         _FixedStep(problem, run.config.step) if run.config.step else _DilatedStep(problem, prices)
     )
     for _ in range(iterations):
-        evaluation = run.evaluate(prices, thorough=False)
+        evaluation = phi(prices, thorough=False)
         following = None if _stationary(problem, evaluation) else rule.after(evaluation)
         yield evaluation, following is None
         if following is None:
@@ -30,19 +31,19 @@ def descend(run: Run, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
         prices = following
 
 
-def first_prices(problem: Problem) -> Prices:
+def first_prices(problem: ScaledProblem) -> Prices:
     """Prices from water-filling as if users never got in each other's way."""
     N, K = problem.subcarriers, problem.users
     with np.errstate(divide="ignore"):
-        cost = np.where(problem._snr > DEAD_SNR, 1 / np.maximum(problem._snr, DEAD_SNR), np.inf)
-    width = set_size(problem)
-    members = np.argpartition(-problem._snr * problem.weights, width - 1, axis=1)[:, :width]
+        cost = np.where(problem.snr > DEAD_SNR, 1 / np.maximum(problem.snr, DEAD_SNR), np.inf)
+    width = problem.width
+    members = np.argpartition(-problem.snr * problem.weights, width - 1, axis=1)[:, :width]
     strongest = Sets(members, np.take_along_axis(cost, members, axis=1))
     level = water_fill(strongest, problem.weights, np.zeros(K))[2]
     power = 1 / (level * LN2) if level < np.inf else 1.0
 
     rates = np.zeros(K)
-    for k in problem._real_time:
+    for k in problem.real_time:
         alone = Sets(np.zeros(N, int), cost[:, k])
         floors = water_fill(alone, np.zeros(1), problem.min_rates[[k]])[0].clip(max=1.0)
         floor = np.min(alone.cost + floors)
@@ -51,9 +52,9 @@ def first_prices(problem: Problem) -> Prices:
     return Prices(power, rates, np.zeros(K))
 
 
-def _stationary(problem: Problem, evaluation: Evaluation) -> bool:
+def _stationary(problem: ScaledProblem, evaluation: Evaluation) -> bool:
     """Whether the projected subgradient vanishes, relative to the budget and the demands."""
-    users = problem._real_time
+    users = problem.real_time
     shortfall = 1 - evaluation.rates[users] / problem.min_rates[users]
     shortfall[(shortfall < 0) & (evaluation.prices.rates[users] == 0)] = 0.0
     return bool(np.abs(np.append(shortfall, evaluation.shares.sum() - 1)).max() <= _TOLERANCE)
@@ -62,7 +63,7 @@ def _stationary(problem: Problem, evaluation: Evaluation) -> bool:
 class _FixedStep:
     """The paper's rule, in the user's units. λ falls at most tenfold, as Φ is infinite at 0."""
 
-    def __init__(self, problem: Problem, step: float) -> None:
+    def __init__(self, problem: ScaledProblem, step: float) -> None:
         self._problem, self._step = problem, step
 
     def after(self, evaluation: Evaluation) -> Prices:
@@ -85,8 +86,8 @@ class _DilatedStep:
 
     _DILATION, _SHRINK, _GROW, _LONGEST = 2.5, 0.9, 1.5, 3.0
 
-    def __init__(self, problem: Problem, start: Prices) -> None:
-        self._problem, users = problem, problem._real_time
+    def __init__(self, problem: ScaledProblem, start: Prices) -> None:
+        self._problem, users = problem, problem.real_time
         with np.errstate(divide="ignore"):
             self._mirror = np.log(np.append(0.0, problem.weights[users]))
         self._point = np.log(np.append(start.power, (problem.weights + start.rates)[users]))
@@ -96,7 +97,7 @@ class _DilatedStep:
 
     def after(self, evaluation: Evaluation) -> Prices | None:
         """The next prices, or None once the steps are too short to matter."""
-        problem, prices, users = self._problem, evaluation.prices, self._problem._real_time
+        problem, prices, users = self._problem, evaluation.prices, self._problem.real_time
         surplus = (problem.weights + prices.rates) * (evaluation.rates - problem.min_rates)
         slope = np.append(prices.power * (1 - evaluation.shares.sum()), surplus[users])
         slope[self._point < self._mirror] *= -1

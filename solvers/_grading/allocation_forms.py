@@ -7,12 +7,15 @@ import numpy as np
 
 from sdmaopt.models import _zero_forcing
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array, Problem, numeric_array
+from sdmaopt.models._problem import Array, numeric_array
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.solvers._grading.feasibility import Violation
 from sdmaopt.solvers._result import Result
 
 
-def to_beamformers(problem: Problem, allocation: Any) -> tuple[Array, list[Violation], list[str]]:
+def to_beamformers(
+    problem: ScaledProblem, allocation: Any
+) -> tuple[Array, list[Violation], list[str]]:
     """Beamformers (K, N, M), the faults of an assignment, and notes on what was done."""
     if isinstance(allocation, Result):
         if allocation.beamformers is None:
@@ -22,9 +25,9 @@ def to_beamformers(problem: Problem, allocation: Any) -> tuple[Array, list[Viola
         raise InputError("an allocation is beamformers (K, N, M), or users for each subcarrier")
     if _depth(allocation) >= 3:
         beamformers = numeric_array(allocation, "beamformers").astype(complex)
-        if beamformers.shape != problem.channel.shape:
+        if beamformers.shape != problem.beam_shape:
             raise InputError(
-                f"beamformers must have the channel's shape {problem.channel.shape} (users, "
+                f"beamformers must have the channel's shape {problem.beam_shape} (users, "
                 f"subcarriers, antennas), not {beamformers.shape}"
             )
         if np.abs(beamformers).max() > 1e50 * np.sqrt(problem.power):
@@ -39,7 +42,7 @@ def _depth(value: Any) -> int:
     return 1 + (_depth(value[0]) if value else 0) if isinstance(value, list | tuple) else 0
 
 
-def _lists(problem: Problem, assignment: Any) -> Any:
+def _lists(problem: ScaledProblem, assignment: Any) -> Any:
     """Turn the two array forms of an assignment into lists of users."""
     if not isinstance(assignment, np.ndarray) or assignment.ndim != 2:
         return assignment
@@ -59,19 +62,21 @@ def _lists(problem: Problem, assignment: Any) -> Any:
     return lists
 
 
-def _with_best_power(problem: Problem, lists: Any) -> tuple[Array, list[Violation], list[str]]:
+def _with_best_power(
+    problem: ScaledProblem, lists: Any
+) -> tuple[Array, list[Violation], list[str]]:
     from sdmaopt.models._rates.water_filling import water_fill
 
     members = _zero_forcing.pad(problem, lists)
     # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
-    audible = problem._snr[np.arange(len(members))[:, None], members] > _zero_forcing.DEAD_SNR
+    audible = problem.snr[np.arange(len(members))[:, None], members] > _zero_forcing.DEAD_SNR
     members = _zero_forcing.pad(problem, map(np.extract, audible & (members >= 0), members))
     sets = _zero_forcing.zero_force(problem, members)[1]
     faults = []
     for n in np.flatnonzero(~_zero_forcing.independent(sets)):
         users = members[n][members[n] >= 0]
         rank = np.linalg.matrix_rank(
-            problem._scaled[n, users] / problem._snr[n, users, None] ** 0.5
+            problem.channels[n, users] / problem.snr[n, users, None] ** 0.5
         )
         why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
         message = f"subcarrier {n}: users {users.tolist()} {why}, so it was left unused"

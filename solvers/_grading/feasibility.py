@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._streams import received_power
-from sdmaopt.models._zero_forcing import LN2
 
 POWER_TOLERANCE = 1e-9  # relative
 RATE_TOLERANCE = 1e-6  # bps/Hz
@@ -29,10 +29,10 @@ class Measurement(NamedTuple):
     largest_violation: float  # tolerated or not: share of the budget, or bps/Hz
 
 
-def measure(problem: Problem, beamformers: Array) -> Measurement:
+def measure(problem: ScaledProblem, beamformers: Array) -> Measurement:
     """Recompute power and rates, with interference counted."""
     signal, interference = received_power(problem, beamformers)
-    rates = np.log1p(signal / (1 + interference)).sum(axis=0) / LN2
+    rates = problem.curve.rate(signal / (1 + interference)).sum(axis=0)
     share = float(np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2))
     power, shortfall = share * problem.power, problem.min_rates - rates
     violations = []
@@ -50,9 +50,9 @@ def measure(problem: Problem, beamformers: Array) -> Measurement:
     return Measurement(rates, float(problem.weights @ rates), power, tuple(violations), largest)
 
 
-def is_zero_forcing(problem: Problem, beamformers: Array) -> bool:
+def is_zero_forcing(problem: ScaledProblem, beamformers: Array) -> bool:
     """Whether no served user hears another's beam."""
     power = np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2, axis=2).T
     others = np.maximum(power.sum(axis=1, keepdims=True) - power, 1e-15 * power)
     interference = received_power(problem, beamformers)[1]
-    return bool(np.all(interference <= _LEAKAGE * problem._snr * others))
+    return bool(np.all(interference <= _LEAKAGE * problem.snr * others))

@@ -1,32 +1,35 @@
-"""Turning a finished run into a result. Nothing is called feasible without passing the check."""
+"""Turning a method's outcome into a result. Nothing is called feasible without the check."""
 
 import math
 from typing import Any
 
 from sdmaopt.models import _zero_forcing
-from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._streams import served
 from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._result import Result
+from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
 _PACKAGES = ("sdmaopt", "numpy", "numba", "cvxpy", "pyomo")
 
 
-def conclude(problem: Problem, run: Run, reason: str, diagnosis: dict[str, Any] | None) -> Result:
-    """``problem`` is the user's own, where the run's may have stand-in weights."""
-    fields: dict[str, Any] = {"status": "unknown", "stop_reason": reason}
-    bound = run.bound
+def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
+    """``problem`` has the user's own weights, where the run's may be stand-ins."""
+    found, log = outcome.found, run.log
+    fields: dict[str, Any] = {"status": "unknown", "stop_reason": outcome.stop_reason}
+    bound = found.bound
     if run.any_will_do and 0 <= bound < math.inf:
         bound = 0.0
-    if (beamformers := _verified(problem, run)) is not None:
+    if (beamformers := _verified(problem, run, found)) is not None:
         rates, objective, *_ = measure(problem, beamformers)
         fields |= {"status": "feasible", "objective": objective, "rates": rates}
         fields |= {"beamformers": beamformers, "assignment": served(beamformers)}
         if objective > bound + 1e-6 * objective:
-            run.warn("the allocation beats the bound by using the tolerances, so none is given")
+            log.warn("the allocation beats the bound by using the tolerances, so none is given")
             bound = math.inf
         if bound < math.inf:
             bound = max(bound, objective)
@@ -34,30 +37,35 @@ def conclude(problem: Problem, run: Run, reason: str, diagnosis: dict[str, Any] 
             if fields["gap"] <= run.gap:
                 fields["status"] = "optimal"
     elif bound < 0:
-        fields |= {"status": "infeasible", "stop_reason": "infeasible", "diagnosis": diagnosis}
+        fields |= {"status": "infeasible", "stop_reason": "infeasible"}
+        fields["diagnosis"] = outcome.diagnosis
     if 0 <= bound < math.inf:
         fields["bound"] = bound
-    if run.dual and not run.any_will_do and bound < math.inf:
-        fields["dual_bound"] = run.dual.bound
-        fields["multipliers"] = run.dual.prices.multipliers(problem)
+    if found.dual and not run.any_will_do and bound < math.inf:
+        fields["dual_bound"], fields["multipliers"] = found.dual
     return Result(
         **fields,
-        warnings=tuple(m if n == 1 else f"{m} ({n} times)" for m, n in run.warnings.items()),
-        iterations=run.iterations,
-        nodes=run.nodes,
-        seconds=run.seconds or run.clock.seconds,
-        history=tuple(run.history),
+        warnings=log.warnings,
+        iterations=log.iterations,
+        nodes=log.nodes,
+        seconds=outcome.seconds or run.clock.seconds,
+        history=log.history,
         config=run.config.model_dump()
         | {"method": method_name(run.config.method), "solvers": run.roles.used}
         | {"versions": {name: package_version(name) for name in _PACKAGES}},
     )
 
 
-def _verified(problem: Problem, run: Run) -> Array | None:
-    beamformers = run.beamformers
-    if found := run.incumbent:
-        beamformers = _zero_forcing.beamformers(problem, found.sets.members, found.shares)
+def beamformers_of(problem: ScaledProblem, found: Findings) -> Array | None:
+    """The best allocation found, as beamformers."""
+    if best := found.incumbent:
+        return _zero_forcing.beamformers(problem, best.sets.members, best.shares)
+    return found.beams.beamformers if found.beams else None
+
+
+def _verified(problem: ScaledProblem, run: Run, found: Findings) -> Array | None:
+    beamformers = beamformers_of(problem, found)
     if beamformers is not None and (violations := measure(problem, beamformers).violations):
-        run.warn(f"rounding errors spoiled the allocation found: {violations[0].message}")
+        run.log.warn(f"rounding errors spoiled the allocation found: {violations[0].message}")
         return None
     return beamformers

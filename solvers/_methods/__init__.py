@@ -1,1 +1,4 @@
-"""The methods, one per module. Each has a ``solve(run)`` that returns its stop reason."""
+"""The methods, one per module. Each ``solve(run, found)`` returns an ``Outcome``.
+
+It is handed its empty findings, so that they survive a solver that Ctrl-C kills.
+"""

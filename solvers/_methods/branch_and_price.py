@@ -1,125 +1,17 @@
-"""Branch and price: the dual at the root, then a best-first tree with the dual at every node."""
+"""The default method: prove the optimum with the tree, or explain why there is none."""
 
-import heapq
-import itertools
-from functools import partial
-from typing import NamedTuple
-
-import numpy as np
-
-from sdmaopt.models._rates.water_filling import allocate
-from sdmaopt.models._zero_forcing import independent, pad, zero_force
-from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._decomposition.cutting_planes import Step, refine
-from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import Prices, Restriction
-from sdmaopt.solvers._decomposition.relaxation import Columns, Relaxation
-from sdmaopt.solvers._decomposition.rounding import regrets, round_mixture
+from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._tree.branching import Decision, allowed, restrict, split
-
-_NODE_ITERATIONS = 40
-_SPARE_COLUMNS = 100  # handed down to a node's children, besides those in its mixture
+from sdmaopt.solvers._tree.best_first import search
+from sdmaopt.solvers._tree.infeasibility import diagnose
 
 
-class _Node(NamedTuple):
-    bound: float
-    decisions: tuple[Decision, ...]
-    prices: Prices
-    columns: Columns
-
-
-def solve(run: Run) -> str:
-    reason = search(run)
-    if run.incumbent and run.config.power_solver != "water-filling":
-        run.incumbent = run.allocate(run.incumbent.sets)
-    return reason
-
-
-def search(run: Run) -> str:
-    """Close the gap, or prove infeasibility, with closed-form power throughout."""
-    root = solve_dual(run, rounding=True)
-    run.nodes = 1
-    run.roles.solver("power")
-    if root.relaxation:
-        columns = _inheritance(run, *root.relaxation.mixture(), root.best.prices)
-    else:
-        columns = Columns.of(root.best.sets, root.best.shares)
-    ticket = itertools.count(0, -1)  # among equal bounds the newest goes first
-    queue = [(-run.bound, next(ticket), _Node(run.bound, (), root.best.prices, columns))]
-    closed = -np.inf  # the largest bound of any node set aside
-    logged = None
-    while queue and queue[0][2].bound >= run.cutoff:
-        if run.clock.must_stop() or run.nodes >= (run.config.node_limit or np.inf):
-            return run.clock.stop_reason or "node_limit"
-        node = heapq.heappop(queue)[2]
-        bound, children = _explore(run, node)
-        run.nodes += bool(node.decisions)
-        if not children:
-            closed = max(closed, bound)
-        for child in children:
-            heapq.heappush(queue, (-child.bound, next(ticket), child))
-        run.bound = min(run.bound, max(closed, queue[0][2].bound if queue else -np.inf))
-        state = run.incumbent and run.incumbent.objective, int(20 * np.log(run.nodes))
-        if state != logged:  # each new incumbent, and ever fewer of the other nodes
-            logged = state
-            run.log("tree")
-    if logged:
-        run.log("tree")
-    return "gap"
-
-
-def _explore(run: Run, node: _Node) -> tuple[float, list[_Node]]:
-    """A node's bound, and its children unless it is settled."""
-    problem = run.problem
-    restriction = restrict(problem, node.decisions)
-    if restriction.fixed.all():
-        return _leaf(run, restriction), []
-    evaluate = partial(run.evaluate, thorough=True, restriction=restriction)
-    best = evaluate(node.prices)
-    bound = min(node.bound, best.bound)
-    if bound < run.cutoff:
-        return bound, []
-
-    columns, weights = Columns.of(best.sets, best.shares), np.ones(problem.subcarriers)
-    relaxation = Relaxation(problem, restriction, len(weights), best, run.roles.tree_master)
-    try:
-        relaxation.add(node.columns.take(allowed(node.columns, restriction)))
-        for step in itertools.islice(refine(relaxation, best, evaluate), _NODE_ITERATIONS):
-            best, bound = step.best, min(bound, step.latest.bound)
-            if bound < run.cutoff:
-                return bound, []
-            if _ripe(run, step) or run.clock.must_stop():
-                break
-        columns, weights = relaxation.mixture()
-    except MasterError as error:
-        run.warn(f"{error}; that node was split with the bound it had")
-    run.offer(round_mixture(problem, columns, weights, best.prices))
-    if bound < run.cutoff:
-        return bound, []
-    inherited = _inheritance(run, columns, weights, best.prices)
-    children = split(problem, restriction, columns, weights, best.prices.rates)
-    return bound, [_Node(bound, node.decisions + new, best.prices, inherited) for new in children]
-
-
-def _ripe(run: Run, step: Step) -> bool:
-    """Whether to branch now: more cuts could not lower the bound much, nor below the cutoff."""
-    value = step.best.value
-    slack = max(run.gap / 10 * value, min(0.2 * (step.floor - run.cutoff), 1e-3 * value))
-    return value - step.floor <= slack
-
-
-def _leaf(run: Run, restriction: Restriction) -> float:
-    """The exact value of a node with nothing left to decide."""
-    members = pad(run.problem, map(np.flatnonzero, restriction.fixed > 0))
-    sets = zero_force(run.problem, members)[1]
-    allocation = allocate(run.problem, sets) if independent(sets).all() else None
-    run.offer(allocation)
-    return allocation.objective if allocation else -np.inf
-
-
-def _inheritance(run: Run, columns: Columns, weights: np.ndarray, prices: Prices) -> Columns:
-    """The mixture's columns, and the newest of those with the least regret."""
-    regret = np.where(weights > 0, -1.0, regrets(run.problem, columns, prices))
-    order = np.lexsort((-np.arange(len(regret)), regret))
-    return columns.take(order[: np.sum(weights > 0) + _SPARE_COLUMNS])
+def solve(run: Run, found: Findings) -> Outcome:
+    reason = search(run, found)
+    if found.incumbent and run.config.power_solver != "water-filling":
+        # The tree's powers are in closed form. The chosen solver gives those that are returned.
+        searched, found = found, run.findings()
+        found.offer(run.allocate(searched.incumbent.sets) if searched.incumbent else None)
+        found.take_bounds(searched)
+    explain = run.config.diagnose and found.bound < 0
+    return Outcome(found, reason, diagnosis=diagnose(run, found) if explain else None)

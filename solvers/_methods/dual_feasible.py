@@ -2,46 +2,48 @@
 
 import numpy as np
 
-from sdmaopt.models._problem import Problem
+from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices
+from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.relaxation import Columns
 from sdmaopt.solvers._decomposition.rounding import mix_assignments
+from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
 _FIRST_RAISE, _LAST_RAISE = 1e-3, 0.05
 
 
-def solve(run: Run) -> str:
+def solve(run: Run, found: Findings) -> Outcome:
     """Allocate power on that assignment; while it fails, raise μ for the users who fall short.
 
     Subcarriers that tie all change sets at once, so the raises can jump over every feasible
     assignment. The paper then gives up. As a last step, we mix the assignments that were tried.
     """
-    best, _, reason = solve_dual(run)
+    phi = DualFunction(run, found)
+    best, _, reason = solve_dual(phi)
     evaluation, tried = best, {}
     for fraction in np.geomspace(_FIRST_RAISE, _LAST_RAISE, run.config.iterations):
-        if run.bound < 0:
-            return reason
+        if found.bound < 0:
+            return Outcome(found, reason)
         key = np.sort(evaluation.sets.members, axis=1).tobytes()
         if key not in tried:
             tried[key] = Columns.of(evaluation.sets, evaluation.shares)
-            run.offer(run.allocate(evaluation.sets))
-        run.log("recovery", evaluation)
-        if run.incumbent:
-            return reason
+            found.offer(run.allocate(evaluation.sets))
+        phi.log("recovery", evaluation)
+        if found.incumbent:
+            return Outcome(found, reason)
         if run.clock.must_stop():
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
-        evaluation = run.evaluate(prices, thorough=False)
+        evaluation = phi(prices, thorough=False)
     if mixed := mix_assignments(run.problem, list(tried.values()), best.prices):
-        run.offer(run.allocate(mixed.sets))
-        run.log("rounding")
-    return "mixed_assignments" if mixed else "iteration_limit"
+        found.offer(run.allocate(mixed.sets))
+        phi.log("rounding")
+    return Outcome(found, "mixed_assignments" if mixed else "iteration_limit")
 
 
 def _raised(
-    problem: Problem, evaluation: Evaluation, step: float | None, fraction: float
+    problem: ScaledProblem, evaluation: Evaluation, step: float | None, fraction: float
 ) -> Prices:
     """Raise μ by the paper's δ if there is one, and otherwise by a fraction of c + μ."""
     prices, short = evaluation.prices, evaluation.rates < problem.min_rates

@@ -9,12 +9,15 @@ from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._zero_forcing import all_sets, independent
 from sdmaopt.solvers._backends.table import MAX_ENTRIES
 from sdmaopt.solvers._decomposition.driver import solve_dual
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 
 
-def solve(run: Run) -> str:
+def solve(run: Run, found: Findings) -> Outcome:
     problem = run.problem
-    solve_dual(run)  # for the duality gap, and so that an unfinished run has a bound
+    # For the duality gap, and so that an unfinished run has a bound.
+    solve_dual(DualFunction(run, found))
     table = all_sets(problem, MAX_ENTRIES, "enumerate")
     # A member may get no power, so the empty set matters only where there is no other.
     choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in independent(table)]
@@ -24,12 +27,12 @@ def solve(run: Run) -> str:
         sets = table.take((subcarriers, picks))
         if exact := allocate(problem, sets):
             optimum = max(optimum, exact.objective)
-            run.offer(run.allocate(sets))
-        run.iterations += 1
+            found.offer(run.allocate(sets))
+        run.log.count(iterations=1)
         if count % 500 == 0:
-            run.log("enumeration")
+            run.log.step("enumeration", found)
         if run.clock.must_stop():
-            return "time_limit"
-    run.bound = optimum
-    run.log("enumeration")
-    return "exhausted"
+            return Outcome(found, "time_limit")
+    found.prove(optimum, Scope.ZERO_FORCING)
+    run.log.step("enumeration", found)
+    return Outcome(found, "exhausted")

@@ -3,18 +3,20 @@
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._decomposition.driver import grade
 from sdmaopt.solvers._grading.allocation_forms import to_beamformers
 from sdmaopt.solvers._grading.feasibility import is_zero_forcing, measure
+from sdmaopt.solvers._methods.graded import graded
+from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
 
-def solve(run: Run, problem: Problem) -> str:
-    """``problem`` is the user's own, where the run's may have stand-in weights."""
+def solve(run: Run, found: Findings, given: Problem) -> Outcome:
+    """``given`` is the problem as the user stated it, for the function to read."""
+    problem = run.problem
     function, name = run.config.method, method_name(run.config.method)
     assert callable(function)
     try:
-        answer = function(problem)
+        answer = function(given)
     except (Exception, SystemExit) as error:
         raise SolverError(f"the heuristic {name} raised {type(error).__name__}: {error}") from error
     if answer is not None:
@@ -22,13 +24,15 @@ def solve(run: Run, problem: Problem) -> str:
             beamformers, faults, _ = to_beamformers(problem, answer)
         except InputError as error:
             raise InputError(f"the heuristic {name} returned no allocation: {error}") from None
-        faults += measure(problem, beamformers).violations
+        measured = measure(problem, beamformers)
+        faults += measured.violations
         for fault in faults:
-            run.warn(f"{name}: {fault.message}")
+            run.log.warn(f"{name}: {fault.message}")
         if not faults:
-            run.beamformers = beamformers
+            found.offer(Beams(beamformers, measured.objective))
             if not is_zero_forcing(problem, beamformers):
-                run.warn(f"{name}'s beamformers are not zero-forcing, so the bound does not apply")
-                return "heuristic"
-    grade(run)
-    return "heuristic"
+                run.log.warn(
+                    f"{name}'s beamformers are not zero-forcing, so the bound does not apply"
+                )
+                return Outcome(found, "heuristic")
+    return graded(run, found, "heuristic")

@@ -3,50 +3,53 @@
 import numpy as np
 
 from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._rates.water_filling import Allocation, water_fill
-from sdmaopt.models._streams import per_user, stream_rates
-from sdmaopt.models._zero_forcing import LN2
-from sdmaopt.solvers._decomposition.driver import grade
-from sdmaopt.solvers._decomposition.dual_function import Prices
+from sdmaopt.models._streams import user_rates
+from sdmaopt.solvers._decomposition.dual_function import DualFunction, Prices
 from sdmaopt.solvers._decomposition.subgradient import first_prices
+from sdmaopt.solvers._methods.graded import graded
+from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
 _PRICE_UPDATES = 10
 _AIM = 1.001  # aiming at the demand itself, a rate can creep up to it and never arrive
 
 
-def solve(run: Run) -> str:
+def solve(run: Run, found: Findings) -> Outcome:
     """ε is in units of the largest weight, so that scaling all weights changes nothing."""
-    problem = run.problem
+    problem, phi = run.problem, DualFunction(run, found)
     power_price, extra = first_prices(problem).power, np.zeros(problem.users)
     reason = "iteration_limit"
     for _ in range(run.config.iterations):
-        allocation, power_price = _without_demands(run, extra, power_price)
+        allocation, power_price = _without_demands(phi, extra, power_price)
         sets, shares, _ = allocation
-        rates = per_user(problem, sets.members, stream_rates(sets.cost, shares))
+        rates = user_rates(problem, sets, shares)
         short = rates < problem.min_rates
         if not short.any():
-            run.offer(allocation._replace(objective=float(problem.weights @ rates)))
+            found.offer(allocation._replace(objective=float(problem.weights @ rates)))
             reason = "demands_met"
-        run.log("weights")
-        if run.incumbent or run.bound < 0 or run.clock.must_stop():
+        phi.log("weights")
+        if found.incumbent or found.bound < 0 or run.clock.must_stop():
             break
         shortfall = short * (_AIM * problem.min_rates - rates)
         extra = extra + run.config.epsilon * problem.weights.max() * shortfall
-    grade(run)
-    return reason
+    return graded(run, found, reason)
 
 
-def _without_demands(run: Run, extra: Array, power_price: float) -> tuple[Allocation, float]:
+def _without_demands(
+    phi: DualFunction, extra: Array, power_price: float
+) -> tuple[Allocation, float]:
     """Alternate between the best sets at a price and the price that spends the budget on them."""
+    run = phi.run
     worth, zeros = run.problem.weights + extra, np.zeros(run.problem.users)
-    found = []
+    tried = []
     for _ in range(_PRICE_UPDATES):
-        sets = run.evaluate(Prices(power_price, extra, zeros), thorough=False).sets
+        sets = phi(Prices(power_price, extra, zeros), thorough=False).sets
         shares, merit, level = water_fill(sets, worth, zeros)
-        found.append(Allocation(sets, shares, merit))
+        tried.append(Allocation(sets, shares, merit))
         previous = power_price
         power_price = 1 / (level * LN2) if level < np.inf else power_price / 2
         if abs(power_price - previous) <= 1e-9 * previous or run.clock.must_stop():
             break
-    return max(found, key=lambda allocation: allocation.objective), power_price
+    return max(tried, key=lambda allocation: allocation.objective), power_price

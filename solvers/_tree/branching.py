@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._zero_forcing import DEAD_SNR, set_size
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._zero_forcing import DEAD_SNR
 from sdmaopt.solvers._decomposition.dual_function import Restriction
 from sdmaopt.solvers._decomposition.relaxation import Columns
 
@@ -21,15 +22,15 @@ class Decision(NamedTuple):
     high: int
 
 
-def restrict(problem: Problem, decisions: tuple[Decision, ...]) -> Restriction:
+def restrict(problem: ScaledProblem, decisions: tuple[Decision, ...]) -> Restriction:
     restriction = Restriction.none(problem)
-    restriction.fixed[problem._snr <= DEAD_SNR] = -1
+    restriction.fixed[problem.snr <= DEAD_SNR] = -1
     for user, subcarrier, low, high in decisions:
         if subcarrier is None:
             restriction.at_least[user], restriction.at_most[user] = low, high
         else:
             restriction.fixed[subcarrier, user] = 1 if low else -1
-    full = np.sum(restriction.fixed > 0, axis=1) >= set_size(problem)
+    full = np.sum(restriction.fixed > 0, axis=1) >= problem.width
     restriction.fixed[full[:, None] & (restriction.fixed == 0)] = -1
     return restriction
 
@@ -42,7 +43,11 @@ def allowed(columns: Columns, restriction: Restriction) -> Array:
 
 
 def split(
-    problem: Problem, restriction: Restriction, columns: Columns, weights: Array, rate_prices: Array
+    problem: ScaledProblem,
+    restriction: Restriction,
+    columns: Columns,
+    weights: Array,
+    rate_prices: Array,
 ) -> list[tuple[Decision, ...]]:
     """The decisions of each child. Some user must still be free on some subcarrier."""
     usage = np.zeros((problem.subcarriers, problem.users + 1))

@@ -1,6 +1,5 @@
 """What to do about an infeasible problem: which demands conflict, and how much can be met."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,9 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._zero_forcing import Sets, beamformers, pad, zero_force
 from sdmaopt.solvers._grading.feasibility import measure
-from sdmaopt.solvers._methods import branch_and_price
+from sdmaopt.solvers._runtime.findings import DualBound, Findings
 from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._tree.best_first import search
 
 # There are dozens of trials, so they run on the fast back ends whatever the configuration.
 _TRIAL: dict[str, Any] = {
@@ -25,16 +25,16 @@ _PRECISION = 0.005
 _NEGLIGIBLE = 1e-9
 
 
-def diagnose(run: Run) -> dict[str, Any]:
+def diagnose(run: Run, found: Findings) -> dict[str, Any]:
     """The ``diagnosis`` of a result, as far as the remaining time allows."""
     problem = run.problem
-    conflict, minimal = _conflict(run)
+    conflict, minimal = _conflict(run, found.dual)
     fraction, sets = _fraction(run)
-    reduced = problem._replace(min_rates=problem.min_rates * fraction)
+    reduced = problem.changed(min_rates=problem.min_rates * fraction)
     allocation = allocate(reduced, sets)
     assert allocation is not None
     beams = beamformers(problem, sets.members, allocation.shares)
-    rates, users = measure(problem, beams).rates, problem._real_time
+    rates, users = measure(problem, beams).rates, problem.real_time
     return {
         "conflict": conflict,
         "minimal": minimal,
@@ -44,19 +44,19 @@ def diagnose(run: Run) -> dict[str, Any]:
     }
 
 
-def _trial(run: Run, demands: Array, any_will_do: bool = True) -> Run:
-    trial = run.aside(run.problem._replace(min_rates=demands), any_will_do, **_TRIAL)
-    trial.roles.used, trial.warnings = {}, Counter()  # a trial that fails only weakens the advice
-    branch_and_price.search(trial)
-    return trial
+def _trial(run: Run, demands: Array, any_will_do: bool = True) -> Findings:
+    """A trial that fails only weakens the advice, so its warnings are dropped."""
+    trial = run.trial(run.problem.changed(min_rates=demands), any_will_do, **_TRIAL)
+    search(trial, found := trial.findings())
+    return found
 
 
-def _conflict(run: Run) -> tuple[list[int], bool]:
+def _conflict(run: Run, dual: DualBound | None) -> tuple[list[int], bool]:
     """Drop each demand that the rest are proved infeasible without. Also: is none left to drop?"""
     demands, minimal = run.problem.min_rates.copy(), True
-    users = run.problem._real_time
-    if run.dual:  # the cheapest demands are the likeliest to be innocent
-        users = users[np.argsort((run.dual.prices.rates * demands)[users], kind="stable")]
+    users = run.problem.real_time
+    if dual:  # the cheapest demands are the likeliest to be innocent
+        users = users[np.argsort((dual.multipliers["rates"] * demands)[users], kind="stable")]
     for user in users:
         rest = np.where(np.arange(len(demands)) == user, 0.0, demands)
         if not rest.any():
@@ -92,7 +92,7 @@ def _stretch(run: Run, sets: Sets, low: float) -> float:
     high = 1.0
     for _ in range(_HALVINGS):
         middle = (low * high) ** 0.5
-        if allocate(run.problem._replace(min_rates=run.problem.min_rates * middle), sets):
+        if allocate(run.problem.changed(min_rates=run.problem.min_rates * middle), sets):
             low = middle
         else:
             high = middle

@@ -10,14 +10,15 @@ taken out. Adding candidate j costs it 1 / |residual_j|², and member i a furthe
 |mix_ji|² / |residual_j|².
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdmaopt.models._jit import is_raised, kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.models._zero_forcing import DEAD_SNR, LN2, MAX_INFLATION
+from sdmaopt.models._rates.compiled import stream_value
+from sdmaopt.models._rates.curve import LN2
+from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION
 
 
 class _Work(NamedTuple):
@@ -47,15 +48,6 @@ class _Work(NamedTuple):
 
 
 @kernel(allocates=False)
-def _stream_value(level: float, cost: float, power_price: float) -> float:
-    if level <= cost:
-        return 0.0
-    share = level - cost
-    nats = math.log(level / cost) if share > cost else math.log1p(share / cost)
-    return power_price * (level * nats - share)
-
-
-@kernel(allocates=False)
 def _try(w: _Work, d: int, j: int) -> float:
     """Make candidate j member d, keep the set if it is the best yet, and return its value.
 
@@ -70,7 +62,7 @@ def _try(w: _Work, d: int, j: int) -> float:
         cost = own
         if i < d:
             cost = w.cost[d, i] + own * (w.mix[d, j, i].real ** 2 + w.mix[d, j, i].imag ** 2)
-        value = _stream_value(w.level[k], cost, w.power_price) + w.bonus[k]
+        value = stream_value(w.level[k], cost, w.power_price) + w.bonus[k]
         if not cost * w.snr[k] <= MAX_INFLATION or (value <= 0 and w.fixed[k] == 0):
             return -np.inf
         w.cost[d + 1, i] = cost
@@ -124,7 +116,7 @@ def _rank(w: _Work, d: int) -> None:
     kept = 0
     for j in range(w.size[d]):
         k = w.user[d, j]
-        hope = _stream_value(w.level[k], 1 / w.gain[d, j], w.power_price) + w.bonus[k]
+        hope = stream_value(w.level[k], 1 / w.gain[d, j], w.power_price) + w.bonus[k]
         if hope > 0:
             place = kept
             while place and w.hope[d, place - 1] < hope:

@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
-from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._zero_forcing import Sets, set_size
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.search.kernel import search
 from sdmaopt.solvers._backends.subproblem import Answer, Question
 
@@ -17,9 +18,9 @@ _POLL_SECONDS = 0.02
 class Search:
     """Each subcarrier starts from its last best set, and no thread affects another's answer."""
 
-    def __init__(self, problem: Problem, threads: int, must_stop: Callable[[], bool]) -> None:
+    def __init__(self, problem: ScaledProblem, threads: int, must_stop: Callable[[], bool]) -> None:
         self._problem, self._threads, self._must_stop = problem, threads, must_stop
-        self._last = np.full((problem.subcarriers, set_size(problem)), -1)
+        self._last = np.full((problem.subcarriers, problem.width), -1)
         self._quick_steps = 2000 + 20 * problem.users
 
     def best_sets(self, question: Question, thorough: bool) -> Answer:
@@ -29,11 +30,11 @@ class Search:
         stop = np.zeros(1, np.uint8)
 
         def work(subcarriers: Array, steps: int) -> None:
-            data = problem._scaled, problem._snr, *question
+            data = problem.channels, problem.snr, *question
             search(*data, subcarriers, steps, stop, *sets, upper, finished)
 
         everything = np.arange(problem.subcarriers)
-        if problem.channel.size < _THREADS_FROM:
+        if problem.channels.size < _THREADS_FROM:
             work(everything, self._quick_steps)
         else:
             self._in_threads(work, everything, self._quick_steps, stop)

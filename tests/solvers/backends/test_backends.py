@@ -8,7 +8,8 @@ from truth import EXPECTED, awkward_problem, case, faults
 import sdmaopt
 from sdmaopt import Config, InputError, Problem
 from sdmaopt.models._rates.water_filling import allocate
-from sdmaopt.models._streams import best_response, per_user, stream_rates
+from sdmaopt.models._scaled import scaled
+from sdmaopt.models._streams import user_rates
 from sdmaopt.models._zero_forcing import pad, zero_force
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._backends.search.threads import Search
@@ -21,6 +22,7 @@ def assigned(seed):
     rng = np.random.default_rng(seed)
     weights, power = rng.uniform(0.2, 3, 5), 10 ** rng.uniform(1, 6)
     problem = Problem(sdmaopt.rayleigh(5, 4, 3, seed), power, {0: 0.9 * np.log2(power)}, weights)
+    problem = scaled(problem)
     lists = [[0, *rng.choice(range(1, 5), rng.integers(3), replace=False)] for _ in range(4)]
     return problem, zero_force(problem, pad(problem, lists))[1]
 
@@ -29,7 +31,7 @@ def assigned(seed):
 def test_water_filling_meets_the_optimality_conditions(seed):
     problem, sets = assigned(seed)
     shares = allocate(problem, sets).shares
-    rates = per_user(problem, sets.members, stream_rates(sets.cost, shares))
+    rates = user_rates(problem, sets, shares)
     assert shares.sum() == pytest.approx(1)
     assert rates[0] >= problem.min_rates[0] - 1e-9
     slope = problem.weights[sets.members] / (sets.cost + shares)  # of the objective, by share
@@ -57,7 +59,7 @@ def test_cvxpy_power_equals_water_filling(solver):
 
 def question(problem, seed):
     """Prices near the optimum, with bonuses of both signs and forced and forbidden users."""
-    rng, (N, K) = np.random.default_rng(seed), problem._snr.shape
+    rng, (N, K) = np.random.default_rng(seed), problem.snr.shape
     price = first_prices(problem).power * rng.uniform(0.5, 2)
     bonus = rng.normal(0, price / N, K) * (rng.random(K) < 0.4)
     fixed = rng.choice([0, -1, 1], (N, K), p=[0.85, 0.1, 0.05]).astype(np.int8)
@@ -70,7 +72,9 @@ def check_against_table(problem, subproblem, seed):
     tolerance = {"rel": 1e-8, "abs": 1e-12 * asked.power_price}
     assert answer.upper == pytest.approx(expected.upper, **tolerance)
     if np.isfinite(expected.upper).all():
-        values = best_response(answer.sets, asked.worth, asked.power_price)[1]
+        values = problem.curve.best_response(
+            asked.worth[answer.sets.members], answer.sets.cost, asked.power_price
+        )[1]
         values += np.where(answer.sets.members >= 0, asked.bonus[answer.sets.members], 0)
         assert values.sum(axis=1) == pytest.approx(expected.upper, **tolerance)
 
@@ -79,8 +83,8 @@ def check_against_table(problem, subproblem, seed):
 def test_search_equals_the_table(seed):
     power = 10.0 ** (seed % 5)
     for problem in (
-        awkward_problem(seed),
-        Problem(sdmaopt.rayleigh(12, 3, 2 + seed % 5, seed), power),
+        scaled(awkward_problem(seed)),
+        scaled(Problem(sdmaopt.rayleigh(12, 3, 2 + seed % 5, seed), power)),
     ):
         search = Search(problem, threads=2, must_stop=lambda: False)
         for again in range(3):  # later searches start from the last best sets
@@ -88,7 +92,7 @@ def test_search_equals_the_table(seed):
 
 
 def test_unfinished_search_still_bounds_the_best_set():
-    problem = Problem(sdmaopt.rayleigh(14, 4, 6), 500)
+    problem = scaled(Problem(sdmaopt.rayleigh(14, 4, 6), 500))
     search = Search(problem, threads=1, must_stop=lambda: False)
     search._quick_steps = 20
     asked = question(problem, 0)
@@ -101,7 +105,7 @@ def test_unfinished_search_still_bounds_the_best_set():
 @pytest.mark.parametrize("solver", each("highs", "scip", "glpk", "cbc"))
 def test_blocks_equal_the_table(solver):
     for seed in range(8):
-        problem = awkward_problem(seed)
+        problem = scaled(awkward_problem(seed))
         blocks = Roles(Config(subproblem_solver=solver), problem).subproblem(problem, bool)
         check_against_table(problem, blocks, seed)
 

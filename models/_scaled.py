@@ -1,0 +1,67 @@
+"""A problem as formulations and solvers see it: in units where budget and noise are 1."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rates.curve import RateCurve
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledProblem:
+    """Subcarriers come first here, since every method works subcarrier by subcarrier."""
+
+    channels: Array  # (N, K, M)
+    snr: Array  # (N, K): of a user served alone with the whole budget
+    weights: Array  # (K,)
+    min_rates: Array  # (K,)
+    power: float  # the budget in the user's units, to scale answers back
+    curve: RateCurve
+
+    @property
+    def subcarriers(self) -> int:
+        return self.channels.shape[0]
+
+    @property
+    def users(self) -> int:
+        return self.channels.shape[1]
+
+    @property
+    def antennas(self) -> int:
+        return self.channels.shape[2]
+
+    @property
+    def beam_shape(self) -> tuple[int, int, int]:
+        """(K, N, M): users give and get beamformers in the shape of their channel."""
+        return self.users, self.subcarriers, self.antennas
+
+    @property
+    def width(self) -> int:
+        """The most users that can share a subcarrier."""
+        return min(self.users, self.antennas)
+
+    @cached_property
+    def real_time(self) -> Array:
+        """The users that have a demand."""
+        return np.flatnonzero(self.min_rates)
+
+    def changed(self, **changes: Any) -> "ScaledProblem":
+        """A copy with, say, other ``min_rates`` or ``weights``, sharing the channels."""
+        return replace(self, **changes)
+
+
+def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
+    """The scaled view of a problem. One that is scaled already stays as it is."""
+    if isinstance(problem, ScaledProblem):
+        return problem
+    with np.errstate(all="ignore"):
+        scale = np.sqrt(problem.power) / np.sqrt(problem.noise)
+        channels = np.multiply(problem.channel.transpose(1, 0, 2), scale, order="C")
+    parts = channels.view(float)
+    snr = np.einsum("nkm,nkm->nk", parts, parts)
+    return ScaledProblem(
+        channels, snr, problem.weights, problem.min_rates, problem.power, RateCurve()
+    )

@@ -1,0 +1,14 @@
+"""The bound for a method that proves none of its own."""
+
+from sdmaopt.solvers._decomposition.driver import solve_dual
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._runtime.findings import Findings, Outcome
+from sdmaopt.solvers._runtime.run import Run
+
+
+def graded(run: Run, found: Findings, stop_reason: str) -> Outcome:
+    """Give a heuristic's answer the dual bound, without counting that in its time or iterations."""
+    seconds, proved = run.clock.seconds, run.findings()
+    solve_dual(DualFunction(run.aside(), proved))
+    found.take_bounds(proved)
+    return Outcome(found, stop_reason, seconds)

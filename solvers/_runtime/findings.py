@@ -1,0 +1,106 @@
+"""What a method has found and proved. Every bound enters by ``Findings.prove``."""
+
+import math
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.water_filling import Allocation
+
+
+class Scope(IntEnum):
+    """What a bound holds for. Each scope includes those before it."""
+
+    ZERO_FORCING = 0
+    LINEAR = 1
+    ANY_SCHEME = 2
+
+
+class DualBound(NamedTuple):
+    """An exact value of the paper's Φ, with the multipliers that give it."""
+
+    value: float
+    multipliers: dict[str, Any]
+
+
+class Beams(NamedTuple):
+    """An allocation from a method that does not work with sets."""
+
+    beamformers: Array  # (K, N, M), in the user's units
+    objective: float
+
+
+class Findings:
+    """The best allocation and the least bounds so far. ``scope`` is what the method looks among."""
+
+    def __init__(self, gap: float, any_will_do: bool, scope: Scope = Scope.ZERO_FORCING) -> None:
+        self._gap, self._any_will_do, self._scope = gap, any_will_do, scope
+        self._bounds = dict.fromkeys(Scope, math.inf)
+        self._incumbent: Allocation | None = None
+        self._beams: Beams | None = None
+        self._dual: DualBound | None = None
+
+    def offer(self, allocation: Allocation | Beams | None) -> None:
+        """Keep a feasible allocation, if it is the best yet."""
+        if allocation and (self.objective is None or allocation.objective > self.objective):
+            if isinstance(allocation, Allocation):
+                self._incumbent, self._beams = allocation, None
+            else:
+                self._incumbent, self._beams = None, allocation
+
+    def prove(self, bound: float | DualBound, scope: Scope) -> None:
+        """Record that no allocation in ``scope`` is worth more. Under 0, there is none."""
+        if isinstance(bound, DualBound):
+            if self._dual is None or bound.value < self._dual.value:
+                self._dual = bound
+            bound = bound.value
+        self._bounds[scope] = min(self._bounds[scope], bound)
+
+    def take_bounds(self, other: "Findings") -> None:
+        """Learn what another run proved about the same problem."""
+        for scope in Scope:
+            self.prove(other.bound_on(scope), scope)
+        if other.dual:
+            self.prove(other.dual, Scope.ZERO_FORCING)
+
+    def bound_on(self, scope: Scope) -> float:
+        return min(bound for wider, bound in self._bounds.items() if wider >= scope)
+
+    @property
+    def bound(self) -> float:
+        return self.bound_on(self._scope)
+
+    @property
+    def dual(self) -> DualBound | None:
+        return self._dual
+
+    @property
+    def incumbent(self) -> Allocation | None:
+        """The best allocation, if it is made of sets."""
+        return self._incumbent
+
+    @property
+    def beams(self) -> Beams | None:
+        """The best allocation, if it is not."""
+        return self._beams
+
+    @property
+    def objective(self) -> float | None:
+        best = self._incumbent or self._beams
+        return best.objective if best else None
+
+    @property
+    def cutoff(self) -> float:
+        """A bound under this leaves nothing to look for."""
+        if self.objective is None:
+            return 0.0
+        return math.inf if self._any_will_do else self.objective / (1 - 0.99 * self._gap)
+
+
+class Outcome(NamedTuple):
+    """What a method returns."""
+
+    found: Findings
+    stop_reason: str
+    seconds: float | None = None  # where the method ends before its grading does
+    diagnosis: dict[str, Any] | None = None
