@@ -20,6 +20,8 @@ class ScaledProblem:
     min_rates: Array  # (K,)
     power: float  # the budget in the user's units, to scale answers back
     curve: RateCurve
+    width: int  # the most users in a set
+    block_size: int = 1  # so many neighbouring subcarriers share a set
 
     @property
     def subcarriers(self) -> int:
@@ -38,10 +40,23 @@ class ScaledProblem:
         """(K, N, M): users give and get beamformers in the shape of their channel."""
         return self.users, self.subcarriers, self.antennas
 
+    @cached_property
+    def block_starts(self) -> Array:
+        """The first subcarrier of each block."""
+        return np.arange(0, self.subcarriers, self.block_size)
+
+    @cached_property
+    def block_of(self) -> Array:
+        """The block of each subcarrier."""
+        return np.arange(self.subcarriers) // self.block_size
+
     @property
-    def width(self) -> int:
-        """The most users that can share a subcarrier."""
-        return min(self.users, self.antennas)
+    def blocks(self) -> int:
+        return len(self.block_starts)
+
+    def by_block(self, values: Array) -> Array:
+        """Sum an array over each block: its first axis goes from subcarriers to blocks."""
+        return values if self.block_size == 1 else np.add.reduceat(values, self.block_starts)
 
     @cached_property
     def real_time(self) -> Array:
@@ -63,5 +78,11 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
     parts = channels.view(float)
     snr = np.einsum("nkm,nkm->nk", parts, parts)
     return ScaledProblem(
-        channels, snr, problem.weights, problem.min_rates, problem.power, RateCurve()
+        channels,
+        snr,
+        problem.weights,
+        problem.min_rates,
+        problem.power,
+        RateCurve(),
+        min(channels.shape[1:]),
     )

@@ -1,7 +1,11 @@
 """Zero-forcing algebra: what a set of users costs, and the beamformers that serve it.
 
 A *stream* is one user on one subcarrier. Its *cost* is the paper's β = γ² in shares of the
-budget: the share that buys one unit of SNR. A share x then gives log2(1 + x / cost) bps/Hz.
+budget: the share that buys one unit of SNR.
+
+The members of a block are nulled on all its subcarriers. A member's cost is infinite where its
+channel lies in the span of the others', and a set is *dependent* if that holds for some member on
+the whole block.
 """
 
 import itertools
@@ -56,6 +60,33 @@ def invert(channels: Array) -> tuple[Array, Array]:
     return refined.swapaxes(-1, -2) / length[..., None], cost
 
 
+def _invert_each(channels: Array) -> tuple[Array, Array]:
+    """``invert``, where a member that cannot be served takes nothing from the others."""
+    directions, cost = invert(channels)
+    spoiled = np.isinf(cost[..., 0])
+    if channels.shape[-2] == 1 or not spoiled.any():
+        return directions, cost
+    snr = np.sum(np.abs(channels[spoiled]) ** 2, axis=-1)
+    unit = channels[spoiled] * ((snr > DEAD_SNR) / np.sqrt(np.maximum(snr, DEAD_SNR)))[..., None]
+    for i in range(channels.shape[-2]):
+        _, singular, right = np.linalg.svd(np.delete(unit, i, axis=1), full_matrices=False)
+        span = right * (singular**2 * MAX_INFLATION > 1)[..., None]
+        rest = unit[:, i, None]
+        for _ in range(2):  # twice, for deep nulls
+            rest = rest - rest @ span.conj().swapaxes(1, 2) @ span
+        gain = np.sum(np.abs(rest[:, 0]) ** 2, axis=1)
+        usable = gain * MAX_INFLATION >= 1
+        gain = np.where(usable, gain, 1.0)
+        directions[spoiled, i] = rest[:, 0].conj() / np.sqrt(gain)[:, None]
+        cost[spoiled, i] = np.where(usable, 1 / (gain * np.maximum(snr[:, i], DEAD_SNR)), np.inf)
+    return directions, cost
+
+
+def invert_sets(problem: ScaledProblem, channels: Array) -> tuple[Array, Array]:
+    """``invert`` as this problem needs it: on a lone subcarrier, dependent sets are of no use."""
+    return (invert if problem.block_size == 1 else _invert_each)(channels)
+
+
 def all_sets(problem: ScaledProblem, limit: int, purpose: str) -> Sets:
     """The paper's table: every set on every subcarrier, shape (N, sets, width).
 
@@ -78,14 +109,15 @@ def all_sets(problem: ScaledProblem, limit: int, purpose: str) -> Sets:
         for n, start in itertools.product(range(len(cost)), range(0, len(users), batch)):
             part = users[start : start + batch]
             rows = slice(first + start, first + start + len(part))
-            cost[n, rows, :size] = invert(problem.channels[n, part])[1]
+            cost[n, rows, :size] = invert_sets(problem, problem.channels[n, part])[1]
         first += len(users)
     return Sets(np.broadcast_to(members, cost.shape), cost)
 
 
-def independent(sets: Sets) -> Array:
-    """Which sets can be zero-forced. The empty set can."""
-    return (sets.members[..., 0] < 0) | np.isfinite(sets.cost[..., 0])
+def independent(problem: ScaledProblem, sets: Sets) -> Array:
+    """Which sets (N, ..., width) can be zero-forced, shape (blocks, ...). The empty set can."""
+    served = (sets.members < 0) | np.isfinite(sets.cost)
+    return np.asarray(np.logical_or.reduceat(served, problem.block_starts).all(axis=-1))
 
 
 def pad(problem: ScaledProblem, assignment: Iterable[Iterable[int]]) -> Array:
@@ -115,7 +147,7 @@ def zero_force(problem: ScaledProblem, members: Array) -> tuple[Array, Sets]:
     for size in range(1, problem.width + 1):
         if len(rows := np.flatnonzero(sizes == size)):
             channels = problem.channels[rows[:, None], members[rows, :size]]
-            directions[rows, :size], cost[rows, :size] = invert(channels)
+            directions[rows, :size], cost[rows, :size] = invert_sets(problem, channels)
     return directions, Sets(members, cost)
 
 

@@ -34,8 +34,10 @@ def build(problem: Problem, assignment: Iterable[Iterable[int]]) -> NamedProgram
     """
     view = scaled(problem)
     _, sets = zero_force(view, pad(view, assignment))
-    if not independent(sets).all():
-        raise InputError(f"the users on subcarrier {independent(sets).argmin()} are dependent")
+    if not independent(view, sets).all():
+        raise InputError(
+            f"the users on subcarrier {independent(view, sets).argmin()} are dependent"
+        )
     return PowerProgram(view).for_sets(sets, view.weights)
 
 

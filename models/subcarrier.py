@@ -72,7 +72,7 @@ class LinearBlocks:
 
     def __init__(self, problem: ScaledProblem, constant: float = 0.0) -> None:
         self.table = _table(problem)
-        self.model = model = _blocks(self.table)
+        self.model = model = _blocks(problem, self.table)
         for block in model.subcarrier.values():
             block.set_worth = pyo.Param(block.sets, mutable=True, initialize=0.0)
         model.lagrangian = pyo.Objective(
@@ -90,13 +90,14 @@ class LinearBlocks:
         return [chosen_set(block) for block in self.model.subcarrier.values()]
 
 
-def _blocks(table: Sets) -> pyo.ConcreteModel:
+def _blocks(problem: ScaledProblem, table: Sets) -> pyo.ConcreteModel:
     """What both forms share: the choice of one set."""
+    usable = independent(problem, table)
     model = pyo.ConcreteModel("subcarrier subproblems")
     model.subcarriers = pyo.RangeSet(0, len(table.cost) - 1)
     model.subcarrier = pyo.Block(model.subcarriers)
     for n, block in model.subcarrier.items():
-        block.sets = pyo.Set(initialize=np.flatnonzero(independent(table.take(n))).tolist())
+        block.sets = pyo.Set(initialize=np.flatnonzero(usable[n]).tolist())
         listed = {s: [k for k in table.members[n, s].tolist() if k >= 0] for s in block.sets}
         block.members = pyo.Set(block.sets, initialize=listed)
         block.choose = pyo.Var(block.sets, domain=pyo.Binary)
@@ -107,7 +108,7 @@ def _blocks(table: Sets) -> pyo.ConcreteModel:
 def with_powers(problem: ScaledProblem, max_share: float) -> pyo.ConcreteModel:
     """The Blocks with powers as variables, and no objective yet."""
     table = _table(problem)
-    model = _blocks(table)
+    model = _blocks(problem, table)
     tangents = int(np.clip(_CUTS // table.cost.size, 4, 24))
     # From the cap down to a quarter of an equal split among all streams.
     points = np.geomspace(max_share, min(max_share, 1.0) / (4 * table.cost[:, 0].size), tangents)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,80 @@ import numpy as np
 from sdmaopt.models._problem import Array
 
 LN2 = math.log(2)
+_MET = 1 + 1e-11  # an SNR that is on a threshold meets it, however it was rounded
 
 
 @dataclass(frozen=True, eq=False)
 class RateCurve:
-    """Shannon's formula, log2(1 + SNR) bps/Hz. Arrays may have any shape."""
+    """Shannon's formula up to an SNR of ``ceiling``, or a table of steps.
+
+    A table's ``thresholds`` and ``rates`` both rise from level 0, which is (0, 0). They are empty
+    where there is no table. The methods take arrays of any shape.
+    """
+
+    ceiling: float = math.inf
+    thresholds: Array = field(default_factory=lambda: np.empty(0))
+    rates: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, cap: float | None, table: Array | None) -> "RateCurve":
+        """From a cap in bps/Hz, and rows of (least SNR in dB, bps/Hz) by rising SNR."""
+        if table is None:
+            return cls(math.inf if cap is None or cap > 1000 else math.expm1(cap * LN2))
+        thresholds = np.append(0.0, 10 ** (table[:, 0] / 10))
+        rates = np.append(0.0, table[:, 1]).clip(max=cap or math.inf)
+        pays = np.append(True, rates[1:] > np.maximum.accumulate(rates)[:-1])
+        return cls(math.inf, thresholds[pays], rates[pays])
+
+    @property
+    def stepped(self) -> bool:
+        return len(self.rates) > 0
+
+    @property
+    def most(self) -> float:
+        """The most that a stream can carry."""
+        return float(self.rates[-1] if self.stepped else self.rate(np.array(self.ceiling)))
+
+    def level(self, snr: Array) -> Array:
+        """The highest step of the table that each SNR meets."""
+        return np.searchsorted(self.thresholds, snr * _MET, side="right") - 1
 
     def rate(self, snr: Array) -> Array:
-        return np.log1p(snr) / LN2
+        if self.stepped:
+            return self.rates[self.level(snr)]
+        return np.log1p(snr if self.ceiling == math.inf else np.minimum(snr, self.ceiling)) / LN2
 
-    def best_response(self, worth: Array, cost: Array, power_price: float) -> tuple[Array, Array]:
-        """The share that maximises worth · rate − power_price · share, and that maximum."""
+    def best_response(
+        self,
+        worth: Array,
+        cost: Array,
+        power_price: float,
+        levels: tuple[Array, Array] | None = None,
+    ) -> tuple[Array, Array]:
+        """The least share that maximises worth · rate − power_price · share, and that maximum.
+
+        With a table, ``levels`` may give each stream's lowest and highest step.
+        """
+        if self.stepped:
+            return self._best_step(worth, cost, power_price, levels)
         level = worth / (power_price * LN2)
         shares = np.maximum(level - cost, 0.0)
+        if self.ceiling < math.inf:
+            shares = np.minimum(shares, self.ceiling * cost)
         return shares, power_price * (level * np.log1p(shares / cost) - shares)
+
+    def _best_step(
+        self, worth: Array, cost: Array, power_price: float, levels: tuple[Array, Array] | None
+    ) -> tuple[Array, Array]:
+        live = np.isfinite(cost)
+        cost = np.where(live, cost, 0.0)
+        steps = np.arange(len(self.rates))
+        values = worth[..., None] * self.rates - (power_price * cost)[..., None] * self.thresholds
+        allowed = live[..., None] | (steps == 0)
+        if levels is not None:
+            allowed = allowed & (levels[0][..., None] <= steps) & (steps <= levels[1][..., None])
+        values = np.where(allowed, values, -np.inf)
+        return cost * self.thresholds[values.argmax(axis=-1)], values.max(axis=-1)
 
 
 def under_shannon(rate: Any, snr: Any, log: Callable[[Any], Any]) -> Any:

@@ -8,7 +8,7 @@ from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import independent
 from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
 from sdmaopt.solvers._backends.subproblem import Answer, Question
-from sdmaopt.solvers._backends.table import set_values
+from sdmaopt.solvers._backends.table import picked, set_values
 
 _SCALE = 1e6  # the size of each Block's best value, so that absolute tolerances do not matter
 
@@ -20,7 +20,7 @@ class Blocks:
         self._solver, self._instance = solver, solver.instance()
         self._problem, self._blocks = problem, subcarrier.LinearBlocks(problem)
         self._sets = self._blocks.table
-        self._independent = independent(self._sets)
+        self._independent = independent(problem, self._sets)
 
     def best_sets(self, question: Question, thorough: bool) -> Answer:
         values = set_values(self._problem, self._sets, self._independent, question)
@@ -39,4 +39,4 @@ class Blocks:
             raise SolverError(
                 f"{self._solver.name} called a set optimal that is {loss:.1e} short of the best"
             )
-        return Answer(self._sets.take(chosen), upper, exact=True)
+        return Answer(picked(self._problem, self._sets, np.array(chosen[1])), upper, exact=True)

@@ -14,21 +14,29 @@ class Table:
     def __init__(self, problem: ScaledProblem) -> None:
         self._problem = problem
         self._sets = all_sets(problem, MAX_ENTRIES, "the table subproblem solver")
-        self._independent = independent(self._sets)
+        self._independent = independent(problem, self._sets)
 
     def best_sets(self, question: Question, thorough: bool) -> Answer:
         values = set_values(self._problem, self._sets, self._independent, question)
-        chosen = self._sets.take((np.arange(len(values)), values.argmax(axis=1)))
+        chosen = picked(self._problem, self._sets, values.argmax(axis=1))
         return Answer(chosen, values.max(axis=1), exact=True)
 
 
+def picked(problem: ScaledProblem, table: Sets, picks: Array) -> Sets:
+    """The assignment that gives each block the set of this number."""
+    return table.take((np.arange(problem.subcarriers), np.asarray(picks)[problem.block_of]))
+
+
 def set_values(problem: ScaledProblem, table: Sets, usable: Array, question: Question) -> Array:
-    """The value of every set, shape (N, sets); -inf for one that is not allowed."""
-    members = table.members[0]
-    values = problem.curve.best_response(question.worth[members], table.cost, question.power_price)[
-        1
+    """The value of every set, shape (blocks, sets); -inf for one that is not allowed."""
+    members, price = table.members[0], question.power_price
+    levels = None if question.levels is None else tuple(question.levels[:, :, members])
+    by_type = [
+        problem.by_block(problem.curve.best_response(worth[members], table.cost, price, levels)[1])
+        + bonus[members]
+        for worth, bonus in zip(question.worth, question.bonus, strict=True)
     ]
-    values = values.sum(axis=-1) + np.where(members >= 0, question.bonus[members], 0.0).sum(axis=-1)
+    values = np.where(members >= 0, np.max(by_type, axis=0), 0.0).sum(axis=-1)
     if question.fixed.any():
         marks = np.where(members >= 0, question.fixed[:, members], 0)
         forced = np.sum(question.fixed > 0, axis=1, keepdims=True)

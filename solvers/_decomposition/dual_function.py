@@ -107,7 +107,7 @@ def _evaluate(
     thorough: bool,
 ) -> Evaluation:
     worth = problem.weights + prices.rates
-    question = Question(worth, prices.power, prices.bonus, restriction.fixed)
+    question = Question(worth[None], prices.power, prices.bonus[None], restriction.fixed)
     sets, upper, exact = subproblem.best_sets(question, thorough)
     shares, values = problem.curve.best_response(worth[sets.members], sets.cost, prices.power)
     rates = user_rates(problem, sets, shares)

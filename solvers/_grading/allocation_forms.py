@@ -73,7 +73,7 @@ def _with_best_power(
     members = _zero_forcing.pad(problem, map(np.extract, audible & (members >= 0), members))
     sets = _zero_forcing.zero_force(problem, members)[1]
     faults = []
-    for n in np.flatnonzero(~_zero_forcing.independent(sets)):
+    for n in np.flatnonzero(~_zero_forcing.independent(problem, sets)):
         users = members[n][members[n] >= 0]
         rank = np.linalg.matrix_rank(
             problem.channels[n, users] / problem.snr[n, users, None] ** 0.5

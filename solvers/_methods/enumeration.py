@@ -20,7 +20,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     solve_dual(DualFunction(run, found))
     table = all_sets(problem, MAX_ENTRIES, "enumerate")
     # A member may get no power, so the empty set matters only where there is no other.
-    choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in independent(table)]
+    choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in independent(problem, table)]
     subcarriers = np.arange(problem.subcarriers)
     optimum = -math.inf  # from the closed form: a solver's point may fall short of it
     for count, picks in enumerate(itertools.product(*choices), 1):

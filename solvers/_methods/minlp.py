@@ -31,7 +31,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     outcome = solver.solve(model, seconds=run.clock.remaining, gap=run.gap / 2)
     if outcome.loaded:
         sets = zero_force(problem, pad(problem, formulation.assignment(model)))[1]
-        if independent(sets).all() and sets.members.shape[1] == problem.width:
+        if independent(problem, sets).all() and sets.members.shape[1] == problem.width:
             found.offer(run.allocate(sets))
         if found.incumbent is None:
             run.log.warn(f"{solver.name}'s assignment is feasible only within its tolerances")

@@ -109,7 +109,7 @@ def _leaf(phi: DualFunction, restriction: Restriction) -> float:
     run, found = phi.run, phi.found
     members = pad(run.problem, map(np.flatnonzero, restriction.fixed > 0))
     sets = zero_force(run.problem, members)[1]
-    allocation = allocate(run.problem, sets) if independent(sets).all() else None
+    allocation = allocate(run.problem, sets) if independent(run.problem, sets).all() else None
     found.offer(allocation)
     return allocation.objective if allocation else -np.inf
 

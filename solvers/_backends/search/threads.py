@@ -30,7 +30,13 @@ class Search:
         stop = np.zeros(1, np.uint8)
 
         def work(subcarriers: Array, steps: int) -> None:
-            data = problem.channels, problem.snr, *question
+            data: tuple[object, ...] = (
+                problem.channels,
+                problem.snr,
+                question.worth[0],
+                question.power_price,
+            )
+            data += question.bonus[0], question.fixed
             search(*data, subcarriers, steps, stop, *sets, upper, finished)
 
         everything = np.arange(problem.subcarriers)

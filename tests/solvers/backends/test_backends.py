@@ -63,7 +63,9 @@ def question(problem, seed):
     price = first_prices(problem).power * rng.uniform(0.5, 2)
     bonus = rng.normal(0, price / N, K) * (rng.random(K) < 0.4)
     fixed = rng.choice([0, -1, 1], (N, K), p=[0.85, 0.1, 0.05]).astype(np.int8)
-    return Question(problem.weights * rng.uniform(1, 2, K), price, bonus, fixed * (seed % 2))
+    return Question(
+        problem.weights * rng.uniform(1, 2, (1, K)), price, bonus[None], fixed * (seed % 2)
+    )
 
 
 def check_against_table(problem, subproblem, seed):
@@ -73,9 +75,9 @@ def check_against_table(problem, subproblem, seed):
     assert answer.upper == pytest.approx(expected.upper, **tolerance)
     if np.isfinite(expected.upper).all():
         values = problem.curve.best_response(
-            asked.worth[answer.sets.members], answer.sets.cost, asked.power_price
+            asked.worth[0, answer.sets.members], answer.sets.cost, asked.power_price
         )[1]
-        values += np.where(answer.sets.members >= 0, asked.bonus[answer.sets.members], 0)
+        values += np.where(answer.sets.members >= 0, asked.bonus[0, answer.sets.members], 0)
         assert values.sum(axis=1) == pytest.approx(expected.upper, **tolerance)
 
 
