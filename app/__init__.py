@@ -9,6 +9,7 @@ from importlib import metadata as _metadata
 from sdmaopt._files.problems import load_problem
 from sdmaopt._files.results import load_result, save_result
 from sdmaopt._files.settings import load_config
+from sdmaopt._reproduce import reproduce
 from sdmaopt._studies import run_study
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError, SolverError
@@ -32,6 +33,7 @@ __all__ = [
     "load_problem",
     "load_result",
     "rayleigh",
+    "reproduce",
     "run_study",
     "save_result",
     "solve",

@@ -8,35 +8,24 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
-from rich import box, progress, table
+from rich import progress
 from rich.console import Console
-from rich.text import Text
 
-from sdmaopt._files.tables import printable
+from sdmaopt._files.tables import labelled, plain_text, printable
 from sdmaopt.experiments._tables import Table, cell
 
 _LOG_SECONDS = 5.0  # between lines, where standard error is not a terminal
 
 
 def say(label: str, text: str) -> None:
-    click.echo(f"{label:<11}{printable(text)}")
+    click.echo(labelled(label, text))
 
 
 def show(content: Table, text_columns: int = 1) -> None:
     """Print a table. The first ``text_columns`` are set left and may wrap; figures never do."""
-    grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for i, name in enumerate(content.header):
-        grid.add_column(Text(printable(name)), justify="left" if i < text_columns else "right")
-    for row in content.rows:
-        grid.add_row(*(Text(printable(each)) for each in row))
-    if content.title:
-        click.echo(printable(content.title))
     console = Console()
-    if not console.is_terminal or text_columns < len(content.header):
-        console = Console(width=1000)
-    console.print(grid)
-    for note in content.notes:
-        click.echo(printable(note))
+    wraps = console.is_terminal and text_columns >= len(content.header)
+    click.echo(plain_text(content, text_columns, console.width if wraps else None))
 
 
 @contextmanager

@@ -1,12 +1,14 @@
-"""Tables as CSV, Markdown and LaTeX, in which users' text stays text."""
+"""Tables as plain text, CSV, Markdown and LaTeX, in which users' text stays text."""
 
 import csv
+import io
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-from sdmaopt._files.disk import PathLike, writing
+from sdmaopt._files.disk import PathLike, write_text, writing
 from sdmaopt.experiments._tables import Table
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
@@ -29,6 +31,36 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 def printable(text: Any) -> str:
     """Text on one line, with control characters spelled out so that no terminal obeys them."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def labelled(label: str, text: str) -> str:
+    return f"{label:<11}{printable(text)}"
+
+
+def plain_text(table: Table, text_columns: int = 1, width: int | None = None) -> str:
+    """The first ``text_columns`` are set left, and wrap if there is a ``width``."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for i, name in enumerate(table.header):
+        grid.add_column(Text(printable(name)), justify="left" if i < text_columns else "right")
+    for row in table.rows:
+        grid.add_row(*(Text(printable(each)) for each in row))
+    page = io.StringIO()
+    Console(file=page, width=width or 1000, color_system=None, force_jupyter=False).print(grid)
+    title = [printable(table.title)] if table.title else []
+    return "\n".join([*title, page.getvalue().rstrip("\n"), *map(printable, table.notes)])
+
+
+def write_documents(table: Table, stem: Path) -> list[Path]:
+    """Save the table as Markdown and as LaTeX, and return the two files."""
+    texts = {stem.with_suffix(".md"): markdown(table), stem.with_suffix(".tex"): latex(table)}
+    for file, text in texts.items():
+        write_text(file, text)
+    return list(texts)
 
 
 def latex_text(text: str) -> str:

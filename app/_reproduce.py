@@ -1,0 +1,142 @@
+"""Running the paper's experiments, and writing their tables and figures."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sdmaopt._files import tables
+from sdmaopt._files.disk import PathLike
+from sdmaopt._studies import complete, load_study
+from sdmaopt.experiments import _paper
+from sdmaopt.experiments._study import Row, Study
+from sdmaopt.experiments._tables import failures
+from sdmaopt.models._errors import InputError
+from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._validation import suggest
+
+RESULTS = Path("results")
+Watcher = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
+
+
+class Reproduction(NamedTuple):
+    """What ``reproduce`` made. Printing it gives what the command prints."""
+
+    rows: list[Row]  # of summary.csv, each with the name of its study
+    files: list[Path]  # the tables and figures that were kept
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def reproduce(
+    name: str,
+    out: PathLike | None = None,
+    *,
+    draws: int | None = None,
+    seed: int | None = None,
+    as_stated: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Reproduction:
+    """Run one of the paper's experiments, such as ``table1``, or ``all`` of them.
+
+    Parameters
+    ----------
+    out
+        The folder for draws, tables and figures; running again resumes. Without it a table is
+        not saved, and anything else goes under ``results``.
+    draws, seed
+        Channel draws at each point (100), and their seed (0).
+    as_stated
+        Use the paper's power instead of the fitted one.
+    workers, scheduler
+        As for ``run_study``.
+    settings
+        Any field of ``Config``, for every method of the experiment.
+    """
+    parts = list(
+        reproductions(name, out, settings, _unwatched, draws, seed, as_stated, workers, scheduler)
+    )
+    return Reproduction(
+        [row for part in parts for row in part.rows],
+        [file for part in parts for file in part.files],
+        "\n\n".join(part.text for part in parts),
+    )
+
+
+def reproductions(
+    name: str,
+    out: PathLike | None,
+    settings: dict[str, Any],
+    watch: Watcher,
+    draws: int | None,
+    seed: int | None,
+    as_stated: bool,
+    workers: int | None,
+    scheduler: str | None,
+) -> Iterator[Reproduction]:
+    """One for each study, as it ends. ``watch`` opens a progress display for a title."""
+    Config(**settings)
+    for names, kept in _groups(name, out):
+        source = _paper.EXPERIMENTS[names[0]].study
+        plan = _paper.adapt(source, load_study(_paper.study_file(source)), draws, seed, as_stated)
+        solver: dict[str, Any] = {"solver": plan.solver | settings}
+        plan = Study(**plan.model_dump(exclude_unset=True) | solver)
+        with nullcontext(kept) if kept else tempfile.TemporaryDirectory() as place:
+            with watch(names[0]) as progress:
+                rows, first_draw = complete(plan, Path(place), workers, scheduler, progress)
+            files, lines = _present(names, plan, rows, first_draw, Path(place))
+        if kept:
+            lines.append(tables.labelled("Saved", str(kept)))
+        named = [{"study": source} | row for row in rows]
+        yield Reproduction(named, files if kept else [], "\n".join(lines))
+
+
+def _groups(name: str, out: PathLike | None) -> list[tuple[list[str], Path | None]]:
+    """The experiments that share a study, each group with its folder if that is to be kept."""
+    experiments = _paper.EXPERIMENTS
+    if name == "all":
+        groups: dict[str, list[str]] = {}
+        for key, each in experiments.items():
+            groups.setdefault(each.study, []).append(key)
+        return [(names, Path(out or RESULTS) / names[0]) for names in groups.values()]
+    if name not in experiments:
+        known = [*experiments, "all"]
+        raise InputError(f"unknown experiment {name!r}; {suggest(str(name), known)}")
+    unsaved = out is None and name in _paper.TABLES
+    return [([name], None if unsaved else Path(out or RESULTS / name))]
+
+
+def _present(
+    names: list[str], plan: Study, rows: list[Row], first_draw: list[Row], folder: Path
+) -> tuple[list[Path], list[str]]:
+    """Write each experiment's table or figure. Returns the files, and the lines for a reader."""
+    notes = _paper.power_note(_paper.EXPERIMENTS[names[0]].study, plan)
+    files, lines = [], []
+    for name in names:
+        if name in _paper.TABLES:
+            table = _paper.comparison(name, plan, rows)
+            files.append(folder / f"{name}.csv")
+            tables.write_csv(
+                files[-1], (dict(zip(table.header, r, strict=True)) for r in table.rows)
+            )
+            files += tables.write_documents(table, folder / name)
+            lines.append(tables.plain_text(table))
+            continue
+        from sdmaopt._plots import paper
+
+        pictures = [folder / f"{name}.png", folder / f"{name}.pdf"]
+        paper.draw(name, paper.Data(plan, rows, first_draw), bool(notes), pictures)
+        files += pictures
+        lines.append(tables.labelled("Drew", f"{pictures[0]} and .pdf"))
+    if names[0] not in _paper.TABLES:
+        lines += [tables.labelled("Note", note) for note in notes + failures(rows)]
+    return files, lines
+
+
+def _unwatched(title: str) -> AbstractContextManager[Callable[[int, int], None]]:
+    return nullcontext(lambda done, total: None)
