@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ PerUser = Mapping[int, float] | ArrayLike | None
 MAX_SNR_DB = 240.0
 MAX_ENTRIES = 2**27  # in any array that is read or generated: 2 GB of complex numbers
 _SMALLEST, _LARGEST = 1e-30, 1e30
+PRECODINGS = ("zero-forcing", "linear")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -34,6 +36,8 @@ class Problem:
         ``{user: weight}``, or one weight per user. The default weight is 1.
     noise
         Noise power per subcarrier, in the unit of ``power``.
+    precoding
+        ``zero-forcing`` or ``linear``: the beamformers allowed, and so what a bound bounds.
     """
 
     channel: Array
@@ -41,6 +45,7 @@ class Problem:
     min_rates: Array
     weights: Array
     noise: float
+    precoding: str = PRECODINGS[0]
 
     def __init__(
         self,
@@ -49,6 +54,8 @@ class Problem:
         min_rates: PerUser = None,
         weights: PerUser = None,
         noise: float = 1.0,
+        *,
+        precoding: str = PRECODINGS[0],
     ) -> None:
         checked = _checked_channel(channel)
         vars(self).update(
@@ -57,6 +64,7 @@ class Problem:
             min_rates=_per_user(min_rates, len(checked), 0.0, "minimum rate"),
             weights=_per_user(weights, len(checked), 1.0, "weight"),
             noise=_positive(noise, "noise"),
+            precoding=_checked_precoding(precoding),
         )
         _check_units(self)
 
@@ -76,13 +84,15 @@ class Problem:
         return self.channel.shape[2]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.channel, self.power, self.min_rates, self.weights, self.noise)
+        data = self.channel, self.power, self.min_rates, self.weights, self.noise
+        return partial(Problem, precoding=self.precoding), data
 
     def __repr__(self) -> str:
         return (
             f"<Problem: {self.users} users, {self.subcarriers} subcarriers, {self.antennas} "
             f"antennas, power {self.power:g}, noise {self.noise:g}, "
-            f"{np.count_nonzero(self.min_rates)} demands>"
+            f"{np.count_nonzero(self.min_rates)} demands"
+            f"{', linear precoding' if self.precoding == 'linear' else ''}>"
         )
 
 
@@ -133,6 +143,13 @@ def _check_units(problem: Problem) -> None:
             f"the strongest channel has an SNR of {peak:.0f} dB, outside "
             f"±{MAX_SNR_DB:.0f} dB: check the units of power, noise and channel"
         )
+
+
+def _checked_precoding(precoding: Any) -> str:
+    name = precoding.strip().lower() if isinstance(precoding, str) else None
+    if name is None or name not in PRECODINGS:
+        raise InputError(f"precoding must be {' or '.join(PRECODINGS)}, not {precoding!r}")
+    return name
 
 
 def _real(value: Any, name: str) -> float:

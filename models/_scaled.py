@@ -22,6 +22,7 @@ class ScaledProblem:
     curve: RateCurve
     width: int  # the most users in a set
     block_size: int = 1  # so many neighbouring subcarriers share a set
+    linear: bool = False  # whether beams may interfere
 
     @property
     def subcarriers(self) -> int:
@@ -85,4 +86,5 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
         problem.power,
         RateCurve(),
         min(channels.shape[1:]),
+        linear=problem.precoding == "linear",
     )

@@ -1,0 +1,134 @@
+"""Minimise any dual function with the master: cutting planes in a trust region."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.solvers._backends.master import Cuts, Master
+
+# Φ is scaled to about this size, which puts solvers' absolute tolerances near 1e-10 of it.
+SIZE = 1000.0
+# A tiny demand can be met any number of times over, and an LP cannot hold every number.
+MOST_MET = 1e7
+_ITERATIONS = 300
+_FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-3, 1e6
+
+# An evaluation of the dual function: a named tuple with ``prices``, ``value`` and ``exact``.
+E = TypeVar("E", bound=Any)
+
+
+class CutModel:
+    """A master and its cuts. A subclass translates between its own prices and the LP's, y.
+
+    The first entry of y prices the budget. With fewer ``groups`` than ``parts`` of the dual
+    function, neighbours share a cut, which keeps the LP small however many parts there are.
+    """
+
+    def __init__(self, master: Master, cost: Array, parts: int, groups: int, unit: float) -> None:
+        self._master, self._cost, self._groups, self.unit = master, cost, groups, unit
+        self.group_of = np.arange(parts) * groups // parts
+        self.cuts = Cuts(np.empty(0, int), np.empty(0), np.empty((0, len(cost))))
+        self._duals = np.empty(0)
+
+    def vector(self, prices: Any) -> Array:
+        raise NotImplementedError
+
+    def prices(self, y: Array) -> Any:
+        raise NotImplementedError
+
+    def natural_size(self, prices: Any) -> Array:
+        """How far each entry of y would have to move to change the subproblems entirely."""
+        raise NotImplementedError
+
+    def learn(self, evaluation: Any) -> int:
+        """Add those cuts of an evaluation that raise the model. Returns their number."""
+        raise NotImplementedError
+
+    def add_cuts(self, cuts: Cuts) -> Array:
+        """Add cuts as they are, and return their numbers."""
+        first = len(self.cuts.group)
+        if len(cuts.group):
+            self._master.add(cuts)
+            self.cuts = Cuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
+        return np.arange(first, len(self.cuts.group))
+
+    def add_raising(self, utility: Array, slope: Array, at: Any) -> Array:
+        """Sum one cut per part into one per group, and add those that raise the model ``at``.
+
+        Returns the number of each part's cut, or -1 where it was not added.
+        """
+        first = np.searchsorted(self.group_of, np.arange(self._groups))
+        if self._groups < len(utility):
+            utility, slope = np.add.reduceat(utility, first), np.add.reduceat(slope, first)
+        y = self.vector(at)
+        new = np.flatnonzero(utility + slope @ y > self._heights(y) + 1e-11 * SIZE)
+        numbers = np.full(self._groups, -1)
+        numbers[new] = self.add_cuts(Cuts(new, utility[new], slope[new]))
+        return numbers[self.group_of]
+
+    def solve(self, lower: Array, upper: Array) -> tuple[Array, float]:
+        """The model's least point in a box, and its value in the problem's units."""
+        y, self._duals = self._master.solve(lower, upper)
+        y = y.clip(lower, upper)
+        return y, self._value(y)
+
+    def value(self, prices: Any) -> float:
+        """The model's value, which is at most Φ."""
+        return self._value(self.vector(prices))
+
+    def weights(self) -> Array:
+        """Every cut's weight in the last solution."""
+        return np.append(self._duals, np.zeros(len(self.cuts.group) - len(self._duals)))
+
+    def _value(self, y: Array) -> float:
+        return float(self._cost @ y + self._heights(y).sum()) * self.unit
+
+    def _heights(self, y: Array) -> Array:
+        heights = np.full(self._groups, -np.inf)
+        np.maximum.at(heights, self.cuts.group, self.cuts.utility + self.cuts.slope @ y)
+        return heights
+
+
+class Step(NamedTuple, Generic[E]):
+    latest: E
+    best: E
+    floor: float  # Φ is nowhere under this; -inf while the trust region binds
+
+
+def refine(model: CutModel, start: E, evaluate: Callable[[Any], E]) -> Iterator[Step[E]]:
+    """Step from ``start`` until the caller has seen enough, or no cut changes the model.
+
+    A price may move by ``radius`` times its natural size. The radius grows when a step to its
+    edge pays, so the prices of an infeasible problem run off quickly and make Φ negative.
+    """
+    best, radius = start, _FIRST_RADIUS
+    model.learn(start)
+    size = model.natural_size(start.prices)
+    for _ in range(_ITERATIONS):
+        centre = model.vector(best.prices)
+        size = np.maximum(size / 2, model.natural_size(best.prices))
+        lower, upper = np.maximum(centre - radius * size, 0.0), centre + radius * size
+        lower[0] = centre[0] / (1 + min(radius, 10.0))
+        y, model_value = model.solve(lower, upper)
+        edge = 1e-6 * (upper - lower)
+        binds = bool(np.any((y >= upper - edge) | ((y <= lower + edge) & (lower > 0))))
+
+        latest = evaluate(model.prices(y))
+        added = model.learn(latest)
+        if not (best.exact and latest.exact):  # a quick search can miss sets that the model knows
+            best, latest = (
+                each._replace(value=max(each.value, model.value(each.prices)))
+                for each in (best, latest)
+            )
+        hoped, gained = best.value - model_value, best.value - latest.value
+        if binds and (gained >= 0.5 * hoped or not added):
+            radius *= 3
+        elif gained < 0:
+            radius = max(radius * 0.7, _SMALLEST_RADIUS)
+        if gained > 0:
+            best = latest
+        yield Step(latest, best, -np.inf if binds else model_value)
+        if radius > _LARGEST_RADIUS or not (added or binds):
+            return
