@@ -3,13 +3,15 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdmaopt._files import tables
 from sdmaopt._files.disk import PathLike
-from sdmaopt._studies import complete, load_study
+from sdmaopt._studies import Outcome, complete, load_study
 from sdmaopt.experiments import _paper
+from sdmaopt.experiments._store import FILE_NAME
 from sdmaopt.experiments._study import Row, Study
 from sdmaopt.experiments._tables import failures
 from sdmaopt.models._errors import InputError
@@ -56,7 +58,8 @@ def reproduce(
     workers, scheduler
         As for ``run_study``.
     settings
-        Any field of ``Config``, for every method of the experiment.
+        Any field of ``Config``, for every method of the experiment. In Table 1, ``declarative``,
+        ``dual`` and the subproblem and master solvers are for the dual bound and ``dual-feasible``.
     """
     parts = list(
         reproductions(name, out, settings, _unwatched, draws, seed, as_stated, workers, scheduler)
@@ -83,17 +86,41 @@ def reproductions(
     Config(**settings)
     for names, kept in _groups(name, out):
         source = _paper.EXPERIMENTS[names[0]].study
-        plan = _paper.adapt(source, load_study(_paper.study_file(source)), draws, seed, as_stated)
-        solver: dict[str, Any] = {"solver": plan.solver | settings}
-        plan = Study(**plan.model_dump(exclude_unset=True) | solver)
+        earlier = _paper.earlier_study_file(source) if kept and not settings else None
+        if not (kept and (kept / FILE_NAME).exists()):
+            earlier = None
+        plans = [
+            _paper.configured(
+                _paper.adapt(source, load_study(file), draws, seed, as_stated), settings
+            )
+            for file in filter(None, [_paper.study_file(source), earlier])
+        ]
         with nullcontext(kept) if kept else tempfile.TemporaryDirectory() as place:
             with watch(names[0]) as progress:
-                rows, first_draw = complete(plan, Path(place), workers, scheduler, progress)
-            files, lines = _present(names, plan, rows, first_draw, Path(place))
+                run = partial(
+                    complete,
+                    folder=Path(place),
+                    workers=workers,
+                    scheduler=scheduler,
+                    progress=progress,
+                )
+                plan, outcome = _first_accepted(plans, run)
+            files, lines = _present(names, plan, outcome, Path(place))
         if kept:
             lines.append(tables.labelled("Saved", str(kept)))
-        named = [{"study": source} | row for row in rows]
+        named = [{"study": source} | row for row in outcome.rows]
         yield Reproduction(named, files if kept else [], "\n".join(lines))
+
+
+def _first_accepted(plans: list[Study], run: Callable[[Study], Outcome]) -> tuple[Study, Outcome]:
+    """A folder that an earlier release began goes on with the study that it holds."""
+    refusals = []
+    for plan in plans:
+        try:
+            return plan, run(plan)
+        except InputError as error:
+            refusals.append(error)
+    raise refusals[0]
 
 
 def _groups(name: str, out: PathLike | None) -> list[tuple[list[str], Path | None]]:
@@ -112,14 +139,15 @@ def _groups(name: str, out: PathLike | None) -> list[tuple[list[str], Path | Non
 
 
 def _present(
-    names: list[str], plan: Study, rows: list[Row], first_draw: list[Row], folder: Path
+    names: list[str], plan: Study, outcome: Outcome, folder: Path
 ) -> tuple[list[Path], list[str]]:
     """Write each experiment's table or figure. Returns the files, and the lines for a reader."""
+    rows, first_draw, solvers = outcome
     notes = _paper.power_note(_paper.EXPERIMENTS[names[0]].study, plan)
     files, lines = [], []
     for name in names:
         if name in _paper.TABLES:
-            table = _paper.comparison(name, plan, rows)
+            table = _paper.comparison(name, plan, rows, solvers)
             files.append(folder / f"{name}.csv")
             tables.write_csv(
                 files[-1], (dict(zip(table.header, r, strict=True)) for r in table.rows)

@@ -12,13 +12,14 @@ from sdmaopt._files.text import read_toml
 from sdmaopt._files.values import parse_power
 from sdmaopt.experiments._store import open_store
 from sdmaopt.experiments._study import Study
-from sdmaopt.experiments._summary import draw_rows, summarise
+from sdmaopt.experiments._summary import draw_rows, solvers_used, summarise
 from sdmaopt.models._errors import InputError
 
 
 class Outcome(NamedTuple):
     rows: list[dict[str, Any]]  # of summary.csv
     first_draw: list[dict[str, Any]]  # one for each method, with its history if that is kept
+    solvers: list[str]  # likewise
 
 
 def run_study(
@@ -93,4 +94,4 @@ def complete(
         summary = summarise(study, store)
         write_csv(folder / "draws.csv", draw_rows(study, store))
         write_csv(folder / "summary.csv", summary)
-        return Outcome(summary, next(store.draws(0))[1])
+        return Outcome(summary, next(store.draws(0))[1], solvers_used(study, store))

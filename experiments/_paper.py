@@ -1,12 +1,13 @@
 """The paper's experiments: which study each one runs, and the figures that the paper prints."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sdmaopt.experiments._study import Row, Study
 from sdmaopt.experiments._tables import Table, cell, failures, with_error
 
 STATED_POWER = 20.0
+_BACK_ENDS = ("declarative", "dual", "subproblem_", "master_")  # how these settings' names begin
 _FOLDER = Path(__file__).parent / "paper"
 
 
@@ -81,6 +82,31 @@ def study_file(name: str) -> Path:
     return _FOLDER / f"{name}.toml"
 
 
+def earlier_study_file(name: str) -> Path | None:
+    """The study as folders of the first release hold it, if it has changed since."""
+    file = _FOLDER / "format-1" / f"{name}.toml"
+    return file if file.exists() else None
+
+
+def configured(study: Study, settings: dict[str, Any]) -> Study:
+    """The study with the user's settings, which override each method's own.
+
+    Where a study marks some methods as declarative, the choice of back ends is for those alone.
+    The others solve thousands of subproblems for rows that are not about the dual.
+    """
+    if not settings:
+        return study
+    marked = any("declarative" in entry for entry in study.methods)
+    plain = {name: value for name, value in settings.items() if not name.startswith(_BACK_ENDS)}
+    chosen = ({"master_solver": "auto"} if settings.get("declarative") else {}) | settings
+    methods = [
+        entry | {"label": label} | (plain if marked and "declarative" not in entry else chosen)
+        for entry, label in zip(study.methods, study.labels, strict=True)
+    ]
+    changed: dict[str, Any] = {"methods": methods}
+    return Study(**study.model_dump(exclude_unset=True) | changed)
+
+
 def adapt(name: str, study: Study, draws: int | None, seed: int | None, as_stated: bool) -> Study:
     """The packaged study with the user's flags. A figure of a single draw stays one."""
     settings = study.model_dump(exclude_unset=True)
@@ -104,8 +130,8 @@ def power_note(name: str, study: Study) -> list[str]:
     ]
 
 
-def comparison(name: str, study: Study, summary: list[Row]) -> Table:
-    """Our figures, each with the paper's under it."""
+def comparison(name: str, study: Study, summary: list[Row], solvers: list[str]) -> Table:
+    """Our figures, each with the paper's under it. ``solvers`` says what ran for each method."""
     series = {label: [row for row in summary if row["method"] == label] for label in study.labels}
     optimum, printed = series["branch-and-price"], _PRINTED[name]
     adjusted = [label for label in series if label.startswith("weight-adjust")]
@@ -147,5 +173,10 @@ def comparison(name: str, study: Study, summary: list[Row]) -> Table:
         "Means ± standard errors over feasible draws; in brackets, their number where a method "
         "solved fewer. Gaps are to the dual bound: duality gap plus the method's own loss.",
         "weight-adjust has epsilon=0.1 unless named; the paper gives none.",
+        *(
+            f"{label}: {used}."
+            for label, used in zip(study.labels, solvers, strict=True)
+            if used and label in ("branch-and-price", "enumerate", "dual-feasible")
+        ),
     ]
     return Table(study.title, header, rows, notes + failures(summary))

@@ -65,6 +65,11 @@ class Store:
         query = "SELECT draw, rows FROM draws WHERE point = ? ORDER BY draw"
         return ((draw, json.loads(rows)) for draw, rows in self._db.execute(query, [point]))
 
+    def versions(self) -> dict[int, dict[str, str]]:
+        """What the number in a row's ``versions`` stands for."""
+        records = self._db.execute("SELECT id, record FROM versions")
+        return {number: json.loads(record) or {} for number, record in records}
+
     def _versions_id(self, versions: dict[str, str] | None) -> int:
         record = [json.dumps(versions, sort_keys=True)]
         self._db.execute("INSERT OR IGNORE INTO versions (record) VALUES (?)", record)

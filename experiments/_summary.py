@@ -18,6 +18,12 @@ _MEANS = (
     "seconds",
     "setup_seconds",
 )
+_JOBS = {
+    "subproblem": "subproblems by",
+    "master": "master by",
+    "power": "power by",
+    "power_fallback": "and where that failed by",
+}
 
 
 class _Mean:
@@ -70,6 +76,23 @@ def summarise(study: Study, store: Store) -> list[Row]:
                 row |= mean[name].columns(name)
             summary.append(row)
     return summary
+
+
+def solvers_used(study: Study, store: Store) -> list[str]:
+    """For each method, the back ends that ran in any of its draws."""
+    versions, seen = store.versions(), [set[int]() for _ in study.labels]
+    for index in range(len(study.points)):
+        for _, rows in store.draws(index):
+            for numbers, row in zip(seen, rows, strict=True):
+                numbers.add(row["versions"])
+    return [
+        ", ".join(
+            f"{job} {name}"
+            for role, job in _JOBS.items()
+            for name in sorted({versions[n][role] for n in numbers if role in versions[n]})
+        )
+        for numbers in seen
+    ]
 
 
 def _place(point: Point) -> Row:

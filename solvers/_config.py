@@ -59,10 +59,11 @@ class Config(Settings):
     threads: Count | None = None
     diagnose: bool = True
 
+    declarative: bool = False
     power_solver: _Name = "auto"
     subproblem_solver: _Name = "auto"
     dual: Annotated[Literal["auto", "subgradient", "master"], ANY_CASE] = "auto"
-    master_solver: _Name = "highs"
+    master_solver: _Name = "auto"
     minlp_solver: _Name = "scip"
     local_solver: _Name = "clarabel"
     power_options: _Options = {}

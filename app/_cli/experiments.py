@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from sdmaopt._cli.options import worker_options
+from sdmaopt._cli.options import config_from, solver_options, worker_options
 from sdmaopt._cli.terminal import say, show, study_progress
 from sdmaopt._files import tables
 from sdmaopt._files.disk import check_destination, write_text
@@ -24,6 +24,7 @@ _BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas")
 @click.option("--seed", type=int, help="The seed of the draws (default 0).")
 @click.option("--as-stated", is_flag=True, help="Use the paper's power instead of the fitted one.")
 @click.option("--out", metavar="DIR", help="Save draws, tables and figures here, and resume.")
+@solver_options
 @worker_options
 def reproduce(name: str | None, out: str | None, **flags: Any) -> None:
     """List the paper's experiments, or run one or all of them."""
@@ -31,7 +32,9 @@ def reproduce(name: str | None, out: str | None, **flags: Any) -> None:
         rows = [[key, each.about] for key, each in _paper.EXPERIMENTS.items()]
         show(Table("", ["name", "experiment"], [*rows, ["all", "every one"]], []), text_columns=2)
         return
-    for part in reproductions(name, out, {}, study_progress, **flags):
+    own = {key: flags.pop(key) for key in ("draws", "seed", "as_stated", "workers", "scheduler")}
+    settings = config_from(flags | {"seed": None}).model_dump(exclude_unset=True)
+    for part in reproductions(name, out, settings, study_progress, **own):
         click.echo(part.text + "\n" * (name == "all"))
 
 

@@ -30,6 +30,7 @@ _SETTING_FLAGS = (
     "node_limit",
     "threads",
     "dual",
+    "declarative",
     *(f"{r}_solver" for r in _ROLES),
 )
 
@@ -61,6 +62,11 @@ solver_options = _together(
     click.option("--node-limit", type=int, help="Stop after this many nodes."),
     click.option("--threads", type=int, help="For the set search (default: all cores)."),
     click.option("--dual", metavar="NAME", help="subgradient alone, or finished by the master."),
+    click.option(
+        "--declarative/--no-declarative",
+        default=None,
+        help="Give every role that is not named its Pyomo or cvxpy model.",
+    ),
     *(click.option(f"--{r}-solver", metavar="NAME", help=h) for r, h in _ROLES.items()),
     click.option("--set", multiple=True, metavar="KEY=VALUE", help="Any setting. Repeatable."),
 )

@@ -29,6 +29,12 @@ BUILT_IN = {
 }
 CVXPY_ROLES = ("power", "local")
 _TABLE_UP_TO = 1000  # entries
+_DECLARATIVE = {
+    "power_solver": "clarabel",
+    "subproblem_solver": "highs",
+    "master_solver": "highs",
+    "dual": "master",
+}
 
 package_version = lru_cache(metadata.version)
 
@@ -136,8 +142,11 @@ def _resolve(config: Config, problem: ScaledProblem) -> Config:
     automatic = {
         "power_solver": "clarabel" if papers else "water-filling",
         "subproblem_solver": "table" if papers and small else "search",
+        "master_solver": "highs" if papers or config.master_options else "highspy",
         "dual": "subgradient" if config.method == "dual-feasible" else "master",
     }
+    if config.declarative:
+        automatic = _DECLARATIVE
     return config.model_copy(
         update={name: value for name, value in automatic.items() if getattr(config, name) == "auto"}
     )

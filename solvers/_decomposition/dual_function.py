@@ -14,6 +14,7 @@ import numpy as np
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._streams import user_rates
+from sdmaopt.models._ties import tilt
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.subproblem import Question, Subproblem
 from sdmaopt.solvers._runtime.findings import DualBound, Findings, Scope
@@ -106,13 +107,15 @@ def _evaluate(
     restriction: Restriction,
     thorough: bool,
 ) -> Evaluation:
-    worth = problem.weights + prices.rates
+    # The tilt is a slightly higher μ, so the bound stays a value of Φ.
+    rate_prices = prices.rates + tilt(problem.users) * (problem.weights + prices.rates)
+    worth = problem.weights + rate_prices
     question = Question(worth[None], prices.power, prices.bonus[None], restriction.fixed)
     sets, upper, exact = subproblem.best_sets(question, thorough)
     shares, values = problem.curve.best_response(worth[sets.members], sets.cost, prices.power)
     rates = user_rates(problem, sets, shares)
 
-    owed = prices.rates @ problem.min_rates
+    owed = rate_prices @ problem.min_rates
     limits = np.where(prices.bonus > 0, restriction.at_least, restriction.at_most)
     constant = prices.power - owed - prices.bonus @ limits
     value = constant + values.sum() + prices.bonus[sets.members[sets.members >= 0]].sum()

@@ -8,6 +8,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._ties import tilt
 from sdmaopt.models._zero_forcing import DEAD_SNR, Sets
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 
@@ -37,7 +38,9 @@ def first_prices(problem: ScaledProblem) -> Prices:
     with np.errstate(divide="ignore"):
         cost = np.where(problem.snr > DEAD_SNR, 1 / np.maximum(problem.snr, DEAD_SNR), np.inf)
     width = problem.width
-    members = np.argpartition(-problem.snr * problem.weights, width - 1, axis=1)[:, :width]
+    members = np.argpartition(-problem.snr * problem.weights * (1 + tilt(K)), width - 1, axis=1)[
+        :, :width
+    ]
     strongest = Sets(members, np.take_along_axis(cost, members, axis=1))
     level = water_fill(strongest, problem.weights, np.zeros(K))[2]
     power = 1 / (level * LN2) if level < np.inf else 1.0

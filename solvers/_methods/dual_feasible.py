@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._ties import first_best
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.relaxation import Columns
@@ -10,6 +12,7 @@ from sdmaopt.solvers._decomposition.rounding import mix_assignments
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
+_NUDGE = 1e-4  # well above the error of the prices, and under the first raise
 _FIRST_RAISE, _LAST_RAISE = 1e-3, 0.05
 
 
@@ -22,6 +25,8 @@ def solve(run: Run, found: Findings) -> Outcome:
     phi = DualFunction(run, found)
     best, _, reason = solve_dual(phi)
     evaluation, tried = best, {}
+    if found.bound >= 0 and not run.clock.must_stop():
+        evaluation = _settle_tie(phi, best.prices)
     for fraction in np.geomspace(_FIRST_RAISE, _LAST_RAISE, run.config.iterations):
         if found.bound < 0:
             return Outcome(found, reason)
@@ -40,6 +45,28 @@ def solve(run: Run, found: Findings) -> Outcome:
         found.offer(run.allocate(mixed.sets))
         phi.log("rounding")
     return Outcome(found, "mixed_assignments" if mixed else "iteration_limit")
+
+
+def _settle_tie(phi: DualFunction, prices: Prices) -> Evaluation:
+    """Sets tie at the dual optimum, and the paper does not say which to take.
+
+    Prices a little to either side give the tied assignment that serves the demands most, and the
+    one that serves them least. We take the first, unless the second is worth more.
+    """
+    problem = phi.run.problem
+    step = _NUDGE * (problem.weights + prices.rates) * (problem.min_rates > 0)
+    sides = [
+        phi(
+            prices._replace(
+                power=prices.power * (1 + sign * _NUDGE / 10),
+                rates=np.maximum(prices.rates + sign * step, np.minimum(prices.rates, 0.0)),
+            ),
+            thorough=False,
+        )
+        for sign in (1, -1)
+    ]
+    worth = [found.objective if (found := allocate(problem, s.sets)) else -1.0 for s in sides]
+    return sides[first_best(np.array(worth))]
 
 
 def _raised(

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from sdmaopt.models._rates.water_filling import allocate
+from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import all_sets, independent
 from sdmaopt.solvers._backends.table import MAX_ENTRIES
 from sdmaopt.solvers._decomposition.driver import solve_dual
@@ -23,16 +24,21 @@ def solve(run: Run, found: Findings) -> Outcome:
     choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in independent(problem, table)]
     subcarriers = np.arange(problem.subcarriers)
     optimum = -math.inf  # from the closed form: a solver's point may fall short of it
+    best = None
     for count, picks in enumerate(itertools.product(*choices), 1):
         sets = table.take((subcarriers, picks))
         if exact := allocate(problem, sets):
+            allocation = run.allocate(sets)
+            if improves(exact.objective, optimum):  # a solver's noise must not settle a tie
+                best = allocation
             optimum = max(optimum, exact.objective)
-            found.offer(run.allocate(sets))
         run.log.count(iterations=1)
         if count % 500 == 0:
-            run.log.step("enumeration", found)
+            run.log.step("enumeration", found, objective=best and best.objective)
         if run.clock.must_stop():
+            found.offer(best)
             return Outcome(found, "time_limit")
+    found.offer(best)
     found.prove(optimum, Scope.ZERO_FORCING)
     run.log.step("enumeration", found)
     return Outcome(found, "exhausted")

@@ -6,6 +6,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._rates.water_filling import Allocation, water_fill
 from sdmaopt.models._streams import user_rates
+from sdmaopt.models._ties import first_best
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Prices
 from sdmaopt.solvers._decomposition.subgradient import first_prices
 from sdmaopt.solvers._methods.graded import graded
@@ -52,4 +53,4 @@ def _without_demands(
         power_price = 1 / (level * LN2) if level < np.inf else power_price / 2
         if abs(power_price - previous) <= 1e-9 * previous or run.clock.must_stop():
             break
-    return max(tried, key=lambda allocation: allocation.objective), power_price
+    return tried[first_best(np.array([each.objective for each in tried]))], power_price

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import Allocation
+from sdmaopt.models._ties import improves
 
 
 class Scope(IntEnum):
@@ -42,7 +43,9 @@ class Findings:
 
     def offer(self, allocation: Allocation | Beams | None) -> None:
         """Keep a feasible allocation, if it is the best yet."""
-        if allocation and (self.objective is None or allocation.objective > self.objective):
+        if allocation and (
+            self.objective is None or improves(allocation.objective, self.objective)
+        ):
             if isinstance(allocation, Allocation):
                 self._incumbent, self._beams = allocation, None
             else:
