@@ -10,6 +10,7 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.solvers._grading.feasibility import Violation
+from sdmaopt.solvers._grading.given_beams import better_convention, within_budget
 from sdmaopt.solvers._result import Result
 
 
@@ -23,7 +24,7 @@ def to_beamformers(
         allocation = allocation.beamformers
     if allocation is None or isinstance(allocation, str | bytes | Mapping):
         raise InputError("an allocation is beamformers (K, N, M), or users for each subcarrier")
-    if _depth(allocation) >= 3:
+    if are_beamformers(allocation):
         beamformers = numeric_array(allocation, "beamformers").astype(complex)
         if beamformers.shape != problem.beam_shape:
             raise InputError(
@@ -32,8 +33,13 @@ def to_beamformers(
             )
         if np.abs(beamformers).max() > 1e50 * np.sqrt(problem.power):
             raise InputError("the beamformers exceed the budget 1e100 times: check their units")
-        return beamformers, [], []
+        beamformers, notes = within_budget(problem, beamformers)
+        return beamformers, [], notes + better_convention(problem, beamformers)
     return _with_best_power(problem, _lists(problem, allocation))
+
+
+def are_beamformers(allocation: Any) -> bool:
+    return _depth(allocation) >= 3
 
 
 def _depth(value: Any) -> int:

@@ -3,7 +3,7 @@
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._grading.allocation_forms import to_beamformers
+from sdmaopt.solvers._grading.allocation_forms import are_beamformers, to_beamformers
 from sdmaopt.solvers._grading.feasibility import is_zero_forcing, measure
 from sdmaopt.solvers._methods.graded import graded
 from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome
@@ -21,9 +21,11 @@ def solve(run: Run, found: Findings, given: Problem) -> Outcome:
         raise SolverError(f"the heuristic {name} raised {type(error).__name__}: {error}") from error
     if answer is not None:
         try:
-            beamformers, faults, _ = to_beamformers(problem, answer)
+            beamformers, faults, notes = to_beamformers(problem, answer)
         except InputError as error:
             raise InputError(f"the heuristic {name} returned no allocation: {error}") from None
+        for note in notes if are_beamformers(answer) else ():
+            run.log.warn(f"{name}: {note}")
         measured = measure(problem, beamformers)
         faults += measured.violations
         for fault in faults:

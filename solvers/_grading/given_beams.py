@@ -1,0 +1,49 @@
+"""Allowances for beamformers made elsewhere: their precision, and their conventions."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.solvers._grading.feasibility import POWER_TOLERANCE, is_zero_forcing, measure
+
+_ROUNDING = 1e-6  # of the budget: single precision overshoots it by a few parts in ten million
+_FAR_BETTER = 1.5
+_AXES = ("user", "subcarrier", "antenna")
+
+
+def within_budget(problem: ScaledProblem, beamformers: Array) -> tuple[Array, list[str]]:
+    """Beamformers that exceed the budget only by rounding are scaled down to it, with a note."""
+    excess = float(np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2)) - 1
+    if not POWER_TOLERANCE < excess <= _ROUNDING + 1e-12:
+        return beamformers, []
+    note = f"the power was over the budget by {excess:.2g} of it, so it was scaled down to fit"
+    return beamformers / np.sqrt(1 + excess), [note]
+
+
+def better_convention(problem: ScaledProblem, beamformers: Array) -> list[str]:
+    """A note, if the beamformers look made for hᴴw or for another order of equally long axes."""
+    own, nulls = measure(problem, beamformers).objective, is_zero_forcing(problem, beamformers)
+    best, note = own, []
+    for other, change, advice in _conventions(beamformers):
+        value = measure(problem, other).objective
+        far = value > _FAR_BETTER * own or (not nulls and is_zero_forcing(problem, other))
+        if far and value > 1.01 * best:
+            best = value
+            note = [f"{change}, these beamformers are worth {value:.6g}, not {own:.6g}: {advice}"]
+    return note
+
+
+def _conventions(beamformers: Array) -> Iterator[tuple[Array, str, str]]:
+    """Other ways to take the array, the simplest first, each with its name and its remedy."""
+    conjugate = "if they were made for hᴴw, add --conjugate (or drop it), or conjugate them"
+    yield beamformers.conj(), "conjugated", conjugate
+    for i, j in itertools.combinations(range(3), 2):
+        if beamformers.shape[i] == beamformers.shape[j] > 1:
+            swapped = np.ascontiguousarray(beamformers.swapaxes(i, j))
+            change = f"with the {_AXES[i]} and {_AXES[j]} axes swapped"
+            advice = "check their order (--allocation-axes)"
+            yield swapped, change, advice
+            yield swapped.conj(), f"conjugated and {change}", f"{advice}; {conjugate}"
