@@ -9,6 +9,8 @@ from importlib import metadata as _metadata
 from sdmaopt._files.problems import load_problem
 from sdmaopt._files.results import load_result, save_result
 from sdmaopt._files.settings import load_config
+from sdmaopt._formulations import formulation
+from sdmaopt._plots import plot
 from sdmaopt._reproduce import reproduce
 from sdmaopt._studies import run_study
 from sdmaopt.experiments._channels import rayleigh
@@ -18,6 +20,7 @@ from sdmaopt.solvers._compare import compare
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
+from sdmaopt.solvers._user_rows import user_rows
 from sdmaopt.solvers._verify import Report, verify
 
 __version__ = _metadata.version("sdmaopt")
@@ -29,13 +32,16 @@ __all__ = [
     "Result",
     "SolverError",
     "compare",
+    "formulation",
     "load_config",
     "load_problem",
     "load_result",
+    "plot",
     "rayleigh",
     "reproduce",
     "run_study",
     "save_result",
     "solve",
+    "user_rows",
     "verify",
 ]

@@ -16,6 +16,7 @@ from sdmaopt.experiments._study import Row, Study
 from sdmaopt.experiments._tables import failures
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._summary import labelled
 from sdmaopt.solvers._validation import suggest
 
 RESULTS = Path("results")
@@ -107,7 +108,7 @@ def reproductions(
                 plan, outcome = _first_accepted(plans, run)
             files, lines = _present(names, plan, outcome, Path(place))
         if kept:
-            lines.append(tables.labelled("Saved", str(kept)))
+            lines.append(labelled("Saved", str(kept)))
         named = [{"study": source} | row for row in outcome.rows]
         yield Reproduction(named, files if kept else [], "\n".join(lines))
 
@@ -160,9 +161,9 @@ def _present(
         pictures = [folder / f"{name}.png", folder / f"{name}.pdf"]
         paper.draw(name, paper.Data(plan, rows, first_draw), bool(notes), pictures)
         files += pictures
-        lines.append(tables.labelled("Drew", f"{pictures[0]} and .pdf"))
+        lines.append(labelled("Drew", f"{pictures[0]} and .pdf"))
     if names[0] not in _paper.TABLES:
-        lines += [tables.labelled("Note", note) for note in notes + failures(rows)]
+        lines += [labelled("Note", note) for note in notes + failures(rows)]
     return files, lines
 
 

@@ -1,9 +1,11 @@
 """Studies from the user's side: read the file, run the engine, write the tables."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sdmaopt._files.channels import Request, Source
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.problems import read_samples
 from sdmaopt._files.settings import resolve_method
@@ -14,6 +16,7 @@ from sdmaopt.experiments._store import open_store
 from sdmaopt.experiments._study import Study
 from sdmaopt.experiments._summary import draw_rows, solvers_used, summarise
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
 
 
 class Outcome(NamedTuple):
@@ -31,6 +34,8 @@ def run_study(
 ) -> list[dict[str, Any]]:
     """Run or resume a study in the folder ``out``, and return the rows of its ``summary.csv``.
 
+    Whatever had to be assumed about a channel file is raised as a ``UserWarning``.
+
     Parameters
     ----------
     study
@@ -41,7 +46,10 @@ def run_study(
         The address of a Dask scheduler to run on instead.
     """
     parsed = parse_study(study, Path()) if isinstance(study, Mapping) else load_study(study)
-    return complete(parsed, Path(out), workers, scheduler, lambda done, total: None).rows
+    samples, source = samples_of(parsed)
+    for note in source.notes if source else ():
+        warnings.warn(f"{parsed.channel.path}: {note}", stacklevel=2)
+    return complete(parsed, Path(out), workers, scheduler, lambda done, total: None, samples).rows
 
 
 def load_study(path: PathLike) -> Study:
@@ -73,21 +81,27 @@ def parse_study(given: Mapping[str, Any], folder: Path) -> Study:
     return Study(**data)
 
 
+def samples_of(study: Study) -> tuple[Array, Source] | tuple[None, None]:
+    """The channels of the study's file and how they were read, if it has a file."""
+    if study.channel.path is None:
+        return None, None
+    request = Request(**study.channel.model_dump(include=set(Request._fields)))
+    return read_samples(study.channel.path, request)
+
+
 def complete(
     study: Study,
     folder: Path,
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None],
+    samples: Array | None = None,
 ) -> Outcome:
-    """Run what is left of a study and write its tables."""
+    """Run what is left of a study and write its tables. ``samples`` are its file's channels."""
     from sdmaopt.experiments import _engine
 
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError("workers must be at least 1, and does not go with a scheduler")
-    source, samples = study.channel, None
-    if source.path is not None:
-        samples = read_samples(source.path, source.var, source.axes, source.conjugate)
     _engine.check(study, samples, solvers_are_here=scheduler is None)
     with open_store(folder, _engine.identity(study, samples), study.draws) as store:
         _engine.run(study, samples, store, workers, scheduler, progress)

@@ -1,34 +1,47 @@
 """What a study is: a channel source, a problem, swept parameters, and the methods to run."""
 
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from sdmaopt.experiments._channels import draw_seed, multipath, rayleigh
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array, Problem, check_user
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._users import by_user
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._validation import ANY_CASE, Count, Number, Positive, Settings, Whole, suggest
 
 Point = dict[str, float]
 Row = dict[str, Any]
-_PerUser = dict[int, Number] | list[Number]
+_User = int | Literal["all"]
+# Ranges are spelled out, so that the order of the keys no longer matters to a study's identity.
+_KEYS = BeforeValidator(lambda v: by_user(v, None, "a key") if isinstance(v, Mapping) else v)
+_PerUser = Annotated[dict[_User, Number] | list[Number], _KEYS]
 _Decibels = Annotated[Number, Field(ge=-300, le=300)]
+_COUNT: TypeAdapter[int] = TypeAdapter(Count)
 _SIZES = ("users", "subcarriers", "antennas")
 _SWEPT_SETTINGS = ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts")
 
 
 class Channel(Settings):
     model: Annotated[Literal["rayleigh", "multipath", "file"], ANY_CASE] = "rayleigh"
-    users: Count | None = None
-    subcarriers: Count | None = None
+    users: Count | str | list[Whole] | None = None  # how many, or which of a file's
+    subcarriers: Count | str | list[Whole] | None = None
     antennas: Count | None = None
-    attenuation_db: dict[int, _Decibels] | list[_Decibels] = {}
+    attenuation_db: Annotated[dict[_User, _Decibels] | list[_Decibels], _KEYS] = {}
     real_time_attenuation_db: _Decibels = 0.0
     taps: Count = 8
     decay_db: Annotated[_Decibels, Field(ge=0)] = 3.0
@@ -37,12 +50,25 @@ class Channel(Settings):
     axes: str | None = None
     conjugate: bool = False
 
+    @field_validator("users", "subcarriers", mode="wrap")
+    @classmethod
+    def _count_or_list(cls, value: Any, check: Any, info: ValidationInfo) -> Any:
+        if info.data.get("model") != "file":
+            if isinstance(value, list) or (isinstance(value, str) and re.search(r"\d[-,]", value)):
+                raise ValueError(f"a random channel takes a number of them, not {value!r:.60}")
+            return None if value is None else _COUNT.validate_python(value)
+        if isinstance(value, int | float):
+            raise ValueError(
+                f'say which of the file\'s to keep, such as "0-3" or [0, 2], not {value}'
+            )
+        return check(value)
+
     @model_validator(mode="after")
     def _fits_its_model(self) -> Self:
         own = {
             "rayleigh": {*_SIZES},
             "multipath": {*_SIZES, "taps", "decay_db"},
-            "file": {"path", "var", "axes", "conjugate"},
+            "file": {"path", "var", "axes", "conjugate", "users", "subcarriers"},
         }
         if foreign := self.model_fields_set & (own["multipath"] | own["file"]) - own[self.model]:
             raise ValueError(f"{min(foreign)} does not apply to the channel model {self.model}")
@@ -51,9 +77,10 @@ class Channel(Settings):
         return self
 
     def draw(self, seed: np.random.SeedSequence) -> Array:
-        if self.users is None or self.subcarriers is None or self.antennas is None:
+        users, subcarriers, antennas = self.users, self.subcarriers, self.antennas
+        if not (isinstance(users, int) and isinstance(subcarriers, int) and antennas):
             raise InputError("a random channel needs users, subcarriers and antennas")
-        shape = self.users, self.subcarriers, self.antennas
+        shape = users, subcarriers, antennas
         if self.model == "multipath":
             return multipath(*shape, seed, self.taps, self.decay_db)
         return rayleigh(*shape, seed)
@@ -137,7 +164,7 @@ class Study(Settings):
 
         loss = np.zeros(users)
         for user, decibels in _by_user(source.attenuation_db, users, "attenuation_db").items():
-            loss[check_user(user, users, "attenuation_db")] = decibels
+            loss[user] = decibels
         loss[real_time] += source.real_time_attenuation_db
         min_rates = _by_user(demands.min_rates, users, "min_rates")
         weights = _by_user(demands.weights, users, "weights")
@@ -155,7 +182,7 @@ def _part(point: Point, section: str) -> dict[str, Any]:
     return {name: value for name, value in point.items() if name in _SWEEPABLE[section]}
 
 
-def _by_user(values: dict[int, float] | list[float], users: int, name: str) -> dict[int, float]:
+def _by_user(values: dict[Any, float] | list[float], users: int, name: str) -> dict[int, float]:
     if isinstance(values, list) and len(values) != users:
         raise InputError(f"{name} lists {len(values)} values for {users} users")
-    return dict(values if isinstance(values, dict) else enumerate(values))
+    return by_user(values, users, name) if isinstance(values, dict) else dict(enumerate(values))

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._users import by_user
 
 Array = NDArray[Any]
-PerUser = Mapping[int, float] | ArrayLike | None
+PerUser = Mapping[Any, float] | ArrayLike | None
 
 # Past this SNR, either way, rounding in double precision is as large as the noise or the signal.
 MAX_SNR_DB = 240.0
@@ -32,8 +33,9 @@ class Problem:
         Total transmit power.
     min_rates
         Demands in bps/Hz summed over subcarriers: ``{user: rate}``, or one rate per user.
+        A key may be a range such as ``"0-3"``, or ``"all"``; a later key overrides an earlier one.
     weights
-        ``{user: weight}``, or one weight per user. The default weight is 1.
+        Given like ``min_rates``. The default weight is 1.
     noise
         Noise power per subcarrier, in the unit of ``power``.
     precoding
@@ -113,16 +115,6 @@ def numeric_array(values: Any, name: str) -> Array:
     return array
 
 
-def check_user(user: Any, users: int, context: str) -> int:
-    """Return ``user`` as an index, or say that there is no such user."""
-    whole = isinstance(user, int | np.integer) or (isinstance(user, float) and user.is_integer())
-    if isinstance(user, bool) or not whole:
-        raise InputError(f"{context}: a user is a whole number, not {user!r}")
-    if not 0 <= user < users:
-        raise InputError(f"{context}: unknown user {user}; users are 0 to {users - 1}")
-    return int(user)
-
-
 def _checked_channel(channel: ArrayLike) -> Array:
     array = numeric_array(channel, "channel")
     if array.ndim != 3 or array.size == 0:
@@ -177,8 +169,7 @@ def _per_user(given: PerUser, users: int, default: float, name: str) -> Array:
             raise InputError(f"expected one {name} per user ({users}), got shape {listed.shape}")
         given = dict(enumerate(listed.ravel()))
     values = np.full(users, default)
-    for user, value in given.items():
-        index = check_user(user, users, name)
+    for index, value in by_user(given, users, name).items():
         label = f"the {name} of user {index}"
         number = _real(value, label)
         if number < 0:

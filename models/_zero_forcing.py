@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array, check_user
+from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._users import check_user
 
 # A set is dependent when some member's unit-length channel is within 1e-12 of the others' span,
 # that is, when zero-forcing multiplies its cost by more than this.

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
+from sdmaopt.solvers._summary import as_text, result_lines
 
 FORMAT_VERSION = 1
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
@@ -18,7 +19,7 @@ STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 class Result:
     """What a method found and proved. A field that does not apply is None.
 
-    The manual's page on file formats describes every field.
+    The manual's page on file formats describes every field. Printing it gives a summary.
     """
 
     format_version: int = FORMAT_VERSION
@@ -52,6 +53,9 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return result_from_dict, (self.to_dict(),)
+
+    def __str__(self) -> str:
+        return as_text(result_lines(self))
 
     def __repr__(self) -> str:
         figures = {name: getattr(self, name) for name in ("objective", "bound", "gap")}

@@ -14,6 +14,7 @@ from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._result import Result
 
 MAX_ASSIGNMENTS = 100_000
+SILENT_CHANNEL = "the channel is all zero, so no user can be served: was the right array chosen?"
 _PLAUSIBLE_SNR_DB = -30, 100
 _MODULES = {
     "branch-and-price": "branch_and_price",
@@ -93,10 +94,9 @@ def check_problem(problem: Any) -> None:
 
 def _doubtful_snr(problem: ScaledProblem, noise: float) -> str | None:
     best = problem.snr.mean(axis=0).max() / problem.subcarriers
-    if (
-        not best
-        or _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]
-    ):
+    if not best:
+        return SILENT_CHANNEL
+    if _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]:
         return None
     return (
         f"the strongest user's SNR is {decibels:.0f} dB per subcarrier with noise "

@@ -1,6 +1,7 @@
 """Checking and grading anyone's allocation."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +12,8 @@ from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._grading.allocation_forms import to_beamformers
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
 from sdmaopt.solvers._result import Result, plain
-from sdmaopt.solvers._solve import check_problem, solve
+from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve
+from sdmaopt.solvers._summary import as_text, report_lines
 
 _GRADING_NODES = 200
 
@@ -20,7 +22,8 @@ _GRADING_NODES = 200
 class Report:
     """An allocation recomputed from its beamformers, with interference counted.
 
-    Checking is immediate. The first look at ``bound`` or ``gap`` runs branch and price.
+    Checking is immediate. The first look at ``bound`` or ``gap``, or printing the report, runs
+    branch and price.
     """
 
     feasible: bool
@@ -32,6 +35,10 @@ class Report:
     rates: Array = dataclasses.field(repr=False)
     beamformers: Array = dataclasses.field(repr=False)
     _prove: Callable[[], Result] = dataclasses.field(repr=False)
+    _budget: float = dataclasses.field(repr=False, default=math.nan)
+
+    def __str__(self) -> str:
+        return as_text(report_lines(self, self._budget))
 
     @cached_property
     def bound(self) -> float | None:
@@ -63,7 +70,7 @@ def verify(
     allocation
         A result; beamformers of shape (K, N, M); or an assignment, which gets the best power.
         An assignment is a list of users for each subcarrier, an array of them padded with -1,
-        or a mask of shape (K, N).
+        or a mask of shape (K, N). Beamformers up to 1e-6 over the budget are scaled down to it.
     config, settings
         As for ``solve``. They govern the search for the bound, which stops at 200 nodes unless
         ``node_limit`` is set.
@@ -78,6 +85,8 @@ def verify(
     violations += measured.violations
     if not (zero_forcing := is_zero_forcing(view, beamformers)):
         notes.append("these beamformers are not zero-forcing, so they may beat the bound")
+    if not problem.channel.any():
+        notes.append(SILENT_CHANNEL)
     beamformers.flags.writeable = measured.rates.flags.writeable = False
     return Report(
         feasible=not violations,
@@ -89,4 +98,5 @@ def verify(
         rates=measured.rates,
         beamformers=beamformers,
         _prove=partial(solve, problem, config=config),
+        _budget=problem.power,
     )

@@ -1,6 +1,7 @@
 """The ``sdmaopt`` command: its subcommands, its exit codes, and errors as single lines."""
 
 import io
+import itertools
 import shlex
 import sys
 from collections.abc import Sequence
@@ -9,9 +10,9 @@ from typing import NoReturn
 import click
 
 from sdmaopt._cli import experiments, models, solving
-from sdmaopt._files.tables import printable
-from sdmaopt._files.variables import UnclearFile
+from sdmaopt._files.unclear import UnclearFile
 from sdmaopt.models._errors import InputError, SolverError
+from sdmaopt.solvers._summary import printable
 
 _BAD_INPUT, _NOTHING_FOUND, _INTERRUPTED = 2, 4, 130
 
@@ -51,12 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except click.ClickException as error:
         _fail(error.format_message(), _BAD_INPUT)
     except UnclearFile as error:
-        retry = (
-            ""
-            if arguments[0] == "study"
-            else f". Check the order of the axes, and try: {_retry(arguments, error.flags)}"
-        )
-        _fail(f"{error}{retry}", _BAD_INPUT)
+        _fail(str(error), _BAD_INPUT, _offer(error, arguments))
     except InputError as error:
         _fail(str(error), _BAD_INPUT)
     except SolverError as error:
@@ -68,19 +64,30 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail("interrupted" + resume * (arguments[:1] in (["study"], ["reproduce"])), _INTERRUPTED)
 
 
-def _retry(arguments: list[str], flags: list[str]) -> str:
-    """The user's command with the suggested flags. Only the first replaces one of the user's."""
+def _offer(error: UnclearFile, arguments: list[str]) -> str:
+    """The readings as flags, on a terminal one to a line. A lone one gets a whole command."""
+
+    def flags(settings: dict[str, str]) -> dict[str, str]:
+        return {error.prefix + name: value for name, value in settings.items()}
+
+    def spell(settings: dict[str, str]) -> str:
+        return printable(shlex.join(itertools.chain(*flags(settings).items())))
+
+    if len(error.readings) != 1:
+        return error.offer(spell, "\n  " if sys.stderr.isatty() else " ")
     command = [
         word for each in arguments for word in (each.split("=", 1) if each[:2] == "--" else [each])
     ]
-    for flag, value in zip(flags[::2], flags[1::2], strict=True):
-        if flag not in command:
-            command += [flag, value]
-        elif flag == flags[0]:
+    for flag, value in flags(error.readings[0].settings).items():
+        if flag in command:
             command[command.index(flag) + 1] = value
-    return shlex.join(["sdmaopt", *command])
+        else:
+            command += [flag, value]
+    command += ["--power", "1"] * (error.lacks_power and "--power" not in command)
+    retry = printable(shlex.join(["sdmaopt", *command]))
+    return f". If it has {error.readings[0].gives}, try: {retry}"
 
 
-def _fail(message: str, code: int) -> NoReturn:
-    click.echo(f"error: {printable(message)}", err=True)
+def _fail(message: str, code: int, offer: str = "") -> NoReturn:
+    click.echo(f"error: {printable(message)}{offer}", err=True)
     sys.exit(code)

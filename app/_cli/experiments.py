@@ -6,12 +6,13 @@ from typing import Any
 import click
 
 from sdmaopt._cli.options import config_from, solver_options, worker_options
+from sdmaopt._cli.summaries import reading_summary
 from sdmaopt._cli.terminal import say, show, study_progress
 from sdmaopt._files import tables
 from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.problems import load_problem
 from sdmaopt._reproduce import RESULTS, reproductions
-from sdmaopt._studies import complete, load_study
+from sdmaopt._studies import complete, load_study, samples_of
 from sdmaopt.experiments import _paper
 from sdmaopt.experiments._tables import Table, overview
 
@@ -47,8 +48,11 @@ def reproduce(name: str | None, out: str | None, **flags: Any) -> None:
 def study(file: str, out: str | None, workers: int | None, scheduler: str | None) -> None:
     """Run or resume your own study, described in a TOML file."""
     plan, folder = load_study(file), Path(out or RESULTS / Path(file).stem)
+    samples, source = samples_of(plan)
+    if source:
+        reading_summary("Channel", source.how, source.notes)
     with study_progress(plan.title) as progress:
-        summary = complete(plan, folder, workers, scheduler, progress).rows
+        summary = complete(plan, folder, workers, scheduler, progress, samples).rows
     table = overview(plan, summary)
     tables.write_documents(table, folder / "summary")
     show(table, text_columns=len(plan.sweep) + 1)

@@ -5,12 +5,11 @@ from typing import Any
 import click
 
 from sdmaopt._cli.options import json_option, problem_from, problem_options
-from sdmaopt._cli.terminal import say, show
-from sdmaopt._files.disk import check_destination, write_text
+from sdmaopt._cli.terminal import aside, show
+from sdmaopt._files.disk import check_destination
 from sdmaopt._files.results import to_json
+from sdmaopt._formulations import SUFFIXES, formulation
 from sdmaopt.experiments._tables import Table
-
-_SHOWN = 4  # members of each family of variables or constraints
 
 
 @click.command()
@@ -25,33 +24,15 @@ def model(
 ) -> None:
     """List the formulations, or print or export one for a problem."""
     from sdmaopt._formulations import catalogue
-    from sdmaopt._formulations.export import export
-    from sdmaopt._formulations.latex import as_latex
-    from sdmaopt._formulations.parts import as_text, parts_of, size_line
 
     if name is None:
         rows = [[key, f.about, " ".join(f.formats)] for key, f in catalogue.FORMULATIONS.items()]
         show(Table("", ["name", "formulation", "exports"], rows, []), text_columns=3)
         return
-    suffixes = (*catalogue.SOLVER_FORMATS, ".tex", ".txt")
-    saved = None if out is None else check_destination(out, suffixes, [file])
-    suffix = saved.suffix.lower() if saved else None
-    built = catalogue.find(name, suffix).build(problem_from(file, flags)[0])
-    parts, notes = parts_of(built), []
-    if saved and suffix in catalogue.SOLVER_FORMATS:
-        notes = export(built, saved)
-    else:
-        if suffix == ".tex" or latex:
-            text = as_latex(name, parts)
-        else:
-            text = as_text(name, parts, None if full or saved else _SHOWN)
-        if not saved:
-            click.echo(text, nl=False)
-            return
-        write_text(saved, text)
-    say("Wrote", f"{saved}: {size_line(parts)}")
-    for note in notes:
-        say("Note", note)
+    catalogue.find(name, None if out is None else check_destination(out, SUFFIXES, [file]).suffix)
+    problem, source = problem_from(file, flags)
+    aside(source.notes)
+    click.echo(formulation(name, problem, out, latex=latex, full=full), nl=False)
 
 
 @click.command()

@@ -8,12 +8,16 @@ from typing import Any, TypeVar
 
 import click
 
+from sdmaopt._files.axes import arrange
+from sdmaopt._files.channels import Request, Source, keep
 from sdmaopt._files.problems import make_problem, read_channel
 from sdmaopt._files.settings import load_config
-from sdmaopt._files.values import by_user
+from sdmaopt._files.unclear import CHANNEL_AXES, Reading
+from sdmaopt._files.values import parse_number
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._users import by_user
 from sdmaopt.solvers._config import Config, configure
 
 Flags = dict[str, Any]
@@ -49,11 +53,15 @@ problem_options = _together(
     click.option("--seed", type=int, help="Its seed; with FILE, that of random starts."),
     click.option("--power", metavar="P", help="The budget: plain, or such as 0.1W or 20dBm."),
     click.option("--noise", metavar="P", help="Noise per subcarrier, likewise (default 1)."),
-    click.option("--min-rate", multiple=True, metavar="USER=RATE", help="A demand. Repeatable."),
-    click.option("--weight", multiple=True, metavar="USER=W", help="A weight. Repeatable."),
+    click.option(
+        "--min-rate", multiple=True, metavar="USER=RATE", help="Such as 0=5, 0-3=5, all=5."
+    ),
+    click.option("--weight", multiple=True, metavar="USER=W", help="Likewise. Both repeat."),
     click.option("--var", metavar="NAME", help="The variable in FILE, or REAL,IMAG."),
     click.option("--axes", metavar="LIST", help="Such as 0,user,antenna; or sionna, deepmimo."),
     click.option("--conjugate", is_flag=True, help="The file's users receive hᴴw, not hw."),
+    click.option("--users", metavar="LIST", help="Keep only these, such as 0,2-7."),
+    click.option("--subcarriers", metavar="LIST", help="Likewise. Both then count from 0 again."),
 )
 solver_options = _together(
     click.option("--config", metavar="FILE.toml", help="Settings, which flags override."),
@@ -77,12 +85,13 @@ worker_options = _together(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 
 
-def problem_from(file: str | None, flags: Flags) -> tuple[Problem, list[str]]:
-    """The problem, and lines on where its channel came from."""
+def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
+    """The problem, and where its channel came from."""
     if (file is None) == (flags["rayleigh"] is None):
         raise InputError("give either a FILE or --rayleigh K,N,M")
+    request = Request(**{name: flags[name] for name in Request._fields})
     if file is not None:
-        channel, stored, lines = read_channel(file, flags["var"], flags["axes"], flags["conjugate"])
+        channel, stored, source = read_channel(file, request)
     elif flags["var"] or flags["axes"] or flags["conjugate"]:
         raise InputError("--var, --axes and --conjugate describe a FILE, not --rayleigh")
     elif sizes := re.fullmatch(
@@ -90,16 +99,19 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, list[str]]:
     ):
         users, subcarriers, antennas = map(int, sizes.groups())
         seed = flags["seed"] or 0
+        whole = Reading(CHANNEL_AXES, (users, subcarriers, antennas))
         channel, stored = rayleigh(users, subcarriers, antennas, seed), {}
-        lines = [f"Rayleigh fading, seed {seed}"]
+        kept, part = keep(whole, request)
+        channel = arrange(channel, whole, kept)
+        source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
     else:
         raise InputError(f"--rayleigh takes three whole numbers K,N,M, not {flags['rayleigh']!r}")
     given = {"power": flags["power"], "noise": flags["noise"]}
     for name, flag in (("min_rates", "min_rate"), ("weights", "weight")):
         if flags[flag]:
             spelled = f"--{flag.replace('_', '-')}"
-            given[name] = by_user(_pairs(flags[flag], spelled), spelled)
-    return make_problem(channel, stored, given), lines
+            given[name] = _per_user(flags[flag], len(channel), spelled)
+    return make_problem(channel, stored, given), source
 
 
 def config_from(flags: Flags, method: Any = None, assignments: Iterable[str] = ()) -> Config:
@@ -115,19 +127,33 @@ def config_from(flags: Flags, method: Any = None, assignments: Iterable[str] = (
         name, _, option = key.partition(".")
         name = name.replace("-", "_")
         if option and name in Config.model_fields and name.endswith("_options"):
-            settings[name] = settings.get(name, getattr(config, name)) | {option: value}
+            options = settings.get(name, getattr(config, name))
+            if not isinstance(options, dict):
+                raise InputError(f"{name} is a table of options, not {options!r:.60}")
+            settings[name] = options | {option: value}
         else:
             settings[key if option else name] = value
     return configure(config, method, **settings)
 
 
+def _per_user(texts: Iterable[str], users: int, flag: str) -> dict[int, float]:
+    values: dict[int, float] = {}
+    for key, text in (_pair(each, flag) for each in texts):
+        values |= by_user({key: parse_number(text, flag)}, users, flag)
+    return values
+
+
 def _pairs(texts: Iterable[str], flag: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
-    for text in texts:
-        key, equals, value = text.partition("=")
-        if not equals:
-            raise InputError(f"{flag} takes a pair joined by =, such as 0=10, not {text!r}")
+    for key, value in (_pair(text, flag) for text in texts):
         if key in pairs:
             raise InputError(f"{flag} sets {key} twice")
         pairs[key] = value
     return pairs
+
+
+def _pair(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{flag} takes a pair joined by =, such as 0=10, not {text!r}")
+    return key, value

@@ -15,6 +15,8 @@ from sdmaopt._cli.options import (
     solver_options,
 )
 from sdmaopt._files import results, tables
+from sdmaopt._files.allocations import load_allocation
+from sdmaopt._files.channels import Source
 from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.settings import resolve_method
 from sdmaopt.models._errors import InputError
@@ -56,7 +58,7 @@ def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **
     if picture:
         from sdmaopt._plots.result import draw
 
-        draw(problem, result, picture)
+        draw(problem, result, [picture])
     return _EXIT_CODES[result.status]
 
 
@@ -72,12 +74,16 @@ def verify(files: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     if len(files) != 1 + (flags["rayleigh"] is None):
         raise InputError("give FILE and ALLOCATION, or --rayleigh and ALLOCATION")
     problem, source = problem_from(files[0] if len(files) == 2 else None, flags)
-    given = results.load_allocation(files[-1], flags["allocation_var"], flags["allocation_axes"])
+    given, how, notes = load_allocation(
+        files[-1], flags["allocation_var"], flags["allocation_axes"], source
+    )
     report = _verify.verify(problem, given, config=config_from(flags))
     _heading(problem, source, as_json)
     if as_json:
+        terminal.aside([how, *notes])
         click.echo(results.to_json(report.to_dict()))
     else:
+        summaries.reading_summary("Allocation", how, notes)
         summaries.report_summary(problem, report)
     return _EXIT_CODES["feasible" if report.feasible else "unknown"]
 
@@ -126,9 +132,9 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     return min(_EXIT_CODES.get(row["status"], _EXIT_CODES["unknown"]) for row in rows)
 
 
-def _heading(problem: Problem, source: list[str], as_json: bool) -> None:
-    """How the file was read. Beside JSON, only the doubts about it, and on standard error."""
-    if not as_json:
+def _heading(problem: Problem, source: Source, as_json: bool) -> None:
+    """How the channel was read. Beside JSON, only the doubts about it."""
+    if as_json:
+        terminal.aside(source.notes)
+    else:
         summaries.problem_summary(problem, source)
-    for note in source[1:] * as_json:
-        click.echo(f"note: {tables.printable(note)}", err=True)

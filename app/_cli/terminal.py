@@ -11,14 +11,21 @@ import click
 from rich import progress
 from rich.console import Console
 
-from sdmaopt._files.tables import labelled, plain_text, printable
+from sdmaopt._files.tables import plain_text
 from sdmaopt.experiments._tables import Table, cell
+from sdmaopt.solvers._summary import labelled, printable
 
 _LOG_SECONDS = 5.0  # between lines, where standard error is not a terminal
 
 
 def say(label: str, text: str) -> None:
     click.echo(labelled(label, text))
+
+
+def aside(notes: list[str]) -> None:
+    """Notes on standard error, where standard output is for a program to read."""
+    for note in notes:
+        click.echo(f"note: {printable(note)}", err=True)
 
 
 def show(content: Table, text_columns: int = 1) -> None:

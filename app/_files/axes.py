@@ -1,67 +1,84 @@
 """From an array in a file's own layout to (user, subcarrier, antenna)."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
 from sdmaopt._files.disk import check_shape
-from sdmaopt._files.variables import UnclearFile
+from sdmaopt._files.guesses import likely_readings
+from sdmaopt._files.presets import PRESETS, preset, with_picks
+from sdmaopt._files.unclear import CHANNEL_AXES, Reading, UnclearFile
+from sdmaopt._files.variables import Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
-CHANNEL_AXES = ("user", "subcarrier", "antenna")
+Kept = Mapping[str, list[int]]  # the indices to keep, on the axes where some are dropped
 _RECEIVE = ("rx", "rx_antenna", "receive_antenna")
-_PRESETS = {
-    "sionna": ("batch", "user", "rx", "transmitter", "antenna", "symbol", "subcarrier"),
-    "deepmimo": ("user", "rx", "antenna", "subcarrier"),
-}
+
+
+def understand(
+    axes: str, variable: Variable, contents: Contents, wanted: tuple[str, ...] = CHANNEL_AXES
+) -> Reading:
+    """The reading that the text of ``--axes`` stands for."""
+    names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in axes.split(",")]
+    samples = "sample" in wanted
+    if len(names) == 1 and names[0] in PRESETS:
+        reading = preset(names[0], variable, samples, contents.matlab, contents.notes)
+    elif readings := _fitted([_known(name, wanted) for name in names], variable, contents.matlab):
+        # A cell's axis of length 1 may be named or not. Few named axes should have length 1.
+        reading = min(readings, key=lambda each: (each.sizes.count(1), each.size("user") == 1))
+    else:
+        raise UnclearFile(
+            f"--axes names {len(names)} axes, but the array has shape {variable.shape}",
+            likely_readings(variable, samples),
+        )
+    for name, size in zip(reading.axes, reading.shape, strict=True):
+        if name.isdigit() and int(name) >= size:
+            raise InputError(f"--axes picks index {name} on an axis of length {size}, from 0")
+        if name == "complex" and (size != 2 or variable.kind == "c"):
+            raise InputError(
+                f"a complex axis holds 2 real numbers, but the shape is {reading.shape}"
+            )
+        if not name.isdigit() and reading.axes.count(name) > 1:
+            raise InputError(f"--axes names {name} twice")
+    return with_picks(reading, contents.notes)
 
 
 def arrange(
-    array: Array, axes: str, wanted: tuple[str, ...], matlab: bool, notes: list[str]
-) -> tuple[Array, str]:
-    """The array with the ``wanted`` axes, and the layout as it was finally understood.
-
-    An axis that is wanted but not named has length 1.
-    """
-    names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in axes.split(",")]
-    if len(names) == 1 and names[0] in _PRESETS:
-        names = _preset(names[0], array, "sample" in wanted, matlab)
-    else:
-        names = [_known(name, wanted) for name in names]
-    if matlab and array.ndim < len(names):
-        array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
-    if array.ndim != len(names):
-        raise UnclearFile(
-            f"--axes names {len(names)} axes, but the array has shape {array.shape}",
-            ["--axes", guess(array.shape)],
-        )
-    names = _with_picks(names, array.shape, notes)
-    for name, size in zip(names, array.shape, strict=True):
-        if name.isdigit() and int(name) >= size:
-            raise InputError(f"--axes picks index {name} on an axis of length {size}, from 0")
-        if name == "complex" and (size != 2 or np.iscomplexobj(array)):
-            raise InputError(f"a complex axis holds 2 real numbers, but the shape is {array.shape}")
-
-    array = array[(*(int(name) if name.isdigit() else slice(None) for name in names), ...)]
-    kept = [name for name in names if not name.isdigit()]
-    if "sample" not in kept or "complex" in kept:  # samples are read one at a time
-        check_shape("the part chosen", array.shape)
-    if "complex" in kept:
-        real, imag = np.moveaxis(array, kept.index("complex"), 0)
+    array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...] = CHANNEL_AXES
+) -> Array:
+    """The array with the ``wanted`` axes. One that is wanted but not named has length 1."""
+    picks = (int(name) if name.isdigit() else slice(None) for name in reading.axes)
+    array = array.reshape(reading.shape)[(*picks, ...)]
+    names = [name for name in reading.axes if not name.isdigit()]
+    indices = [kept.get(name, range(size)) for name, size in zip(names, array.shape, strict=True)]
+    if "sample" not in names or "complex" in names or kept:  # or samples are read one at a time
+        check_shape("the part chosen", tuple(map(len, indices)))
+    if set(kept) & set(names):
+        array = array[np.ix_(*indices)]
+    if "complex" in names:
+        real, imag = np.moveaxis(array, names.index("complex"), 0)
         array = np.asarray(real + 1j * imag)
-        kept.remove("complex")
-    missing = [name for name in wanted if name not in kept]
+        names.remove("complex")
+    missing = [name for name in wanted if name not in names]
     array = array.reshape(array.shape + (1,) * len(missing))
-    return array.transpose([(kept + missing).index(name) for name in wanted]), ",".join(names)
+    return array.transpose([(names + missing).index(name) for name in wanted])
 
 
-def guess(shape: tuple[int, ...]) -> str:
-    """A layout that fits the shape, for a message."""
-    long = [i for i, size in enumerate(shape) if size > 1][-3:]
-    names = {3: CHANNEL_AXES, 2: ("user", "antenna"), 1: ("antenna",), 0: ()}[len(long)]
-    chosen = dict(zip(long, names, strict=True))
-    return ",".join(chosen.get(i, "0") for i in range(len(shape)))
+def _fitted(names: list[str], variable: Variable, matlab: bool) -> list[Reading]:
+    """The readings with this many axes. In MATLAB, trailing axes of length 1 come and go."""
+    readings = []
+    for shape in (variable.shape, variable.unsqueezed):
+        if shape and matlab and set(shape[len(names) :]) <= {1}:
+            shape = (shape + (1,) * len(names))[: len(names)]
+        if shape is not None and len(shape) == len(names):
+            axes = list(names)
+            if axes.count("antenna") == 2:  # the shorter is the receiver's
+                places = [i for i, name in enumerate(axes) if name == "antenna"]
+                axes[min(places, key=shape.__getitem__)] = "rx"
+            readings.append(Reading(tuple(axes), shape))
+    return readings
 
 
 def _known(name: str, wanted: tuple[str, ...]) -> str:
@@ -72,39 +89,6 @@ def _known(name: str, wanted: tuple[str, ...]) -> str:
     if name != "complex" and not re.fullmatch(r"[0-9]{1,12}", name):
         raise InputError(
             f"--axes: unknown axis {name!r}; use {', '.join(wanted)}, complex or an index, or "
-            f"just one of {', '.join(_PRESETS)}"
+            f"just one of {', '.join(PRESETS)}"
         )
     return name
-
-
-def _preset(name: str, array: Array, samples: bool, matlab: bool) -> list[str]:
-    names = list(_PRESETS[name])
-    if name == "sionna":
-        # Sionna RT has no batch axis, and returns a (real, imaginary) pair by default.
-        pair = not np.iscomplexobj(array) and array.shape[:1] == (2,) and array.ndim >= 7
-        if array.ndim - pair == 6:
-            names.remove("batch")
-        names = ["complex"] * pair + names
-    if array.ndim > len(names) or (array.ndim < len(names) and not matlab):
-        raise InputError(f"{name} stores ({', '.join(names)}), but the shape is {array.shape}")
-    return ["sample" if samples and each == "batch" else each for each in names]
-
-
-def _with_picks(names: list[str], shape: tuple[int, ...], notes: list[str]) -> list[str]:
-    """Pick index 0 on the axes that the model has no place for, where that is harmless."""
-    if names.count("antenna") == 2:
-        first, second = (i for i, name in enumerate(names) if name == "antenna")
-        names[first if shape[first] <= shape[second] else second] = "rx"
-    picks = ["0" if name in ("rx", "transmitter", "batch", "symbol") else name for name in names]
-    for name, size in zip(names, shape, strict=True):
-        if name in ("rx", "transmitter") and size > 1:
-            several = "receive antennas per user" if name == "rx" else "transmitters"
-            raise UnclearFile(
-                f"{size} {several} is outside the model, which has one; pick one by its index",
-                ["--axes", ",".join(picks)],
-            )
-        if name in ("batch", "symbol") and size > 1:
-            notes.append(f"took {name} 0 of {size}; spell out --axes to take another")
-        if not name.isdigit() and names.count(name) > 1:
-            raise InputError(f"--axes names {name} twice")
-    return picks

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sdmaopt._files.axes import CHANNEL_AXES
 from sdmaopt._files.csv_cells import Row, check_decimal_mark, is_number, number_at, split_rows
 from sdmaopt._files.csv_matrix import read_matrix
 from sdmaopt._files.text import normal_name, read_text
+from sdmaopt._files.unclear import CHANNEL_AXES
 from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array

@@ -8,6 +8,12 @@ from sdmaopt._files.csv_cells import Row, check_decimal_mark, is_number, number_
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
+_NUMBER = r"[+-]?\.?\d[\d.eE+\-ijIJ]*"
+# A bracket that opens on a number and is not closed, or that holds several numbers.
+_LIST = rf"[\[{{(]\s*{_NUMBER}[,;]?$|[\[{{]\s*\(?{_NUMBER}\)?[\s,;]+\(?{_NUMBER}"
+# Fields that another delimiter than the row's would have parted.
+_RUN_TOGETHER = rf"[,;|\t]{_NUMBER}$"
+
 
 def _counts(cells: list[str]) -> bool:
     """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
@@ -30,6 +36,7 @@ def read_matrix(rows: list[Row], notes: list[str]) -> Array:
     firsts = [row.cells[0] for row in rows]
     labelled = width > 1 and _are_labels(firsts, header if len(header) == width else [], rows)
     if labelled:
+        _refuse_lists(rows, slice(1), _LIST + "|" + _RUN_TOGETHER)
         notes.append("the first column was taken as row labels")
     check_decimal_mark(rows)
     for row in rows:
@@ -53,8 +60,20 @@ def _without_remarks(rows: list[Row], notes: list[str]) -> list[Row]:
     ]
     if not spare or any(re.match(r"[(+-]*\d", cell) for cell in spare):
         return rows
+    _refuse_lists([r for r in rows if any(map(is_number, r.cells))], slice(width, None), _LIST)
     notes.append(f"the text to the right of column {width} was left unread")
     return [Row(row.number, row.cells[:width]) for row in rows]
+
+
+def _refuse_lists(rows: list[Row], columns: slice, pattern: str) -> None:
+    """Cells that are about to be dropped as text must not be data."""
+    for row in rows:
+        for column, cell in list(enumerate(row.cells, 1))[columns]:
+            if re.search(pattern, cell):
+                raise InputError(
+                    f"row {row.number}, column {column}: {cell!r:.60} holds numbers in a list or "
+                    "among other fields; write one number in each cell, without brackets"
+                )
 
 
 def _are_labels(firsts: list[str], header: list[str], rows: list[Row]) -> bool:

@@ -1,7 +1,8 @@
-"""HDF5 files, MATLAB v7.3 among them. Nothing outside the file is ever opened."""
+"""HDF5 files, MATLAB v7.3 and Octave's among them. Nothing outside the file is ever opened."""
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import h5py
 import numpy as np
 
 from sdmaopt._files.disk import MAX_VARIABLES, check_depth
+from sdmaopt._files.hdf5_groups import collect_octave, linked, octave_type
 from sdmaopt._files.variables import NUMERIC_KINDS, Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
@@ -24,6 +26,7 @@ def read_hdf5(file: Path) -> Contents:
     if not h5py.is_hdf5(file):
         raise InputError("this is not an HDF5 file, or it is truncated")
     with h5py.File(file, "r") as root:
+        contents.matlab |= any(octave_type(node) for _, node in linked(root))
         _collect(contents, file, "", root, 0, itertools.count())
     return contents
 
@@ -36,13 +39,15 @@ def _collect(
     if next(visits) > MAX_VARIABLES:
         raise InputError(f"the file is over the limit of {MAX_VARIABLES:,} variables")
     descend = partial(_collect, contents, file, depth=depth + 1, visits=visits)
-    if isinstance(node, h5py.Group):
+    if octave := octave_type(node):
+        if "OCTAVE_EMPTY_MATRIX" not in node.attrs and not re.search("sparse|function", octave):
+            collect_octave(contents, name, octave, node["value"], descend)
+    elif isinstance(node, h5py.Group):
         if "MATLAB_sparse" in node.attrs:
             return
         separator = "." if contents.matlab else "/"
-        for key in node:
-            if isinstance(node.get(key, getlink=True), h5py.HardLink) and not key.startswith("#"):
-                descend(f"{name}{separator}{key}" if name else key, node[key])
+        for key, member in linked(node):
+            descend(f"{name}{separator}{key}" if name else key, member)
     elif not isinstance(node, h5py.Dataset) or node.shape is None or node.attrs.get("MATLAB_empty"):
         return
     elif node.external or node.is_virtual:
@@ -58,14 +63,17 @@ def _collect(
                 descend(
                     f"{owner}[{i}].{field}" if is_field else f"{name}[{i}]", node.file[reference]
                 )
-        contents.add_cell(name, node.shape[::-1])
+        if is_field:
+            contents.lengths[owner] = math.prod(node.shape)
+        else:
+            contents.add_cell(name, node.shape[::-1])
     else:
         text = node.attrs.get("MATLAB_class") in (b"char", "char")
-        numeric = not text and (node.dtype.kind in NUMERIC_KINDS or _parts(node.dtype) is not None)
-        if numeric or text:
+        kind = "U" if text else "c" if _parts(node.dtype) else node.dtype.kind
+        if text or kind in NUMERIC_KINDS:
             shape = node.shape[::-1] if contents.matlab else node.shape
             read = partial(_read, file, node.ref, contents.matlab, text)
-            contents.add(name, Variable(shape, read, numeric))
+            contents.add(name, Variable(shape, read, kind))
 
 
 def _parts(dtype: np.dtype) -> list[str] | None:

@@ -45,6 +45,8 @@ def _collect(contents: Contents, name: str, value: Any) -> None:
             for field in value.dtype.names:
                 prefix = name if value.size == 1 else f"{name}[{i}]"
                 _collect(contents, f"{prefix}.{field}", item[field])
+        if value.size > 1:
+            contents.lengths[name] = value.size
     elif value.dtype.hasobject:
         for i, item in enumerate(items):
             _collect(contents, f"{name}[{i}]", item)

@@ -23,9 +23,7 @@ def read_npy(file: Path) -> Contents:
     if dtype.hasobject:
         raise InputError(f"the file {_PICKLED}")
     load = partial(np.load, file, mmap_mode="r", allow_pickle=False)
-    return Contents(
-        {"array": Variable(shape, load, dtype.kind in NUMERIC_KINDS, mapped=True)}, ordered=True
-    )
+    return Contents({"array": Variable(shape, load, dtype.kind, mapped=True)}, ordered=True)
 
 
 def read_npz(file: Path) -> Contents:
@@ -40,7 +38,7 @@ def read_npz(file: Path) -> Contents:
             with archive.open(member) as stream:
                 shape, dtype = _header(stream, name, member.file_size)
             load = partial(_member, file, member, dtype)
-            contents.add(name, Variable(shape, load, dtype.kind in NUMERIC_KINDS))
+            contents.add(name, Variable(shape, load, dtype.kind))
             if dtype.hasobject:
                 contents.notes.append(f"{name} {_PICKLED}")
     return contents

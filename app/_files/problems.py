@@ -2,22 +2,27 @@
 
 import difflib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sdmaopt._files import arrays
+from sdmaopt._files.channels import Request, Source, take_channel
 from sdmaopt._files.disk import PathLike, reading
-from sdmaopt._files.text import read_json, with_normal_keys
-from sdmaopt._files.values import by_user, parse_power
-from sdmaopt._files.variables import Contents, UnclearFile
+from sdmaopt._files.json_arrays import json_contents
+from sdmaopt._files.text import check_decoded, read_json, with_normal_keys
+from sdmaopt._files.unclear import UnclearFile, offering_keywords
+from sdmaopt._files.values import parse_numbers, parse_power
+from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array, PerUser, Problem
+from sdmaopt.models._problem import Array, PerUser, Problem, numeric_array
+from sdmaopt.models._users import by_user
 from sdmaopt.solvers._validation import suggest
 
-_SETTINGS = ("power", "noise", "min_rates", "weights")
+_PER_USER = ("min_rates", "weights")
+_SETTINGS = ("power", "noise", *_PER_USER)
 _REMARKS = ("about", "comment", "description", "name", "title", "format_version")
 
 
@@ -27,6 +32,8 @@ def load_problem(
     var: str | None = None,
     axes: str | None = None,
     conjugate: bool = False,
+    users: str | Iterable[int] | None = None,
+    subcarriers: str | Iterable[int] | None = None,
     power: float | str | None = None,
     noise: float | str | None = None,
     min_rates: PerUser = None,
@@ -34,40 +41,43 @@ def load_problem(
 ) -> Problem:
     """Read a problem file or a channel file. The keywords are the flags of ``sdmaopt solve``.
 
+    ``users`` and ``subcarriers`` keep only these, such as ``"0,2-7"``, numbered from 0 again.
     Values given here override the file's. ``{user: value}`` overrides only those users.
     Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
-    channel, stored, (_, *notes) = read_channel(path, var, axes, conjugate)
-    for note in notes:
+    request = Request(var, axes, bool(conjugate), users, subcarriers)
+    with offering_keywords():
+        channel, stored, source = read_channel(path, request)
+    for note in source.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
     given = {"power": power, "noise": noise, "min_rates": min_rates, "weights": weights}
     return make_problem(channel, stored, given)
 
 
-def read_channel(
-    path: PathLike, var: str | None, axes: str | None, conjugate: bool
-) -> tuple[Array, dict[str, Any], list[str]]:
-    """The channel (K, N, M), the file's other settings, and lines on how it was read."""
+def read_channel(path: PathLike, request: Request) -> tuple[Array, dict[str, Any], Source]:
+    """The channel (K, N, M), the file's other settings, and how it was read."""
     with reading(path) as file:
-        contents, stored = _json(file) if file.suffix.lower() == ".json" else _other(file, var)
+        is_json = file.suffix.lower() == ".json"
+        contents, stored = _json(file) if is_json else _other(file, request.var)
         try:
-            name = arrays.choose(contents, var, usual=("channel",))
-            channel, how = arrays.load_arranged(contents, name, axes)
+            channel, source = take_channel(contents, request, samples=False)
         except UnclearFile as error:
-            error.flags += [] if "power" in stored else ["--power", "1"]
+            error.lacks_power = "power" not in stored
             raise
-        how += ", conjugated" * conjugate + f", with its {', '.join(stored)}" * bool(stored)
-        channel = np.conj(channel) if conjugate else channel
-    return channel, stored, [f"{file}: {how}", *contents.notes]
+        for name in (name for name in _PER_USER if name in stored):
+            values = _by_user(stored[name], source.reading.size("user"), name)
+            users = source.kept.get("user", range(len(channel)))
+            stored[name] = {new: values[old] for new, old in enumerate(users) if old in values}
+    how = f"{file}: {source.how}" + f", with its {', '.join(stored)}" * bool(stored)
+    return channel, stored, source._replace(how=how)
 
 
-def read_samples(path: PathLike, var: str | None, axes: str | None, conjugate: bool) -> Array:
-    """Channels along a ``sample`` axis, shape (samples, K, N, M)."""
-    with reading(path) as file:
+def read_samples(path: PathLike, request: Request) -> tuple[Array, Source]:
+    """Channels along a ``sample`` axis, shape (samples, K, N, M), and how they were read."""
+    with offering_keywords(), reading(path) as file:
         contents = _json(file)[0] if file.suffix.lower() == ".json" else arrays.read_contents(file)
-        name = arrays.choose(contents, var, usual=("channel",))
-        samples, _ = arrays.load_arranged(contents, name, axes, ("sample", *arrays.CHANNEL_AXES))
-        return np.conj(samples) if conjugate else samples
+        samples, source = take_channel(contents, request, samples=True)
+    return samples, source._replace(how=f"{file}: {source.how}")
 
 
 def make_problem(channel: Array, stored: dict[str, Any], given: dict[str, Any]) -> Problem:
@@ -76,33 +86,42 @@ def make_problem(channel: Array, stored: dict[str, Any], given: dict[str, Any]) 
         raise InputError("the power budget is missing: give --power")
     for name in ("power", "noise"):
         settings[name] = parse_power(settings.get(name, 1.0), name)
-    per_user = [name for name in ("min_rates", "weights") if isinstance(given.get(name), Mapping)]
-    if merged := [name for name in per_user if name in stored]:
-        base = Problem(channel, **settings | {name: stored[name] for name in merged})
-        settings |= {
-            name: {**dict(enumerate(getattr(base, name))), **given[name]} for name in merged
-        }
+    for name in _PER_USER:
+        if isinstance(given.get(name), Mapping):
+            settings[name] = stored.get(name, {}) | by_user(given[name], len(channel), name)
     return Problem(channel, **settings)
+
+
+def _by_user(values: Any, users: int, name: str) -> dict[int, Any]:
+    """A file's table or list of values, by the file's own user numbers."""
+    if isinstance(values, Mapping):
+        return by_user(values, users, name)
+    listed = numeric_array(values, name)
+    if listed.size != users or np.squeeze(listed).ndim > 1:
+        raise InputError(f"{name}: expected one per user ({users}), got shape {listed.shape}")
+    return dict(enumerate(listed.ravel()))
 
 
 def _json(file: Path) -> tuple[Contents, dict[str, Any]]:
     data = read_json(file)
     data = with_normal_keys(data) if isinstance(data, dict) else data
     if not isinstance(data, dict) or "real" in data:
-        contents = arrays.json_contents("array", data)
+        contents = json_contents("array", data)
         contents.ordered = False
         return contents, {}
     if "status" in data:
         raise InputError("this is a result, not a problem")
     for key in data:
+        check_decoded(key, "a key")
         if key not in ("channel", *_SETTINGS, *_REMARKS):
             raise InputError(f"unknown key {key!r:.60}; {suggest(key, ('channel', *_SETTINGS))}")
     if "channel" not in data:
         raise InputError("the key 'channel' is missing")
     stored = {name: data[name] for name in _SETTINGS if data.get(name) is not None}
-    for name in set(stored) & {"min_rates", "weights"}:
-        stored[name] = by_user(stored[name], name)
-    return arrays.json_contents("channel", data["channel"]), stored
+    for name, value in stored.items():
+        check_decoded(value, name)
+        stored[name] = parse_numbers(value, name) if name in _PER_USER else value
+    return json_contents("channel", data["channel"]), stored
 
 
 def _other(file: Path, var: str | None) -> tuple[Contents, dict[str, Any]]:
@@ -113,7 +132,7 @@ def _other(file: Path, var: str | None) -> tuple[Contents, dict[str, Any]]:
     names = [name for name in _SETTINGS if name in contents.variables]
     stored = {name: value for name in names if (value := arrays.load(contents, name)).size}
     contents.ordered |= "power" in stored
-    for name in set(contents.variables) - set(_SETTINGS):
+    for name in sorted(set(contents.variables) - set(_SETTINGS)):
         if close := difflib.get_close_matches(name.lower(), _SETTINGS, 1, 0.8):
             contents.notes.append(f"{name} was left unread; did you mean {close[0]}?")
     return contents, stored

@@ -10,6 +10,7 @@ from typing import Any
 
 from sdmaopt._files.disk import PathLike, write_text, writing
 from sdmaopt.experiments._tables import Table
+from sdmaopt.solvers._summary import printable
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -26,15 +27,6 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "λ": r"$\lambda$",
     "–": "--",
 }
-
-
-def printable(text: Any) -> str:
-    """Text on one line, with control characters spelled out so that no terminal obeys them."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
-
-
-def labelled(label: str, text: str) -> str:
-    return f"{label:<11}{printable(text)}"
 
 
 def plain_text(table: Table, text_columns: int = 1, width: int | None = None) -> str:

@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
+_NOT_UTF8 = "is in an unknown encoding; save the file as UTF-8"
 
 
 def read_text(file: Path) -> str:
@@ -41,6 +42,8 @@ def read_text(file: Path) -> str:
 
 def normal_name(name: str) -> str:
     """A header or key without its case and spacing: ``Min Rates`` and ``minRates`` are one name."""
+    if not any(map(str.isalpha, name)):  # a range of users, such as 0-3
+        return name.strip()
     return re.sub(
         r"[\s_-]+", "_", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name.strip())
     ).lower()
@@ -55,6 +58,9 @@ def read_json(file: Path) -> Any:
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
+        line = text[error.pos - error.colno + 1 : error.pos + 1]
+        if (column := line.rfind(_UNDECODED)) >= 0 and error.colno - column <= 3:
+            raise InputError(f"line {error.lineno}, column {column + 1} {_NOT_UTF8}") from None
         raise InputError(f"not valid JSON: {error}") from None
     except RecursionError:
         check_depth(MAX_DEPTH + 1)
@@ -85,6 +91,14 @@ def read_toml(file: Path, keys: Collection[str]) -> dict[str, Any]:
     return _normalised(data, 0)
 
 
+def check_decoded(value: Any, place: str) -> None:
+    """Refuse text, or a flat list or table with text, whose meaning was lost in decoding."""
+    items = [*value, *value.values()] if isinstance(value, dict) else value
+    for item in items if isinstance(items, list) else [items]:
+        if isinstance(item, str) and _UNDECODED in item:
+            raise InputError(f"{place}: the text {item!r:.60} {_NOT_UTF8}")
+
+
 def with_normal_keys(table: dict[str, Any]) -> dict[str, Any]:
     return _without_repeats([(normal_name(key), value) for key, value in table.items()])
 
@@ -92,10 +106,8 @@ def with_normal_keys(table: dict[str, Any]) -> dict[str, Any]:
 def _normalised(value: Any, depth: int) -> Any:
     """Normal key names throughout, except in solvers' options, whose names are their own."""
     check_depth(depth)
-    if isinstance(value, str) and _UNDECODED in value:
-        raise InputError(
-            f"the text {value!r:.60} is in an unknown encoding; save the file as UTF-8"
-        )
+    if isinstance(value, str):
+        check_decoded(value, "a value")
     if isinstance(value, list):
         return [_normalised(item, depth + 1) for item in value]
     if not isinstance(value, dict):

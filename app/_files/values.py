@@ -38,19 +38,12 @@ def parse_power(value: Any, name: str) -> Any:
     return amount * _WATTS[unit.lower()]
 
 
-def by_user(values: Any, name: str) -> Any:
-    """Values per user from a file, where numbers and user numbers may be written as text."""
+def parse_numbers(values: Any, name: str) -> Any:
+    """A list or table of values, in which numbers may be written as text."""
 
     def number(value: Any) -> Any:
         return parse_number(value, name) if isinstance(value, str) else value
 
-    if not isinstance(values, dict):
-        return list(map(number, values)) if isinstance(values, list) else values
-    users = {}
-    for user, value in values.items():
-        if not re.fullmatch(r"\s*-?\d{1,18}\s*", str(user)):
-            raise InputError(f"{name}: a user is a whole number, not {user!r:.60}")
-        if int(user) in users:
-            raise InputError(f"{name}: user {int(user)} is given twice")
-        users[int(user)] = number(value)
-    return users
+    if isinstance(values, dict):
+        return {key: number(value) for key, value in values.items()}
+    return list(map(number, values)) if isinstance(values, list) else values

@@ -1,6 +1,8 @@
 """What every reader returns: named arrays, whose data is loaded only on request."""
 
 import dataclasses
+import math
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,9 +18,15 @@ NUMERIC_KINDS = "biufc"  # of dtypes; booleans count, since a mask is an assignm
 class Variable:
     shape: tuple[int, ...]
     read: Callable[[], Array]
-    numeric: bool = True
+    kind: str  # of its dtype
     mapped: bool = False  # reading allocates nothing, so the size limit is on the part used
-    listed: bool = True  # False for a cell's element when the whole cell is a variable too
+    listed: bool = True  # False for an element when the whole is a variable too
+    stacked: int = 0  # so many first axes count the elements of a cell or struct array
+    unsqueezed: tuple[int, ...] | None = None  # a cell's shape with its axes of length 1
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in NUMERIC_KINDS
 
 
 @dataclasses.dataclass
@@ -29,6 +37,7 @@ class Contents:
     ordered: bool = False  # a 3-D array is user, subcarrier, antenna unless told otherwise
     matlab: bool = False  # trailing axes of length 1 may be missing
     notes: list[str] = dataclasses.field(default_factory=list)
+    lengths: dict[str, int] = dataclasses.field(default_factory=dict)  # of cells and struct arrays
 
     def add(self, name: str, variable: Variable) -> None:
         if len(self.variables) >= MAX_VARIABLES:
@@ -36,33 +45,67 @@ class Contents:
         self.variables[name] = variable
 
     def add_array(self, name: str, array: Array) -> None:
-        self.add(name, Variable(array.shape, lambda: array, array.dtype.kind in NUMERIC_KINDS))
+        self.add(name, Variable(array.shape, lambda: array, array.dtype.kind))
 
     def add_cell(self, name: str, shape: Sequence[int]) -> None:
         """If a cell's elements ``name[i]`` are alike, offer them as one array, cell axes first."""
-        names = [f"{name}[{i}]" for i in range(int(np.prod(shape)))]
-        parts = [part for each in names if (part := self.variables.get(each)) and part.numeric]
-        if len(parts) < len(names) or len({part.shape for part in parts}) != 1:
-            return
-        outer = tuple(size for size in shape if size > 1)
+        self.lengths[name] = math.prod(shape)
+        names = [f"{name}[{i}]" for i in range(self.lengths[name])]
+        if self._alike(names):
+            whole = _stack([self.variables[each] for each in names], [n for n in shape if n > 1])
+            unsqueezed = (*shape, *self.variables[names[0]].shape)
+            self._replace(names, name, dataclasses.replace(whole, unsqueezed=unsqueezed))
 
-        def stack() -> Array:
-            stacked = np.stack([part.read() for part in parts])
-            return stacked.reshape(*outer, *parts[0].shape, order="F")
+    def gather_fields(self) -> None:
+        """Where all elements have a like array in a field, offer ``name[:].field`` instead."""
+        for first, variable in list(self.variables.items()):
+            match = re.fullmatch(r"(.*)\[0\]((?:\.[^.\[]+)+)", first)
+            if match and variable.listed and math.prod(variable.shape) > 1:
+                owner, field = match.groups()
+                names = [f"{owner}[{i}]{field}" for i in range(self.lengths.get(owner, 0))]
+                if len(names) > 1 and self._alike(names):
+                    whole = _stack([self.variables[each] for each in names], [len(names)])
+                    self._replace(names, f"{owner}[:]{field}", whole)
 
+    def find(self, name: str) -> Variable | None:
+        """The variable of this name, in which ``[:]`` stacks all elements along a first axis."""
+        owner, every, rest = name.partition("[:]")
+        if name in self.variables or not every:
+            return self.variables.get(name)
+        names = [f"{owner}[{i}]{rest}" for i in range(self.lengths.get(owner, 0))]
+        if not names and rest:  # a single struct has no index
+            names = [owner + rest]
+        parts = [self.find(each) for each in names]
+        if not (found := [part for part in parts if part]):
+            return None
         for each, part in zip(names, parts, strict=True):
-            self.variables[each] = dataclasses.replace(part, listed=False)
-        self.add(name, Variable((*outer, *parts[0].shape), stack))
+            if not part or part.shape != found[0].shape or not part.numeric:
+                fault = f"has shape {part.shape}" if part and part.numeric else "holds no numbers"
+                raise InputError(
+                    f"{name} needs arrays of one shape, such as {found[0].shape}; {each} {fault}"
+                )
+        return _stack(found, [len(found)])
 
     def load(self, name: str) -> Array:
         if not self.variables[name].mapped:
             check_shape(name, self.variables[name].shape)
         return self.variables[name].read()
 
+    def _alike(self, names: list[str]) -> bool:
+        parts = [part for each in names if (part := self.variables.get(each)) and part.numeric]
+        return len(parts) == len(names) and len({part.shape for part in parts}) == 1
 
-class UnclearFile(InputError):
-    """The file can be read in several ways. ``flags`` pick a likely one."""
+    def _replace(self, elements: list[str], name: str, whole: Variable) -> None:
+        for each in elements:
+            self.variables[each] = dataclasses.replace(self.variables[each], listed=False)
+        self.variables[name] = whole
 
-    def __init__(self, message: str, flags: Sequence[str] = ()) -> None:
-        super().__init__(message)
-        self.flags = list(flags)
+
+def _stack(parts: list[Variable], outer: list[int]) -> Variable:
+    shape = (*outer, *parts[0].shape)
+
+    def read() -> Array:
+        return np.stack([part.read() for part in parts]).reshape(shape, order="F")
+
+    kind = max((part.kind for part in parts), key=NUMERIC_KINDS.index)
+    return Variable(shape, read, kind, stacked=len(outer) + parts[0].stacked)

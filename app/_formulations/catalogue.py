@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from sdmaopt._formulations import SOLVER_FORMATS
 from sdmaopt._formulations.snapshots import master_at_optimum, some_allocation, some_multipliers
 from sdmaopt.models import big_m, interference, power_allocation, set_model, subcarrier
 from sdmaopt.models._errors import InputError
@@ -10,7 +11,6 @@ from sdmaopt.models._problem import Problem
 from sdmaopt.models._streams import served
 from sdmaopt.solvers._validation import suggest
 
-SOLVER_FORMATS = (".lp", ".mps", ".nl")
 _LOGARITHMS = "it has logarithms, which only .nl can hold"
 _CONIC = (
     "it is a cvxpy problem with exponential cones, which .lp and .mps cannot hold and cvxpy "
@@ -71,8 +71,8 @@ FORMULATIONS = {
 
 def find(name: str, suffix: str | None) -> Formulation:
     """The formulation of this name, if it can be written with this suffix."""
-    if name not in FORMULATIONS:
-        raise InputError(f"unknown model {name!r}; {suggest(name, FORMULATIONS)}")
+    if not isinstance(name, str) or name not in FORMULATIONS:
+        raise InputError(f"unknown model {name!r}; {suggest(str(name), FORMULATIONS)}")
     formulation = FORMULATIONS[name]
     if suffix in SOLVER_FORMATS and suffix not in formulation.formats:
         raise InputError(f"the model {name} cannot be written as {suffix}: {formulation.why_not}")

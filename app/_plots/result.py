@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdmaopt._plots.style import COLOURS, picture
@@ -12,7 +13,7 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.solvers._result import Result
 
 
-def draw(problem: Problem, result: Result, file: Path) -> None:
+def draw(problem: Problem, result: Result, files: list[Path]) -> Figure:
     """An infeasible result shows the allocation that meets a fraction of its demands."""
     beamformers, rates, title = result.beamformers, result.rates, result.status
     if result.objective is not None:
@@ -22,12 +23,13 @@ def draw(problem: Problem, result: Result, file: Path) -> None:
         beamformers, rates = result.diagnosis["beamformers"], result.diagnosis["rates"]
         fraction = result.diagnosis["fraction"]
         title += f"; shown: an allocation that meets about {fraction:.1%} of each demand"
-    with picture([file], 11, 3.5) as figure:
+    with picture(files, 11, 3.5) as figure:
         power, bars, progress = figure.subplots(1, 3, width_ratios=[1.2, 1, 1])
         figure.suptitle(title)
         _power_map(power, np.zeros(problem.channel.shape) if beamformers is None else beamformers)
         _rates(bars, problem, np.zeros(problem.users) if rates is None else rates)
         _progress(progress, result)
+    return figure
 
 
 def _power_map(axes: Axes, beamformers: Array) -> None:

@@ -96,6 +96,13 @@ def test_flags_override_the_configuration(cli, tmp_path):
         ([*RANDOM, "--min-rate", "5"], "0=10"),
         ([*RANDOM, "--set", "speed=11"], "unknown setting 'speed'"),
         ([*RANDOM, "--set", "config=1"], "unknown setting 'config'"),
+        ([*RANDOM, "--set", "power_options=5", "--set", "power_options.x=1"], "table of options"),
+        ([*RANDOM, "--set", "power_options.x=1", "--set", "power_options=5"], "power_options"),
+        ([*RANDOM, "--min-rate", "2-4=1"], "unknown user 4"),
+        ([*RANDOM, "--min-rate", "3-1=1"], "runs backwards"),
+        ([*RANDOM, "--weight", "every=1"], "or all"),
+        ([*RANDOM, "--users", "0,,1"], "a user is a whole number"),
+        ([*RANDOM, "--subcarriers", "0-2"], "unknown subcarrier 2"),
         ([*RANDOM, "--gap", "-1"], "gap"),
         ([*RANDOM, "--gap", "wide"], "--gap"),
         ([*RANDOM, "--time-limit", "nan"], "time_limit"),
@@ -138,7 +145,9 @@ def test_verify_takes_results_beamformers_and_assignments(cli, tmp_path):
         report = strict(cli("verify", FILE, *given.split(), "--json").out)
         assert report["feasible"], given
         assert report["objective"] == pytest.approx(EXPECTED["weights"]["optimum"])
-    cli("verify", FILE, "t.npz").refused("--allocation-var W --allocation-axes")
+    cli("verify", FILE, "t.npz").refused(
+        "--allocation-var W --allocation-axes antenna,subcarrier,user"
+    )
     ran = cli("verify", FILE, "w.npy", "--min-rate", "4=2", "--power", 40)
     assert ran.code == 4
     assert "over the budget of 40 by 10" in ran.out

@@ -2,7 +2,6 @@
 
 import io
 import pickle
-import shlex
 import struct
 import zipfile
 
@@ -29,6 +28,21 @@ def cell(items, shape):
     for i, item in enumerate(items):
         array[i] = item
     return array.reshape(shape, order="F")
+
+
+def structs(channels):
+    return np.array([[(h, k) for k, h in enumerate(channels)]], [("H", object), ("id", object)])
+
+
+def deepmimo(*stations):
+    """A cell of base stations, each with cells of users and of links to base stations."""
+
+    def links(channel):
+        arrays = [h.T[None] if len(h) > 1 else h for h in channel]
+        return cell([{"channel": h, "loc": np.ones((1, 3))} for h in arrays], (1, len(arrays)))
+
+    sites = [{"user": links(channel), "basestation": links(H[:2])} for channel in stations]
+    return {"set": cell(sites, (1, len(sites))), "params": {"array": np.ones((1, 3))}}
 
 
 def save_v73(file, variables):
@@ -58,12 +72,71 @@ def save_v73(file, variables):
             {"var": "s[1].H", "axes": STANDARD},
             H,
         ),
+        ({"ue": structs(H)}, {"var": "ue[:].H", "axes": STANDARD}, H),
+        ({"ue": structs(H)}, {"var": "ue(:).H", "axes": STANDARD}, H),
+        ({"ue": structs(H)}, {"axes": STANDARD}, H),
+        ({"ue": {"H": H[0]}}, {"var": "ue[:].H", "axes": STANDARD}, H[:1]),
+        ({"c": cell([{"H": h} for h in H], (1, 4))}, {"var": "c{:}.H", "axes": STANDARD}, H),
+        (
+            {"c": cell([structs(h[:, None]) for h in H], (1, 4))},
+            {"var": "c[:][:].H", "axes": "user,subcarrier,0,antenna"},
+            H,
+        ),
+        ({"c": cell(list(H), (1, 4))}, {"axes": f"0,{STANDARD}"}, H),
+        ({"c": cell(list(H), (1, 4))}, {"axes": f"{STANDARD},0"}, H),
+        ({"c": cell(list(H), (4, 1))}, {"axes": "user,0,subcarrier,antenna"}, H),
+        ({"c": cell(list(H[:, 0, :, None]), (1, 4))}, {"axes": "0,user,antenna"}, H[:, :1]),
+        (deepmimo(H), {"axes": "deepmimo"}, H),
+        (deepmimo(H[:1]), {"axes": "deepmimo"}, H[:1]),
+        (deepmimo(H[:, :1]), {"axes": "deepmimo"}, H[:, :1]),
+        (deepmimo(2 * H, H), {"var": "set{2}.user{:}.channel", "axes": "deepmimo"}, H),
         ({"channel": H[:, :, 0], "power": 2.0}, {}, H[:, :, :1]),
     ],
 )
 def test_matlab_habits(tmp_path, save, variables, flags, expected):
     save(tmp_path / "c.mat", variables)
     assert np.array_equal(read(tmp_path / "c.mat", **flags), expected)
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_v73])
+@pytest.mark.parametrize(
+    ("odd", "cause"), [(H[0, :2], r"has shape \(2, 2\)"), (np.zeros((0, 0)), ""), ("x", "holds no")]
+)
+def test_a_user_without_a_like_array_is_named_and_never_dropped(tmp_path, save, odd, cause):
+    save(tmp_path / "c.mat", {"ue": structs([*H, odd])})
+    with pytest.raises(InputError, match=rf"ue\[4\].H {cause}"):
+        read(tmp_path / "c.mat", var="ue[:].H", axes=STANDARD)
+
+
+@pytest.mark.parametrize(
+    ("var", "axes"),
+    [
+        ("H", STANDARD),
+        ("s.t.H", STANDARD),
+        ("ue[:].H", STANDARD),
+        ("c", f"0,{STANDARD}"),
+        ("grid", "user,subcarrier,0,antenna"),
+        ("H/value", "antenna,subcarrier,user"),
+    ],
+)
+def test_file_written_by_octave(var, axes):
+    """Octave 7.3 wrote it with ``save -hdf5``, from ``reshape((1:24) + 1i*(101:124), 4, 3, 2)``."""
+    expected = (np.arange(1, 25) + 1j * np.arange(101, 125)).reshape(4, 3, 2, order="F")
+    assert np.array_equal(read(CASES.parent / "stored" / "octave.h5", var=var, axes=axes), expected)
+
+
+@pytest.mark.parametrize(
+    ("array", "tool"),
+    [
+        (H[:, 0, None, None], "RT"),
+        (np.stack([H.real, H.imag])[:, :, 0, None, None], "RT"),
+        (H[None, :, 0, None, None], "PHY"),
+    ],
+)
+def test_sionna_without_its_trailing_axes(tmp_path, array, tool):
+    scipy.io.savemat(tmp_path / "c.mat", {"H": array})
+    with pytest.warns(UserWarning, match=f"Sionna {tool}"):
+        assert np.array_equal(read(tmp_path / "c.mat", axes="sionna"), H[:, :1])
 
 
 SIONNA = H.transpose(0, 2, 1)[None, :, None, None, :, None, :]
@@ -107,24 +180,6 @@ def test_problem_files_and_overrides(tmp_path, name):
     problem = sdmaopt.load_problem(file, noise="0dBm", min_rates={0: 0, 1: 3})
     assert (problem.power, problem.noise) == (5, 1e-3)
     assert (problem.min_rates.tolist(), problem.weights.tolist()) == ([0, 3, 0, 2], [1, 2, 3, 4])
-
-
-@pytest.mark.parametrize(
-    ("variables", "flags", "phrases"),
-    [
-        ({"H": H}, [], ["H has shape (4, 3, 2)"]),
-        ({"H": H, "G": H[0]}, [], ["H (4, 3, 2)", "G (3, 2)"]),
-        ({"H": H}, ["--var", "h"], ["no variable 'h'"]),
-        ({"H_re": H.real, "H_im": H.imag}, [], ["--var H_re,H_im"]),
-        ({"H": np.stack([H, H], 1)}, ["--axes", "deepmimo"], ["2 receive antennas", "user,0,"]),
-        ({"H": H}, ["--axes", "user,antenna"], ["names 2 axes"]),
-    ],
-)
-def test_unclear_file_gets_a_command_that_works(cli, variables, flags, phrases):
-    scipy.io.savemat("my file.mat", variables)
-    ran = cli("solve", "my file.mat", *flags)
-    ran.refused(*phrases)
-    assert cli(*shlex.split(ran.err.split("try: sdmaopt")[1])).code == 0
 
 
 def test_rates_are_the_same_under_conjugation_and_beamformers_conjugate(tmp_path):

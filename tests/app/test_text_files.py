@@ -109,6 +109,11 @@ LINES = long_table().splitlines()
         (LINES[:1], "no data under the header"),
         (["1.5,2", "3"], "row 2 has 1 values"),
         (["1.5x,2", "3,4"], "row 1, column 1"),
+        (["[9 -4 5 ]", "[8 -3 4 ]"], "row 1, column 1: '.9' holds numbers"),
+        (["(9 -4 5 )", "(8 -3 4 )"], "row 1, column 1"),
+        (["a,7 -4 5", "b,8 -3 4"], "row 1, column 1"),
+        (["1.5,2.5,[9 -4 5]", "3.5,4.5,[8 -3 4]"], "row 1, column 3"),
+        (['"[9, -4]",1.5,2.5', '"[8, -3]",3.5,4.5'], "row 1, column 1"),
         (["1.5,2", "3,4"], "name its axes"),
     ],
 )
@@ -139,7 +144,13 @@ def test_json_and_toml_variants(tmp_path, edit, encoding):
         ('{"channel": [[[1]]], "noise": 1, "Noise": 2}', "twice"),
         ('{"channel": [[[1]]], "noise": "1,500"}', "ambiguous"),
         ('{"channel": {"real": [[[1]]], "imag": [[1]]}}', "one shape"),
-        ('{"channel": [[[1, null]]]}', "numbers only"),
+        ('{"channel": [[[1, null]]]}', r"channel\[0\]\[0\]\[1\] is null"),
+        (
+            '{"channel": {"real": [[[1]]], "imag": [[["2"]]]}}',
+            r'imag\[0\]\[0\]\[0\] is the text "2"',
+        ),
+        ('{"channel": [[[1.5, true]]]}', "is true"),
+        ('{"channel": [[[1, 2]], [[3]]]}', r"channel\[1\] has shape \(1, 1\)"),
         ('{"channel": [[[1', "not valid JSON"),
         ('{"power": 1}', "'channel' is missing"),
     ],
@@ -147,6 +158,22 @@ def test_json_and_toml_variants(tmp_path, edit, encoding):
 def test_bad_json_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text, "p.json")
+
+
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ('{"channel": [[[1]]],\n "noise":\xa01}', "line 2, column 10"),
+        ('{"channel": [[[–1]]]}', "line 1, column 16"),
+        ('{"channel": [[["–1"]]]}', r"channel\[0\]\[0\]\[0\]"),
+        ('{"channel": [[[1]]], "noise": "1 µW"}', "noise"),
+        ('{"channel": [[[1]]], "weights": {"0–0": 1}}', "weights"),
+        ('{"channel": [[[1]]], "légende": 1}', "a key"),
+    ],
+)
+def test_json_in_a_legacy_encoding_is_named(tmp_path, text, place):
+    with pytest.raises(InputError, match=f"{place}.*unknown encoding.*UTF-8"):
+        read(tmp_path, text, "p.json", "cp1252")
 
 
 @pytest.mark.parametrize(

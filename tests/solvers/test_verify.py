@@ -47,9 +47,52 @@ def test_interference_is_counted_and_each_broken_constraint_is_sized(problem):
     assert (report.feasible, report.zero_forcing, report.gap) == (False, False, None)
 
 
-@pytest.mark.parametrize(("excess", "feasible"), [(5e-10, True), (2e-9, False)])
-def test_power_tolerance(problem, result, excess, feasible):
-    assert sdmaopt.verify(problem, result.beamformers * np.sqrt(1 + excess)).feasible == feasible
+@pytest.mark.parametrize(
+    ("excess", "feasible", "scaled"),
+    [(5e-10, True, False), (2e-9, True, True), (1e-6, True, True), (1.01e-6, False, False)],
+)
+def test_power_tolerance(problem, result, excess, feasible, scaled):
+    beamformers = result.beamformers * np.sqrt(1 + excess)
+    report = sdmaopt.verify(problem, beamformers)
+    graded = sdmaopt.solve(problem, lambda _: beamformers)
+    assert report.feasible == (graded.beamformers is not None) == feasible
+    for answer, said in ((report, report.notes), (graded, graded.warnings)):
+        assert ("scaled down" in " ".join(said)) == scaled
+        if feasible:
+            assert np.sum(np.abs(answer.beamformers) ** 2) <= problem.power * (1 + 1e-9)
+            assert answer.rates == pytest.approx(achieved_rates(problem, answer.beamformers), 1e-12)
+
+
+def test_single_precision_beamformers_are_accepted():
+    over = 0
+    for seed in range(40):
+        problem = Problem(sdmaopt.rayleigh(3, 1, 16, seed), 10)
+        beamformers = matched_filter(problem).astype(np.complex64)
+        over += np.sum(np.abs(beamformers.astype(complex)) ** 2) > 10 * (1 + 1e-9)
+        assert sdmaopt.verify(problem, beamformers).feasible
+    assert over > 10
+
+
+def test_another_convention_is_named_only_where_it_fits_far_better():
+    problem = Problem(sdmaopt.rayleigh(3, 4, 4), 100)
+    best = sdmaopt.solve(problem)
+    for wrong, advice in (
+        (best.beamformers.conj(), "--conjugate"),
+        (best.beamformers.swapaxes(1, 2), "subcarrier and antenna axes swapped"),
+        (best.beamformers.swapaxes(1, 2).conj(), "conjugated and with"),
+    ):
+        note = sdmaopt.verify(problem, wrong).notes[0]
+        assert advice in note
+        assert f"{best.objective:.6g}" in note
+        assert advice in sdmaopt.solve(problem, lambda _, w=wrong: w).warnings[0]
+    for right in (best.beamformers, matched_filter(problem)):
+        assert "are worth" not in " ".join(sdmaopt.verify(problem, right).notes)
+
+
+def test_an_all_zero_channel_gets_a_warning():
+    blank = Problem(np.zeros((2, 1, 2)), 1)
+    assert "all zero" in sdmaopt.solve(blank).warnings[0]
+    assert "all zero" in sdmaopt.verify(blank, [[0]]).notes[-1]
 
 
 @pytest.mark.parametrize(("excess", "feasible"), [(5e-7, True), (2e-6, False)])

@@ -1,0 +1,63 @@
+"""The error for a file that can be read in several ways, with those ways."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from sdmaopt.models._errors import InputError
+
+CHANNEL_AXES = ("user", "subcarrier", "antenna")
+
+
+class Reading(NamedTuple):
+    """A way to read an array of this shape."""
+
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    var: str | None = None  # only where the user has yet to choose it
+
+    def size(self, axis: str) -> int:
+        return self.shape[self.axes.index(axis)] if axis in self.axes else 1
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(map(self.size, CHANNEL_AXES))
+
+    @property
+    def settings(self) -> dict[str, str]:
+        return ({"var": self.var} if self.var else {}) | {"axes": ",".join(self.axes)}
+
+    @property
+    def gives(self) -> str:
+        axes = ("sample",) * ("sample" in self.axes) + CHANNEL_AXES
+        return ", ".join(f"{self.size(a)} {a}{'s' * (self.size(a) != 1)}" for a in axes)
+
+
+class UnclearFile(InputError):
+    """The file does not say how to read it. ``readings`` are those that fit the evidence."""
+
+    def __init__(self, message: str, readings: Sequence[Reading] = ()) -> None:
+        super().__init__(message)
+        self.readings = list(readings)
+        self.prefix = "--"  # of the flags that choose a reading
+        self.lacks_power = False
+
+    def offer(self, spell: Callable[[dict[str, str]], str], separator: str = " ") -> str:
+        """The end of the message: each reading's settings, and the sizes that they give."""
+        if not self.readings:
+            return ""
+        ways = [f"{spell(each.settings)} ({each.gives})" for each in self.readings]
+        if len(ways) == 1:
+            return f". This reading fits: {ways[0]}"
+        lead = ". Several readings fit, and others may; take the one that matches your data:"
+        return lead + separator + f";{separator}".join(ways)
+
+
+@contextmanager
+def offering_keywords() -> Iterator[None]:
+    """Spell the readings of an unclear file as Python's keywords, or a study file's keys."""
+    try:
+        yield
+    except UnclearFile as error:
+        offer = error.offer(lambda keys: ", ".join(f'{k}="{v}"' for k, v in keys.items()))
+        raise InputError(f"{error}{offer}") from None

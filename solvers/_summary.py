@@ -1,0 +1,71 @@
+"""A result or a report as labelled lines for a reader."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+Line = tuple[str, str]
+
+
+def printable(text: Any) -> str:
+    """Text on one line, with control characters spelled out so that no terminal obeys them."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def labelled(label: str, text: str) -> str:
+    return f"{label:<11}{printable(text)}"
+
+
+def as_text(lines: Iterable[Line]) -> str:
+    return "\n".join(labelled(*line) for line in lines)
+
+
+def result_lines(result: Any) -> Iterator[Line]:
+    used = [f"{role} {name.split()[0]}" for role, name in result.config.get("solvers", {}).items()]
+    yield "Method", result.config.get("method", "–") + f" ({', '.join(used)})" * bool(used)
+    nodes = f", {result.nodes} nodes" * (result.nodes > 1)
+    yield "Status", f"{result.status} (stop: {result.stop_reason}; {result.seconds:.2f} s{nodes})"
+    if result.status != "infeasible":
+        yield from _figures(result)
+    if result.dual_bound is not None and result.multipliers:
+        proof = "; under 0, it proves infeasibility" * (result.dual_bound < 0)
+        price = result.multipliers["power"]
+        yield "Dual bound", f"{result.dual_bound:.8g} at λ = {price:.6g}{proof}"
+    for warning in result.warnings:
+        yield "Warning", warning
+    if result.diagnosis:
+        yield from _advice(result.diagnosis)
+
+
+def report_lines(report: Any, budget: float) -> Iterator[Line]:
+    yield "Verdict", "feasible" if report.feasible else "not feasible"
+    for violation in report.violations:
+        yield "Broken", f"{violation.constraint}: {violation.message}"
+    yield "Power", f"{report.power:.9g} of {budget:g}"
+    yield from _figures(report)
+    for note in report.notes:
+        yield "Note", note
+    if report.bound is None:
+        yield "Note", "no zero-forcing allocation meets these demands, so there is no bound"
+
+
+def _figures(graded: Any) -> Iterator[Line]:
+    for label, value in (("Objective", graded.objective), ("Bound", graded.bound)):
+        yield label, "–" if value is None else f"{value:.8g}"
+    yield "Gap", "–" if graded.gap is None else f"{100 * graded.gap:.3g} %"
+
+
+def _advice(diagnosis: Any) -> Iterator[Line]:
+    users, fraction = diagnosis["conflict"], diagnosis["fraction"]
+    if len(users) == 1:
+        yield "Conflict", f"the demand of user {users[0]} cannot be met even alone"
+    else:
+        fewer = "" if diagnosis["minimal"] else "; fewer of them may conflict too"
+        listed = ", ".join(map(str, users))
+        yield "Conflict", f"the demands of users {listed} cannot all be met{fewer}"
+    met = "no positive fraction of every demand was found: drop one in the conflict"
+    if fraction > 0:
+        unit = 10 ** (math.floor(math.log10(fraction)) - 3)  # round down, so that it stays true
+        shown = f"{math.floor(fraction / unit) * unit:.4g}"
+        met = f"{shown} of every demand; the result's diagnosis holds that allocation"
+    yield "Can be met", met

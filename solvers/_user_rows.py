@@ -1,0 +1,50 @@
+"""What each user asked for and got."""
+
+from typing import Any
+
+import numpy as np
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.solvers._result import Result
+from sdmaopt.solvers._solve import check_problem
+from sdmaopt.solvers._verify import Report
+
+
+def user_rows(problem: Problem, result: Result | Report) -> list[dict[str, Any]]:
+    """A row for each user, which ``pandas.DataFrame`` takes as it is.
+
+    The keys are ``user``, ``weight``, ``demand``, ``rate``, ``power``, ``subcarriers`` (on how
+    many it has power) and ``price`` (its demand's multiplier μ). What does not apply is None.
+    """
+    check_pair(problem, result, Result, Report)
+    power = None if result.beamformers is None else (np.abs(result.beamformers) ** 2).sum(axis=2)
+    priced = isinstance(result, Result) and result.status != "infeasible" and result.multipliers
+    columns = {
+        "user": range(problem.users),
+        "weight": problem.weights,
+        "demand": problem.min_rates,
+        "rate": result.rates,
+        "power": None if power is None else power.sum(axis=1),
+        "subcarriers": None if power is None else np.count_nonzero(power, axis=1),
+        "price": priced["rates"] if priced else None,
+    }
+    values = (
+        [None] * problem.users if each is None else np.asarray(each).tolist()
+        for each in columns.values()
+    )
+    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def check_pair(problem: Problem, result: Any, *kinds: type) -> None:
+    """Refuse what is not of these kinds, or is plainly the answer to another problem."""
+    check_problem(problem)
+    if type(result) not in kinds:
+        wanted = " or ".join(f"sdmaopt.{kind.__name__}" for kind in kinds)
+        raise InputError(f"expected a {wanted}, not {type(result).__name__}")
+    diagnosis, prices = (getattr(result, name, None) or {} for name in ("diagnosis", "multipliers"))
+    beams = diagnosis.get("beamformers", result.beamformers)
+    if (beams is not None and beams.shape != problem.channel.shape) or (
+        prices and len(prices["rates"]) != problem.users
+    ):
+        raise InputError(f"this answers another problem than one of shape {problem.channel.shape}")
