@@ -4,12 +4,14 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import (
     BeforeValidator,
+    Discriminator,
     Field,
+    Tag,
     TypeAdapter,
     ValidationInfo,
     field_validator,
@@ -29,7 +31,14 @@ Row = dict[str, Any]
 _User = int | Literal["all"]
 # Ranges are spelled out, so that the order of the keys no longer matters to a study's identity.
 _KEYS = BeforeValidator(lambda v: by_user(v, None, "a key") if isinstance(v, Mapping) else v)
-_PerUser = Annotated[dict[_User, Number] | list[Number], _KEYS]
+_FORM = Discriminator(lambda values: "table" if isinstance(values, Mapping) else "list")
+_Value = TypeVar("_Value")
+_ByUser = Annotated[
+    Annotated[dict[_User, _Value], Tag("table")] | Annotated[list[_Value], Tag("list")],
+    _FORM,
+    _KEYS,
+]
+_PerUser = _ByUser[Number]
 _Decibels = Annotated[Number, Field(ge=-300, le=300)]
 _COUNT: TypeAdapter[int] = TypeAdapter(Count)
 _SIZES = ("users", "subcarriers", "antennas")
@@ -41,7 +50,7 @@ class Channel(Settings):
     users: Count | str | list[Whole] | None = None  # how many, or which of a file's
     subcarriers: Count | str | list[Whole] | None = None
     antennas: Count | None = None
-    attenuation_db: Annotated[dict[_User, _Decibels] | list[_Decibels], _KEYS] = {}
+    attenuation_db: _ByUser[_Decibels] = {}
     real_time_attenuation_db: _Decibels = 0.0
     taps: Count = 8
     decay_db: Annotated[_Decibels, Field(ge=0)] = 3.0

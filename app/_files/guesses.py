@@ -92,7 +92,7 @@ def _cost(reading: Reading, variable: Variable) -> float:
     cost = 2.0 * (users == 1) + 2.5 * (antennas == 1)
     cost += 0.5 * (users > 64) + 1.0 * (users > 256) + 1.5 * (users > _MOST_USERS)
     cost += 0.5 * (antennas > 64) + 9.0 * (antennas > _MOST_ANTENNAS)
-    cost += 0.25 * (antennas.bit_count() > 1) + 0.75 * (antennas > 16 and antennas % 8 != 0)
+    cost += 0.25 * (antennas.bit_count() > 1) + 0.75 * min(antennas // 17, 2) * (antennas % 8 != 0)
     cost += 0.75 * (1 < subcarriers < 8) + 3.0 * (
         _counts_samples(subcarriers) or subcarriers > 4096
     )

@@ -43,10 +43,12 @@ def follow(
             "its axes with --axes",
             [like_channel, standard],
         )
+    ways = matching_readings(channel, variable, mask)
+    advice = "name its axes with --axes" if ways else "no order of its axes gives those sizes"
     raise UnclearFile(
         f"{name} has shape {variable.shape}, but the channel's shape is {channel.reading.shape} "
-        f"as {','.join(channel.reading.axes)}; name its axes with --axes",
-        matching_readings(channel, variable, mask),
+        f"as {','.join(channel.reading.axes)}; {advice}",
+        ways,
     )
 
 

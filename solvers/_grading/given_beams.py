@@ -29,7 +29,9 @@ def better_convention(problem: ScaledProblem, beamformers: Array) -> list[str]:
     best, note = own, []
     for other, change, advice in _conventions(beamformers):
         value = measure(problem, other).objective
-        far = value > _FAR_BETTER * own or (not nulls and is_zero_forcing(problem, other))
+        # Exact nulls are no accident, so they outweigh a chance gain in rate.
+        other_nulls = is_zero_forcing(problem, other)
+        far = other_nulls if other_nulls != nulls else value > _FAR_BETTER * own
         if far and value > 1.01 * best:
             best = value
             note = [f"{change}, these beamformers are worth {value:.6g}, not {own:.6g}: {advice}"]

@@ -84,6 +84,11 @@ def test_other_axes_are_offered_with_the_channels_pick(cli):
     cli("verify", "run.mat", "run.mat", *flags).refused("-var V --allocation-axes antenna,user,2")
 
 
+def test_sizes_that_cannot_match_are_not_blamed_on_the_axes(cli):
+    np.save("w.npy", H)
+    cli("verify", "--rayleigh", "4,2,4", "w.npy", "--power", 1).refused("no order of its axes")
+
+
 def test_an_allocation_for_the_whole_file_or_for_the_part(cli):
     part = np.ix_([1, 3], [0, 2, 3])
     best = sdmaopt.solve(sdmaopt.Problem(H[part], 10))

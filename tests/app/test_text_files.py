@@ -83,6 +83,14 @@ def test_shuffled_long_table_with_a_complex_column(tmp_path):
     assert np.array_equal(read(tmp_path, frame.to_csv()).channel, H)
 
 
+def test_a_row_of_totals_is_no_user(tmp_path):
+    text = "name,a,b\nue 1,0.5,1.5\nue 2,2.5,3.5\nTotal,3,5\n"
+    assert read(tmp_path, text, axes="user,antenna").channel.tolist() == [
+        [[0.5, 1.5]],
+        [[2.5, 3.5]],
+    ]
+
+
 def test_assumptions_are_not_silent(tmp_path):
     with pytest.warns(UserWarning, match="numbers user, subcarrier, antenna from 1"):
         read(tmp_path, long_table(first=1))

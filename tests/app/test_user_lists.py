@@ -86,9 +86,14 @@ def test_a_study_keeps_a_part_and_shows_the_readers_notes(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("channel", "cause"),
-    [('path = "c.npy"\nusers = 3', "which of the file's"), ('users = "0-3"', "a number of them")],
+    [
+        ('path = "c.npy"\nusers = 3', "which of the file's"),
+        ('users = "0-3"', "a number of them"),
+        ('attenuation_db = { all = "" }', "attenuation_db.table: .* valid number"),
+        ("attenuation_db = { 3-1 = 1 }", "attenuation_db: .*backwards"),
+    ],
 )
-def test_a_count_and_a_list_of_users_are_not_confused(tmp_path, channel, cause):
+def test_bad_users_in_a_study_are_named(tmp_path, channel, cause):
     (tmp_path / "s.toml").write_text(f"[channel]\n{channel}")
     with pytest.raises(InputError, match=cause):
         load_study(tmp_path / "s.toml")

@@ -89,6 +89,15 @@ def test_another_convention_is_named_only_where_it_fits_far_better():
         assert "are worth" not in " ".join(sdmaopt.verify(problem, right).notes)
 
 
+def test_poor_zero_forcing_beams_get_no_hint_from_a_chance_gain():
+    channel = np.array([[[1, 1j, 1]], [[1, 1j, 1.01 + 0.01j]]])
+    problem, beamformers = Problem(channel, 1), np.linalg.pinv(channel[:, 0]).T[:, None]
+    beamformers /= np.linalg.norm(beamformers)
+    report = sdmaopt.verify(problem, beamformers)
+    assert sdmaopt.verify(problem, beamformers.conj()).objective > 2 * report.objective
+    assert report.notes == ()
+
+
 def test_an_all_zero_channel_gets_a_warning():
     blank = Problem(np.zeros((2, 1, 2)), 1)
     assert "all zero" in sdmaopt.solve(blank).warnings[0]
