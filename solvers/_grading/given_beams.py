@@ -26,15 +26,14 @@ def within_budget(problem: ScaledProblem, beamformers: Array) -> tuple[Array, li
 def better_convention(problem: ScaledProblem, beamformers: Array) -> list[str]:
     """A note, if the beamformers look made for hᴴw or for another order of equally long axes."""
     own, nulls = measure(problem, beamformers).objective, is_zero_forcing(problem, beamformers)
-    best, note = own, []
+    best, note = (nulls, _FAR_BETTER * own), []
     for other, change, advice in _conventions(beamformers):
-        value = measure(problem, other).objective
-        # Exact nulls are no accident, so they outweigh a chance gain in rate.
-        other_nulls = is_zero_forcing(problem, other)
-        far = other_nulls if other_nulls != nulls else value > _FAR_BETTER * own
-        if far and value > 1.01 * best:
-            best = value
-            note = [f"{change}, these beamformers are worth {value:.6g}, not {own:.6g}: {advice}"]
+        # Exact nulls are no accident, so they outweigh any difference in rate.
+        other_nulls, value = is_zero_forcing(problem, other), measure(problem, other).objective
+        if value > 0 and (other_nulls, value) > best:
+            best = other_nulls, 1.01 * value
+            worth = "zero-forcing and " * other_nulls + f"worth {value:.6g}, not {own:.6g}"
+            note = [f"{change}, these beamformers are {worth}: {advice}"]
     return note
 
 

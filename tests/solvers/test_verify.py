@@ -86,7 +86,7 @@ def test_another_convention_is_named_only_where_it_fits_far_better():
         assert f"{best.objective:.6g}" in note
         assert advice in sdmaopt.solve(problem, lambda _, w=wrong: w).warnings[0]
     for right in (best.beamformers, matched_filter(problem)):
-        assert "are worth" not in " ".join(sdmaopt.verify(problem, right).notes)
+        assert "worth" not in " ".join(sdmaopt.verify(problem, right).notes)
 
 
 def test_poor_zero_forcing_beams_get_no_hint_from_a_chance_gain():
@@ -96,6 +96,7 @@ def test_poor_zero_forcing_beams_get_no_hint_from_a_chance_gain():
     report = sdmaopt.verify(problem, beamformers)
     assert sdmaopt.verify(problem, beamformers.conj()).objective > 2 * report.objective
     assert report.notes == ()
+    assert "--conjugate" in sdmaopt.verify(problem, beamformers.conj()).notes[0]
 
 
 def test_an_all_zero_channel_gets_a_warning():
