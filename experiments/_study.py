@@ -1,98 +1,29 @@
 """What a study is: a channel source, a problem, swept parameters, and the methods to run."""
 
 import itertools
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import (
-    BeforeValidator,
-    Discriminator,
     Field,
-    Tag,
-    TypeAdapter,
-    ValidationInfo,
-    field_validator,
     model_validator,
 )
 
-from sdmaopt.experiments._channels import draw_seed, multipath, rayleigh
+from sdmaopt.experiments._channels import draw_seed
+from sdmaopt.experiments._source import SIZES, ByUser, Channel
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._users import by_user
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._validation import ANY_CASE, Count, Number, Positive, Settings, Whole, suggest
+from sdmaopt.solvers._validation import Count, Number, Positive, Settings, Whole, suggest
 
 Point = dict[str, float]
 Row = dict[str, Any]
-_User = int | Literal["all"]
-# Ranges are spelled out, so that the order of the keys no longer matters to a study's identity.
-_KEYS = BeforeValidator(lambda v: by_user(v, None, "a key") if isinstance(v, Mapping) else v)
-_FORM = Discriminator(lambda values: "table" if isinstance(values, Mapping) else "list")
-_Value = TypeVar("_Value")
-_ByUser = Annotated[
-    Annotated[dict[_User, _Value], Tag("table")] | Annotated[list[_Value], Tag("list")],
-    _FORM,
-    _KEYS,
-]
-_PerUser = _ByUser[Number]
-_Decibels = Annotated[Number, Field(ge=-300, le=300)]
-_COUNT: TypeAdapter[int] = TypeAdapter(Count)
-_SIZES = ("users", "subcarriers", "antennas")
+_PerUser = ByUser[Number]
 _SWEPT_SETTINGS = ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts")
-
-
-class Channel(Settings):
-    model: Annotated[Literal["rayleigh", "multipath", "file"], ANY_CASE] = "rayleigh"
-    users: Count | str | list[Whole] | None = None  # how many, or which of a file's
-    subcarriers: Count | str | list[Whole] | None = None
-    antennas: Count | None = None
-    attenuation_db: _ByUser[_Decibels] = {}
-    real_time_attenuation_db: _Decibels = 0.0
-    taps: Count = 8
-    decay_db: Annotated[_Decibels, Field(ge=0)] = 3.0
-    path: str | None = None
-    var: str | None = None
-    axes: str | None = None
-    conjugate: bool = False
-
-    @field_validator("users", "subcarriers", mode="wrap")
-    @classmethod
-    def _count_or_list(cls, value: Any, check: Any, info: ValidationInfo) -> Any:
-        if info.data.get("model") != "file":
-            if isinstance(value, list) or (isinstance(value, str) and re.search(r"\d[-,]", value)):
-                raise ValueError(f"a random channel takes a number of them, not {value!r:.60}")
-            return None if value is None else _COUNT.validate_python(value)
-        if isinstance(value, int | float):
-            raise ValueError(
-                f'say which of the file\'s to keep, such as "0-3" or [0, 2], not {value}'
-            )
-        return check(value)
-
-    @model_validator(mode="after")
-    def _fits_its_model(self) -> Self:
-        own = {
-            "rayleigh": {*_SIZES},
-            "multipath": {*_SIZES, "taps", "decay_db"},
-            "file": {"path", "var", "axes", "conjugate", "users", "subcarriers"},
-        }
-        if foreign := self.model_fields_set & (own["multipath"] | own["file"]) - own[self.model]:
-            raise ValueError(f"{min(foreign)} does not apply to the channel model {self.model}")
-        if self.model == "file" and self.path is None:
-            raise ValueError("the channel model file needs a path")
-        return self
-
-    def draw(self, seed: np.random.SeedSequence) -> Array:
-        users, subcarriers, antennas = self.users, self.subcarriers, self.antennas
-        if not (isinstance(users, int) and isinstance(subcarriers, int) and antennas):
-            raise InputError("a random channel needs users, subcarriers and antennas")
-        shape = users, subcarriers, antennas
-        if self.model == "multipath":
-            return multipath(*shape, seed, self.taps, self.decay_db)
-        return rayleigh(*shape, seed)
 
 
 class Demands(Settings):
@@ -108,7 +39,7 @@ class Demands(Settings):
 
 
 _SWEEPABLE = {
-    "channel": (*_SIZES, "real_time_attenuation_db", "taps", "decay_db"),
+    "channel": (*SIZES, "real_time_attenuation_db", "taps", "decay_db"),
     "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight"),
     "solver": _SWEPT_SETTINGS,
 }
