@@ -20,7 +20,7 @@ def test_a_table_is_the_commands_and_leaves_no_files(cli, tmp_path):
 def test_settings_reach_every_method(tmp_path):
     made = sdmaopt.reproduce("dual-by-iteration", tmp_path, workers=1, gap=0.5)
     assert [file.suffix for file in made.files if file.exists()] == [".png", ".pdf"]
-    with pytest.raises(sdmaopt.InputError, match="other settings.*gap"):
+    with pytest.raises(sdmaopt.InputError, match=r"other settings.*gap"):
         sdmaopt.reproduce("dual-by-iteration", tmp_path, workers=1)
     with pytest.raises(sdmaopt.InputError, match="nonesuch"):
         sdmaopt.reproduce("table1", draws=1, workers=1, power_solver="nonesuch")
