@@ -1,15 +1,49 @@
-"""The rate curve for compiled callers, one stream at a time."""
+"""The rate curve for compiled callers: the value of the best response, for lanes of streams."""
 
-import math
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sdmaopt.models._jit import kernel
+from sdmaopt.models._lanes import Lanes, anywhere, doubled, larger, octaves, smaller, where
+from sdmaopt.models._rates.curve import LN2
 
 
-@kernel(allocates=False)
-def stream_value(level: float, cost: float, power_price: float) -> float:
-    """The value of the best response, where the water ``level`` is worth / (power_price · ln 2)."""
-    if level <= cost:
-        return 0.0
-    share = level - cost
-    nats = math.log(level / cost) if share > cost else math.log1p(share / cost)
-    return power_price * (level * nats - share)
+class PricedCurve(NamedTuple):
+    """The fields of a ``RateCurve``, and the price of the whole budget."""
+
+    power_price: float
+    ceiling: float
+    steps: int  # the length of the next two, which may be arrays or pointers
+    thresholds: Any
+    rates: Any
+
+
+@kernel(allocates=False, inline=True)
+def stream_values(
+    curve: PricedCurve, worth: Lanes, cost: Lanes, lowest: Lanes, highest: Lanes
+) -> Lanes:
+    """The most of worth · rate − power_price · share, as in ``RateCurve.best_response``."""
+    if curve.steps:
+        value = where(lowest > 0.0, -np.inf, 0.0)
+        price = cost * curve.power_price
+        for level in range(curve.steps - 1, 0, -1):
+            earned = worth * curve.rates[level]
+            if not anywhere(earned > value):  # lower levels earn less still
+                break
+            allowed = (lowest <= float(level)) & (float(level) <= highest)
+            value = where(allowed, larger(earned - price * curve.thresholds[level], value), value)
+        return value
+
+    share = smaller(cost * curve.ceiling, worth * (1 / (curve.power_price * LN2)) - cost)
+    # ln(1 + share / cost) = whole · ln 2 + 2 artanh(s), with |s| ≤ 0.2. The series is exact to
+    # rounding, and keeps its digits at low SNR, where whole is 0.
+    whole = octaves(cost + share, cost)
+    near = doubled(cost, whole)
+    s = (share + (cost - near)) / (share + (cost + near))
+    s2 = s * s
+    s4 = s2 * s2
+    even = 1.0 + s4 * (1 / 5 + s4 * (1 / 9 + s4 * (1 / 13 + s4 * (1 / 17 + s4 * (1 / 21)))))
+    odd = 1 / 3 + s4 * (1 / 7 + s4 * (1 / 11 + s4 * (1 / 15 + s4 * (1 / 19))))
+    rate = whole + s * (2 / LN2) * (even + s2 * odd)
+    return where(share > 0.0, worth * rate - share * curve.power_price, 0.0)

@@ -1,0 +1,62 @@
+"""Good sets without a proof: seat given users, add greedily, and exchange."""
+
+import numpy as np
+
+from sdmaopt.models._jit import is_raised, kernel
+from sdmaopt.solvers._backends.search.candidates import appraise, project, seat
+from sdmaopt.solvers._backends.search.shortlist import choose
+from sdmaopt.solvers._backends.search.work import (
+    BEST,
+    USER,
+    VALUE,
+    ZERO,
+    Work,
+    keep,
+    member,
+    table,
+)
+
+
+@kernel(allocates=False)
+def add(w: Work, d: int, user: int) -> bool:
+    """Make ``user`` member d with every other candidate still open, if that can be done."""
+    here = table(w, d)
+    for j in range(w.size[d] if d < w.width else 0):
+        if here[USER, j] == user:
+            appraise(w, d, j, j + 1)
+            if here[VALUE, j] == -np.inf:
+                break
+            seat(w, d, j)
+            keep(w, d + 1)
+            if d + 1 < w.width:
+                project(w, d, ZERO, w.size[d])
+            return True
+    return False
+
+
+@kernel(allocates=False)
+def exchange(w: Work) -> None:
+    """Drop each member of the best set in turn and refill it greedily, until that stops helping."""
+    before, seated = -np.inf, w.forced
+    while w.score[BEST] - 1e-9 * abs(w.score[BEST]) > before:
+        before = w.score[BEST]
+        for out in range(w.width - 1, w.forced - 1, -1):
+            without, d = w.best_member[out], w.forced
+            if without < 0 and out > d and w.best_member[out - 1] < 0:
+                continue  # of the empty places, one is enough
+            for i in range(w.width):
+                w.order[i] = w.best_member[i]
+            for i in range(w.forced, w.width):
+                user = w.order[i]
+                if is_raised(w.stop):
+                    return
+                if d < seated and member(w, d) == user != without:  # still there from last time
+                    d += 1
+                elif user != without and add(w, d, user):
+                    seated = d = d + 1
+            while d < w.width and not is_raised(w.stop):
+                appraise(w, d, ZERO, w.size[d])
+                j = choose(w, d, w.value[d], without)
+                if j < 0 or not add(w, d, int(table(w, d)[USER, j])):
+                    break
+                seated = d = d + 1

@@ -1,0 +1,111 @@
+"""Which candidates could be in a better set than the best, and in what order to try them."""
+
+import numpy as np
+
+from sdmaopt.models._jit import kernel
+from sdmaopt.models._lanes import LANES, spread, where
+from sdmaopt.solvers._backends.search.candidates import appraise, seat
+from sdmaopt.solvers._backends.search.memory import Grid, Pointer, load, store
+from sdmaopt.solvers._backends.search.work import (
+    BAR,
+    BEST,
+    HOPE,
+    NOBODY,
+    PRUNED,
+    USER,
+    VALUE,
+    ZERO,
+    Work,
+    beats,
+    keep,
+    section_row,
+    table,
+)
+
+_KEY, _COLUMN, _AHEAD = range(3)
+_MOST_COUNTED = 200  # up to here, comparing all pairs in lanes is faster than sorting
+
+
+@kernel(allocates=False, inline=True)
+def choose(w: Work, d: int, most: float, without: int) -> int:
+    """The column that makes the best set, if that beats ``most``; otherwise -1."""
+    here, choice = table(w, d), -1
+    for j in range(w.size[d]):
+        if beats(here[VALUE, j], most) and here[USER, j] != without:
+            choice, most = j, here[VALUE, j]
+    return choice
+
+
+@kernel(allocates=False, inline=True)
+def _sort(keys: Grid, order: Pointer, count: int) -> None:
+    """List the columns by falling key. Equal keys stay in their order."""
+    if count <= _MOST_COUNTED:
+        for j in range(0, count, LANES):
+            key, column, ahead = load(keys, _KEY, j), load(keys, _COLUMN, j), spread(0.0)
+            for other in range(count):
+                tied = (keys[_COLUMN, other] < column) & (key <= keys[_KEY, other])
+                ahead += where(key < keys[_KEY, other], 1.0, where(tied, 1.0, 0.0))
+            store(keys, _AHEAD, j, ahead)
+        for j in range(count):
+            order[int(keys[_AHEAD, j])] = int(keys[_COLUMN, j])
+        return
+    gap = count
+    while gap > 1:  # Shell's sort
+        gap = max(gap * 5 // 11 - 1, 1)
+        for j in range(gap, count):
+            key, column, to = keys[_KEY, j], keys[_COLUMN, j], j
+            while to >= gap:
+                other_key, other = keys[_KEY, to - gap], keys[_COLUMN, to - gap]
+                if other_key > key or (other_key == key and other < column):
+                    break
+                keys[_KEY, to], keys[_COLUMN, to] = other_key, other
+                to -= gap
+            keys[_KEY, to], keys[_COLUMN, to] = key, column
+    for j in range(count):
+        order[j] = int(keys[_COLUMN, j])
+
+
+@kernel(allocates=False)
+def shortlist(w: Work, d: int, hurried: bool) -> None:
+    """Try each candidate as the last member. Then keep, by falling hope, those that could win.
+
+    If ``hurried``, all are pruned, at an estimate that takes no sorting.
+    """
+    here, room, keys, order = table(w, d), w.width - d, w.tables, w.order
+    most_hope, most_value = appraise(w, d, ZERO, w.size[d])
+    if beats(most_value, w.score[BEST]):
+        seat(w, d, choose(w, d, w.score[BEST], NOBODY))
+        keep(w, d + 1)
+
+    bar, pruned, count = w.score[BAR], w.score[PRUNED], 0
+    others = (min(room, w.size[d]) - 1) * max(most_hope, 0.0)
+    if hurried or most_value + others <= bar:
+        w.size[d], w.score[PRUNED] = 0, max(pruned, most_value + others)
+        return
+    for j in range(w.size[d]):
+        estimate = here[VALUE, j] + others
+        keys[_KEY, count], keys[_COLUMN, count] = here[HOPE, j], float(j)
+        count += estimate > bar
+        pruned = max(pruned, -np.inf if estimate > bar else estimate)
+    _sort(keys, order, count)
+
+    before = -1
+    while count != before:  # each candidate that goes takes its hope from the others' estimates
+        before, count, hopes = count, 0, 0.0
+        for place in range(min(room, before)):
+            hopes += here[HOPE, order[place]]
+        least = here[HOPE, order[room - 1]] if room <= before else 0.0
+        for place in range(before):
+            j = order[place]
+            estimate = here[VALUE, j] + (hopes - max(here[HOPE, j], least))
+            order[count] = j
+            count += estimate > bar
+            pruned = max(pruned, -np.inf if estimate > bar else estimate)
+    w.size[d], w.score[PRUNED] = count, pruned
+
+    spare = table(w, w.width)
+    for place in range(count):
+        j = order[place]
+        for row in range(section_row(w, w.subcarriers)):
+            spare[row, place] = here[row, j]
+    w.top[d], w.top[w.width] = w.top[w.width], w.top[d]
