@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -18,7 +18,7 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._users import by_user
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._validation import Count, Number, Positive, Settings, Whole, suggest
+from sdmaopt.solvers._validation import ANY_CASE, Count, Number, Positive, Settings, Whole, suggest
 
 Point = dict[str, float]
 Row = dict[str, Any]
@@ -36,6 +36,7 @@ class Demands(Settings):
     real_time_users: Whole = 1
     min_rate: Number | None = None
     real_time_weight: Number | None = None
+    precoding: Annotated[Literal["zero-forcing", "linear"], ANY_CASE] = "zero-forcing"
 
 
 _SWEEPABLE = {
@@ -111,7 +112,9 @@ class Study(Settings):
         for values, common in ((min_rates, demands.min_rate), (weights, demands.real_time_weight)):
             values.update({} if common is None else dict.fromkeys(real_time, common))
         channel = channel * 10 ** (-loss / 20)[:, None, None]
-        return Problem(channel, demands.power, min_rates, weights, demands.noise)
+        return Problem(
+            channel, demands.power, min_rates, weights, demands.noise, precoding=demands.precoding
+        )
 
 
 def _settings(entry: dict[str, Any]) -> dict[str, Any]:

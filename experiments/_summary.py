@@ -17,6 +17,8 @@ _MEANS = (
     "user_0_rate",
     "seconds",
     "setup_seconds",
+    "bound",
+    "capacity_bound",
 )
 _JOBS = {
     "subproblem": "subproblems by",
@@ -46,7 +48,7 @@ class _Mean:
 def draw_rows(study: Study, store: Store) -> Iterator[Row]:
     for index, point in enumerate(study.points):
         for draw, rows in store.draws(index):
-            for label, row in zip(study.labels, _graded(rows), strict=True):
+            for label, row in zip(study.labels, _graded(study, rows), strict=True):
                 figures = {k: v for k, v in row.items() if k not in ("history", "versions")}
                 yield _place(point) | {"draw": draw, "method": label} | figures
 
@@ -59,7 +61,7 @@ def summarise(study: Study, store: Store) -> list[Row]:
         means = [{name: _Mean() for name in _MEANS} for _ in study.labels]
         for _, rows in store.draws(index):
             common = all(row["objective"] is not None for row in rows)
-            for row, counts, mean in zip(_graded(rows), statuses, means, strict=True):
+            for row, counts, mean in zip(_graded(study, rows), statuses, means, strict=True):
                 counts[row["status"]] += 1
                 row["common_gap_percent"] = row["gap_percent"] if common else None
                 for name in _MEANS:
@@ -99,9 +101,10 @@ def _place(point: Point) -> Row:
     return {"x": next(iter(point.values()), None)} | point
 
 
-def _graded(rows: list[Row]) -> list[Row]:
-    """Grade every method of a draw against the same dual bound, and the same proved optimum."""
-    bound = min((row["dual_bound"] for row in rows if row["dual_bound"] is not None), default=None)
+def _graded(study: Study, rows: list[Row]) -> list[Row]:
+    """Grade every method of a draw against the same bound, and the same proved optimum."""
+    name = "bound" if study.problem.precoding == "linear" else "dual_bound"
+    bound = min((row[name] for row in rows if row[name] is not None), default=None)
     optimum = max((row["objective"] for row in rows if row["status"] == "optimal"), default=None)
 
     def percent(reference: float | None, objective: float | None) -> float | None:
@@ -111,6 +114,7 @@ def _graded(rows: list[Row]) -> list[Row]:
 
     return [
         row
+        | {"capacity_bound": row.get("capacity_bound")}  # the first release did not store it
         | {"gap_percent": percent(bound, row["objective"])}
         | {"loss_percent": percent(optimum, row["objective"])}
         for row in rows

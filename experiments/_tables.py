@@ -27,8 +27,9 @@ def overview(study: Study, summary: list[Row]) -> Table:
         ]
         for row in summary
     ]
+    bound = "linear" if study.problem.precoding == "linear" else "dual"
     notes = [
-        "Means ± standard errors over each method's feasible draws. Gaps are to the dual bound."
+        f"Means ± standard errors over each method's feasible draws. Gaps are to the {bound} bound."
     ]
     return Table(study.title, header, rows, notes + failures(summary))
 

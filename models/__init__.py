@@ -1,7 +1,7 @@
 """Problem data, zero-forcing algebra, and one formulation per public module.
 
-``power_allocation`` and ``interference`` build cvxpy problems. ``subcarrier``, ``master``,
-``set_model`` and ``big_m`` build Pyomo models. Import one by name::
+``power_allocation``, ``interference`` and ``capacity`` build cvxpy problems. ``subcarrier``,
+``master``, ``set_model``, ``big_m`` and ``uplink`` build Pyomo models. Import one by name::
 
     from sdmaopt.models import set_model
 

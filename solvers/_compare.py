@@ -17,6 +17,7 @@ _FIGURES = (
     "bound",
     "gap",
     "dual_bound",
+    "capacity_bound",
     "iterations",
     "nodes",
     "seconds",

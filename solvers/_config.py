@@ -28,7 +28,11 @@ METHODS = (
     "local",
     "sus",
     "greedy",
+    "wmmse",
+    "rzf",
 )
+LINEAR_GAP = 0.01  # the default with linear precoding
+GRADING_BOXES = 200_000  # the default node limit where the linear bound only grades
 
 
 def _known_method(method: Any) -> Any:

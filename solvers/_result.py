@@ -29,6 +29,7 @@ class Result:
     bound: float | None = None
     gap: float | None = None
     dual_bound: float | None = None
+    capacity_bound: float | None = None
     multipliers: Mapping[str, Any] | None = None
     assignment: tuple[tuple[int, ...], ...] | None = None
     rates: Array | None = None

@@ -25,6 +25,8 @@ _MODULES = {
     "local": "local",
     "sus": "baselines",
     "greedy": "baselines",
+    "wmmse": "precoders",
+    "rzf": "precoders",
 }
 
 
@@ -60,11 +62,15 @@ def solve(
     from sdmaopt.solvers._backends.roles import Roles
     from sdmaopt.solvers._grading.verdict import conclude
     from sdmaopt.solvers._runtime.clock import Clock
-    from sdmaopt.solvers._runtime.findings import Outcome
+    from sdmaopt.solvers._runtime.findings import Outcome, Scope
     from sdmaopt.solvers._runtime.log import Log
     from sdmaopt.solvers._runtime.run import Run
 
     module = "user_heuristic" if callable(config.method) else _MODULES[config.method]
+    if view.linear:
+        from sdmaopt.solvers._methods.linear import regraded
+
+        module = "linear" if module == "branch_and_price" else module
     procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
     roles = Roles(config, view)
 
@@ -72,10 +78,11 @@ def solve(
     worthless = not view.weights[view.snr.max(axis=0) > DEAD_SNR].any()
     working = view.changed(weights=np.ones(view.users)) if worthless else view
     clock = Clock(config.time_limit)
-    run = Run(working, roles, clock, Log(clock, progress, not worthless), any_will_do=worthless)
+    log = Log(clock, progress, not worthless, Scope.LINEAR if view.linear else Scope.ZERO_FORCING)
+    run = Run(working, roles, clock, log, any_will_do=worthless)
     if doubt := _doubtful_snr(view, problem.noise):
         run.log.warn(doubt)
-    found = run.findings()
+    found = run.findings(Scope.LINEAR if module == "linear" else Scope.ZERO_FORCING)
     with clock.catching_interrupts():
         try:
             outcome = procedure(run, found, *([problem] if callable(config.method) else []))
@@ -83,6 +90,8 @@ def solve(
             if clock.stop_reason != "interrupted":  # Ctrl-C also kills solvers
                 raise
             outcome = Outcome(found, "interrupted")
+        if view.linear and module != "linear":
+            outcome = regraded(run, outcome)
     outcome = outcome._replace(stop_reason=clock.stop_reason or outcome.stop_reason)
     return conclude(view, run, outcome)
 

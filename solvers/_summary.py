@@ -31,13 +31,16 @@ def result_lines(result: Any) -> Iterator[Line]:
         proof = "; under 0, it proves infeasibility" * (result.dual_bound < 0)
         price = result.multipliers["power"]
         yield "Dual bound", f"{result.dual_bound:.8g} at λ = {price:.6g}{proof}"
+    if (capacity := result.capacity_bound) is not None:
+        meaning = "no transmit scheme " + ("meets the demands" if capacity < 0 else "does better")
+        yield "Capacity", f"{capacity:.8g}: {meaning}"
     for warning in result.warnings:
         yield "Warning", warning
     if result.diagnosis:
         yield from _advice(result.diagnosis)
 
 
-def report_lines(report: Any, budget: float) -> Iterator[Line]:
+def report_lines(report: Any, budget: float, precoding: str) -> Iterator[Line]:
     yield "Verdict", "feasible" if report.feasible else "not feasible"
     for violation in report.violations:
         yield "Broken", f"{violation.constraint}: {violation.message}"
@@ -46,7 +49,7 @@ def report_lines(report: Any, budget: float) -> Iterator[Line]:
     for note in report.notes:
         yield "Note", note
     if report.bound is None:
-        yield "Note", "no zero-forcing allocation meets these demands, so there is no bound"
+        yield "Note", f"no {precoding} allocation meets these demands, so there is no bound"
 
 
 def _figures(graded: Any) -> Iterator[Line]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._config import Config, configure
+from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import to_beamformers
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
 from sdmaopt.solvers._result import Result, plain
@@ -36,22 +36,24 @@ class Report:
     beamformers: Array = dataclasses.field(repr=False)
     _prove: Callable[[], Result] = dataclasses.field(repr=False)
     _budget: float = dataclasses.field(repr=False, default=math.nan)
+    _precoding: str = dataclasses.field(repr=False, default="zero-forcing")
 
     def __str__(self) -> str:
-        return as_text(report_lines(self, self._budget))
+        return as_text(report_lines(self, self._budget, self._precoding))
 
     @cached_property
     def bound(self) -> float | None:
-        """No feasible zero-forcing allocation is worth more. None if there is no such one."""
+        """No allocation with the problem's precoding is worth more. None if none is feasible."""
         return self._prove().bound
 
     @property
     def gap(self) -> float | None:
-        """(bound − objective) / bound, if feasible. Negative only without zero-forcing."""
+        """(bound − objective) / bound, if feasible. Negative only if the bound does not apply."""
         if not self.feasible or self.bound is None:
             return None
         gap = (self.bound - self.objective) / self.bound if self.bound else 0.0
-        return max(gap, 0.0) if self.zero_forcing and gap > -1e-6 else gap
+        applies = self.zero_forcing or self._precoding == "linear"
+        return max(gap, 0.0) if applies and gap > -1e-6 else gap
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the beamformers, ready for strict JSON."""
@@ -72,19 +74,23 @@ def verify(
         An assignment is a list of users for each subcarrier, an array of them padded with -1,
         or a mask of shape (K, N). Beamformers up to 1e-6 over the budget are scaled down to it.
     config, settings
-        As for ``solve``. They govern the search for the bound, which stops at 200 nodes unless
-        ``node_limit`` is set.
+        As for ``solve``. They govern the search for the bound, which stops at 200 nodes, or
+        200,000 with linear precoding, unless ``node_limit`` is set.
     """
     check_problem(problem)
     config = configure(config, **settings)
-    limit = config.node_limit or _GRADING_NODES
+    linear = problem.precoding == "linear"
+    limit = config.node_limit or (GRADING_BOXES if linear else _GRADING_NODES)
     config = configure(config, "branch-and-price", node_limit=limit, diagnose=False)
     view = scaled(problem)
     beamformers, violations, notes = to_beamformers(view, allocation)
     measured = measure(view, beamformers)
     violations += measured.violations
-    if not (zero_forcing := is_zero_forcing(view, beamformers)):
-        notes.append("these beamformers are not zero-forcing, so they may beat the bound")
+    if not (zero_forcing := is_zero_forcing(view, beamformers)) and not linear:
+        notes.append(
+            "these beamformers are not zero-forcing, so they may beat the bound; "
+            '--precoding linear, or precoding="linear" in Python, gives one that holds for them'
+        )
     if not problem.channel.any():
         notes.append(SILENT_CHANNEL)
     beamformers.flags.writeable = measured.rates.flags.writeable = False
@@ -99,4 +105,5 @@ def verify(
         beamformers=beamformers,
         _prove=partial(solve, problem, config=config),
         _budget=problem.power,
+        _precoding=problem.precoding,
     )

@@ -57,6 +57,7 @@ problem_options = _together(
         "--min-rate", multiple=True, metavar="USER=RATE", help="Such as 0=5, 0-3=5, all=5."
     ),
     click.option("--weight", multiple=True, metavar="USER=W", help="Likewise. Both repeat."),
+    click.option("--precoding", metavar="NAME", help="zero-forcing (default) or linear."),
     click.option("--var", metavar="NAME", help="The variable in FILE, or REAL,IMAG."),
     click.option("--axes", metavar="LIST", help="Such as 0,user,antenna; or sionna, deepmimo."),
     click.option("--conjugate", is_flag=True, help="The file's users receive hᴴw, not hw."),
@@ -65,7 +66,7 @@ problem_options = _together(
 )
 solver_options = _together(
     click.option("--config", metavar="FILE.toml", help="Settings, which flags override."),
-    click.option("--gap", type=float, help="Stop at this relative gap (default 1e-4)."),
+    click.option("--gap", type=float, help="Relative gap to stop at (1e-4; if linear, 0.01)."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Default 60; inf for none."),
     click.option("--node-limit", type=int, help="Stop after this many nodes."),
     click.option("--threads", type=int, help="For the set search (default: all cores)."),
@@ -106,7 +107,7 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
         source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
     else:
         raise InputError(f"--rayleigh takes three whole numbers K,N,M, not {flags['rayleigh']!r}")
-    given = {"power": flags["power"], "noise": flags["noise"]}
+    given = {"power": flags["power"], "noise": flags["noise"], "precoding": flags["precoding"]}
     for name, flag in (("min_rates", "min_rate"), ("weights", "weight")):
         if flags[flag]:
             spelled = f"--{flag.replace('_', '-')}"

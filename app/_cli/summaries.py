@@ -25,13 +25,16 @@ def problem_summary(problem: Problem, source: Source) -> None:
     say(
         "Problem",
         f"{problem.users} users, {problem.subcarriers} subcarriers, {problem.antennas} antennas; "
-        f"power {problem.power:g}, noise {problem.noise:g}",
+        f"power {problem.power:g}, noise {problem.noise:g}"
+        + "; linear precoding"
+        * (problem.precoding == "linear"),
     )
 
 
 def result_summary(problem: Problem, result: Result) -> None:
     click.echo(str(result))
-    if result.objective is None and not result.diagnosis and result.config["method"] != METHODS[0]:
+    settled = result.diagnosis or (result.status == "infeasible" and problem.precoding == "linear")
+    if result.objective is None and not settled and result.config["method"] != METHODS[0]:
         say("Next", "--method branch-and-price finds an allocation, or explains why there is none")
     elif result.diagnosis and result.diagnosis["fraction"] > 0:
         say("Next", "--json and --out give the diagnosis")

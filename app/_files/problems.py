@@ -23,6 +23,7 @@ from sdmaopt.solvers._validation import suggest
 
 _PER_USER = ("min_rates", "weights")
 _SETTINGS = ("power", "noise", *_PER_USER)
+_KEYS = (*_SETTINGS, "precoding")
 _REMARKS = ("about", "comment", "description", "name", "title", "format_version")
 
 
@@ -38,6 +39,7 @@ def load_problem(
     noise: float | str | None = None,
     min_rates: PerUser = None,
     weights: PerUser = None,
+    precoding: str | None = None,
 ) -> Problem:
     """Read a problem file or a channel file. The keywords are the flags of ``sdmaopt solve``.
 
@@ -51,7 +53,7 @@ def load_problem(
     for note in source.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
     given = {"power": power, "noise": noise, "min_rates": min_rates, "weights": weights}
-    return make_problem(channel, stored, given)
+    return make_problem(channel, stored, given | {"precoding": precoding})
 
 
 def read_channel(path: PathLike, request: Request) -> tuple[Array, dict[str, Any], Source]:
@@ -113,11 +115,11 @@ def _json(file: Path) -> tuple[Contents, dict[str, Any]]:
         raise InputError("this is a result, not a problem")
     for key in data:
         check_decoded(key, "a key")
-        if key not in ("channel", *_SETTINGS, *_REMARKS):
-            raise InputError(f"unknown key {key!r:.60}; {suggest(key, ('channel', *_SETTINGS))}")
+        if key not in ("channel", *_KEYS, *_REMARKS):
+            raise InputError(f"unknown key {key!r:.60}; {suggest(key, ('channel', *_KEYS))}")
     if "channel" not in data:
         raise InputError("the key 'channel' is missing")
-    stored = {name: data[name] for name in _SETTINGS if data.get(name) is not None}
+    stored = {name: data[name] for name in _KEYS if data.get(name) is not None}
     for name, value in stored.items():
         check_decoded(value, name)
         stored[name] = parse_numbers(value, name) if name in _PER_USER else value
@@ -130,9 +132,26 @@ def _other(file: Path, var: str | None) -> tuple[Contents, dict[str, Any]]:
     if "channel" not in contents.variables or var not in (None, "channel"):
         return contents, {}
     names = [name for name in _SETTINGS if name in contents.variables]
-    stored = {name: value for name in names if (value := arrays.load(contents, name)).size}
+    stored: dict[str, Any] = {
+        name: value for name in names if (value := arrays.load(contents, name)).size
+    }
+    if "precoding" in contents.variables and not contents.variables["precoding"].numeric:
+        stored["precoding"] = _word(contents, "precoding")
     contents.ordered |= "power" in stored
-    for name in sorted(set(contents.variables) - set(_SETTINGS)):
+    for name in sorted(set(contents.variables) - set(_KEYS)):
         if close := difflib.get_close_matches(name.lower(), _SETTINGS, 1, 0.8):
             contents.notes.append(f"{name} was left unread; did you mean {close[0]}?")
     return contents, stored
+
+
+def _word(contents: Contents, name: str) -> str:
+    """A variable that holds text, in whichever form its file keeps that."""
+    parts = np.ravel(contents.load(name)).tolist()
+    return "".join(
+        chr(part)
+        if isinstance(part, int)
+        else part.decode("ascii", "replace")
+        if isinstance(part, bytes)
+        else str(part)
+        for part in parts
+    )

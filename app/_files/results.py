@@ -21,7 +21,8 @@ from sdmaopt.solvers._result import Result, plain, result_from_dict
 SUFFIXES = (".json", ".npz", ".mat")
 # In .npz and .mat this variable holds, as JSON, every field but the beamformers.
 RECORD = "result_json"
-_COPIED = ("format_version", "status", "stop_reason", "objective", "bound", "gap", "dual_bound")
+_COPIED = ("format_version", "status", "stop_reason", "objective", "bound", "gap")
+_BOUNDS = ("dual_bound", "capacity_bound")
 
 
 def to_json(data: Any) -> str:
@@ -34,7 +35,8 @@ def save_result(result: Result, path: PathLike) -> None:
     if file.suffix.lower() == ".json":
         write_text(file, to_json(result.to_dict()) + "\n")
         return
-    variables = {name: getattr(result, name) for name in (*_COPIED, "rates", "beamformers")}
+    names = *_COPIED, *_BOUNDS, "rates", "beamformers"
+    variables = {name: getattr(result, name) for name in names}
     variables[RECORD] = to_json(plain(vars(result) | {"beamformers": None}))
     if result.beamformers is not None:
         variables["assignment"] = result.beamformers.any(axis=2)

@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 from sdmaopt._formulations import SOLVER_FORMATS
 from sdmaopt._formulations.snapshots import master_at_optimum, some_allocation, some_multipliers
-from sdmaopt.models import big_m, interference, power_allocation, set_model, subcarrier
+from sdmaopt.models import (
+    big_m,
+    capacity,
+    interference,
+    power_allocation,
+    set_model,
+    subcarrier,
+    uplink,
+)
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._streams import served
@@ -65,6 +73,15 @@ FORMULATIONS = {
         lambda problem: interference.build(problem, some_allocation(problem)),
         (),
         _CONIC,
+    ),
+    "uplink": Formulation(
+        "any linear beamformers, through the powers of the dual uplink (Pyomo)",
+        uplink.build,
+        (".nl",),
+        _LOGARITHMS,
+    ),
+    "capacity": Formulation(
+        "the capacity, which bounds any transmit scheme (cvxpy)", capacity.build, (), _CONIC
     ),
 }
 

@@ -80,6 +80,27 @@ _FORMULAS = {
         "power_budget": r"\sum_{k,n} \|w_{kn}\|^2 \le 1",
         "minimum_rate": r"\sum_n r_{kn} \ge d_k (1 - s_k)",
     },
+    "uplink": {
+        "share": r"0 \le q_{kn} \le 1",
+        "rate": r"0 \le r_{kn} \le \log_2(1 + \|h_{kn}\|^2)",
+        "heard": r"D_n \ge 1",
+        "others": r"D_{kn} \ge 1, \quad g_{nS} = \det(H_{nS} H_{nS}^H)",
+        "weighted_sum_rate": r"\max \sum_{k,n} c_k r_{kn}",
+        "with_everyone": r"D_n = \sum_{|S| \le M} g_{nS} \prod_{j \in S} q_{jn}",
+        "without_user": r"D_{kn} = \sum_{|S| \le M,\ k \notin S} g_{nS} \prod_{j \in S} q_{jn}",
+        "rate_limit": r"r_{kn} \le \log_2 D_n - \log_2 D_{kn}",
+        "minimum_rate": r"\sum_n r_{kn} \ge d_k",
+        "power_budget": r"\sum_{k,n} q_{kn} \le 1",
+    },
+    "capacity": {
+        "share": r"q_{kn} \ge 0",
+        "rate": r"r_k \ge 0",
+        "weighted_sum_rate": r"\max \sum_k c_k r_k",
+        "group_rate": r"\sum_{k \in T} r_k \le"
+        r" \sum_n \log_2 \det(I + \sum_{k \in T} q_{kn} h_{kn}^H h_{kn})",
+        "power_budget": r"\sum_{k,n} q_{kn} \le 1",
+        "minimum_rate": r"r_k \ge d_k",
+    },
 }
 _ORDER = ("objective", "constraint", "variable", "binary")
 

@@ -17,7 +17,7 @@ from sdmaopt.solvers._backends.master import Master
 from sdmaopt.solvers._backends.search.threads import Search
 from sdmaopt.solvers._backends.subproblem import Subproblem
 from sdmaopt.solvers._backends.table import Table
-from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._config import LINEAR_GAP, Config
 
 # Each role's own back ends, with the package whose version they report.
 BUILT_IN = {
@@ -71,6 +71,10 @@ class Roles:
             if role in needed or chosen or getattr(config, f"{role}_options"):
                 self._find(role)
 
+    @property
+    def threads(self) -> int:
+        return self.config.threads or cores()
+
     def changed(self, recorded: bool = True, **settings: Any) -> "Roles":
         """These roles with other settings. Unless ``recorded``, their use stays out of ``used``."""
         roles = copy.copy(self)
@@ -104,7 +108,7 @@ class Roles:
             return Blocks(problem, solver)
         if self.config.subproblem_solver == "table":
             return Table(problem)
-        return Search(problem, self.config.threads or cores(), must_stop)
+        return Search(problem, self.threads, must_stop)
 
     def master(self, problem: ScaledProblem, groups: int, cost: Array) -> Master:
         if (solver := self.solver("master")) is None:
@@ -147,6 +151,8 @@ def _resolve(config: Config, problem: ScaledProblem) -> Config:
     }
     if config.declarative:
         automatic = _DECLARATIVE
+    if problem.linear and "gap" not in config.model_fields_set:
+        config = config.model_copy(update={"gap": LINEAR_GAP})
     return config.model_copy(
         update={name: value for name, value in automatic.items() if getattr(config, name) == "auto"}
     )

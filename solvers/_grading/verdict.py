@@ -11,7 +11,7 @@ from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._result import Result
-from sdmaopt.solvers._runtime.findings import Findings, Outcome
+from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 
 _PACKAGES = ("sdmaopt", "numpy", "numba", "cvxpy", "pyomo")
@@ -43,6 +43,10 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
         fields["bound"] = bound
     if found.dual and not run.any_will_do and bound < math.inf:
         fields["dual_bound"], fields["multipliers"] = found.dual
+    if (capacity := found.bound_on(Scope.ANY_SCHEME)) < math.inf:
+        if capacity >= 0:  # an allocation may pass it by using the tolerances
+            capacity = 0.0 if run.any_will_do else max(capacity, fields.get("objective", 0.0))
+        fields["capacity_bound"] = capacity
     return Result(
         **fields,
         warnings=log.warnings,

@@ -22,18 +22,20 @@ _SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that S
 
 
 def solve(run: Run, found: Findings) -> Outcome:
+    found.offer(run.allocate(choose_sets(run, sus if run.config.method == "sus" else greedy)))
+    run.log.step("heuristic", found)
+    return graded(run, found, "heuristic")
+
+
+def choose_sets(run: Run, select: Callable[[ScaledProblem, int], list[int]]) -> Sets:
+    """A rule's set for each subcarrier, repaired for the demands."""
     problem = run.problem
-    select: Callable[[ScaledProblem, int], list[int]] = (
-        sus if run.config.method == "sus" else greedy
-    )
     lists = [
         [] if run.clock.must_stop() else select(problem, n) for n in range(problem.subcarriers)
     ]
     sets = zero_force(problem, pad(problem, lists))[1]
     _repair(run, sets)
-    found.offer(run.allocate(sets))
-    run.log.step("heuristic", found)
-    return graded(run, found, "heuristic")
+    return sets
 
 
 def sus(problem: ScaledProblem, n: int) -> list[int]:

@@ -32,9 +32,10 @@ def solve(run: Run, found: Findings, given: Problem) -> Outcome:
             run.log.warn(f"{name}: {fault.message}")
         if not faults:
             found.offer(Beams(beamformers, measured.objective))
-            if not is_zero_forcing(problem, beamformers):
+            if not problem.linear and not is_zero_forcing(problem, beamformers):
                 run.log.warn(
-                    f"{name}'s beamformers are not zero-forcing, so the bound does not apply"
+                    f"{name}'s beamformers are not zero-forcing, so the bound does not apply; "
+                    'use precoding="linear"'
                 )
                 return Outcome(found, "heuristic")
     return graded(run, found, "heuristic")

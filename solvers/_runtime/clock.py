@@ -17,6 +17,13 @@ class Clock:
     def __init__(self, limit: float | None) -> None:
         self._start, self._limit = time.perf_counter(), limit or math.inf
         self.stop_reason: str | None = None
+        self._whole: Clock | None = None
+
+    def part(self, share: float) -> "Clock":
+        """A clock for one stage, which ends after a share of the time left, or with this one."""
+        stage = Clock(None)
+        stage._limit, stage._whole = share * (self._limit - self.seconds), self
+        return stage
 
     def restart(self) -> None:
         """Count from now. The time spent so far still comes out of the limit."""
@@ -32,6 +39,8 @@ class Clock:
         return None if self._limit == math.inf else self._limit - self.seconds
 
     def must_stop(self) -> bool:
+        if self._whole and self._whole.must_stop():
+            self.stop_reason = self._whole.stop_reason
         if self.stop_reason is None and self.seconds > self._limit:
             self.stop_reason = "time_limit"
         return self.stop_reason is not None

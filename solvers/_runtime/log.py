@@ -6,18 +6,26 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sdmaopt.solvers._runtime.clock import Clock
-from sdmaopt.solvers._runtime.findings import Findings
+from sdmaopt.solvers._runtime.findings import Findings, Scope
 
 Progress = Callable[[Mapping[str, Any]], None]
 
 
 class Log:
-    """Without ``figures`` the weights are stand-ins, so steps show no bound or objective."""
+    """Without ``figures`` the weights are stand-ins, so steps show no bound or objective.
+
+    A step shows only a bound that holds for ``scope``.
+    """
 
     def __init__(
-        self, clock: Clock, progress: Progress | None = None, figures: bool = True
+        self,
+        clock: Clock,
+        progress: Progress | None = None,
+        figures: bool = True,
+        scope: Scope = Scope.ZERO_FORCING,
     ) -> None:
         self._clock, self._progress, self._figures = clock, progress, figures
+        self._scope = scope
         self._history: list[dict[str, Any]] = []
         self._warnings: Counter[str] = Counter()
         self._iterations = self._nodes = 0
@@ -37,12 +45,13 @@ class Log:
 
     def step(self, stage: str, found: Findings, **figures: Any) -> None:
         """Add a step to the history, and show it."""
+        bound = found.bound_on(self._scope)
         step = {
             "stage": stage,
             "iteration": self._iterations,
             "nodes": self._nodes,
             "seconds": self._clock.seconds,
-            "bound": found.bound if math.isfinite(found.bound) else None,
+            "bound": bound if math.isfinite(bound) else None,
             "objective": found.objective,
         } | figures
         if not self._figures:

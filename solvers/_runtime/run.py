@@ -11,7 +11,7 @@ from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._runtime.clock import Clock
-from sdmaopt.solvers._runtime.findings import Findings
+from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.log import Log
 
 SMALLEST_GAP = 1e-9
@@ -40,9 +40,9 @@ class Run:
         """The configured power allocation."""
         return self.roles.power(self.problem, self.log.warn)
 
-    def findings(self) -> Findings:
+    def findings(self, scope: Scope = Scope.ZERO_FORCING) -> Findings:
         """An empty record for this run's method to fill and return."""
-        return Findings(self.gap, self.any_will_do)
+        return Findings(self.gap, self.any_will_do, scope)
 
     def aside(self, **settings: Any) -> "Run":
         """A run for a side question. Its steps stay out of the history, but not its warnings."""

@@ -1,0 +1,1 @@
+"""Linear precoding, through the uplink that reaches the same SINRs: allocations and true bounds."""

@@ -1,0 +1,71 @@
+"""The capacity bound: the fast equal of ``models.capacity``, and true even when cut short."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.solvers._backends.parallel import share_out
+from sdmaopt.solvers._linear.capacity_kernel import priced_capacity
+from sdmaopt.solvers._linear.priced import (
+    Evaluation,
+    Mixer,
+    Prices,
+    first_prices,
+    minimise,
+    rounding,
+    threads_for,
+)
+
+_TOLERANCE = 1e-6
+
+
+class Capacity(NamedTuple):
+    bound: float  # on any transmit scheme; under 0, none meets the demands
+    prices: Prices
+
+
+class PricedCapacity:
+    """Each subcarrier's capacity at given prices, starting from its last powers."""
+
+    def __init__(self, problem: ScaledProblem, threads: int, must_stop: Callable[[], bool]) -> None:
+        self._problem, self._must_stop = problem, must_stop
+        self._threads = threads_for(problem, threads)
+        self._q = np.zeros(problem.snr.shape)
+
+    def __call__(self, prices: Prices, most: float = 1.0) -> tuple[Evaluation, Array]:
+        """The best uses with at ``most`` so much power each, and bounds on their values."""
+        problem, worth = self._problem, prices.worth(self._problem)
+        q, cost, upper = self._q.copy(), np.empty(self._q.shape), np.empty(len(self._q))
+        order = np.argsort(-worth, kind="stable")
+        tolerance = (1e-8 + rounding(problem)) * prices.scale(problem)
+        data = problem.channels, order, worth, prices.power, prices.budget(problem, most), tolerance
+        work = partial(priced_capacity, *data, q, cost, upper)
+        share_out(work, np.arange(len(q)), self._threads, self._must_stop)
+        self._q = q
+        return Evaluation.of(problem, prices, q, cost), upper
+
+
+def capacity(problem: ScaledProblem, threads: int, must_stop: Callable[[], bool]) -> Capacity:
+    """The least bound reached before ``must_stop``. It ignores the problem's scheduling rules."""
+    priced, first = PricedCapacity(problem, threads, must_stop), first_prices(problem)
+    least = Capacity(np.inf, first)
+
+    def evaluate(prices: Prices) -> Evaluation:
+        nonlocal least
+        # With room above the budget, the best price is never 0, which the master cannot reach.
+        evaluation, upper = priced(prices, 2.0 if prices.power else 1.0)
+        if (bound := prices.bound(problem, upper)) < least.bound:
+            least = Capacity(bound, prices)
+        return evaluation
+
+    def enough(_: Evaluation) -> bool:
+        return least.bound < 0 or must_stop()
+
+    start = evaluate(first)
+    if first.power and not enough(start):
+        minimise(Mixer(problem, start), start, evaluate, _TOLERANCE, enough)
+    return least

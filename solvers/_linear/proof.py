@@ -1,0 +1,130 @@
+"""Bounds from the boxes. The slack is narrowed in rounds, so a run cut short keeps the last one.
+
+Each round searches depth first, and so needs next to no memory.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.curve import LN2
+from sdmaopt.models._zero_forcing import DEAD_SNR
+from sdmaopt.solvers._backends.parallel import share_out
+from sdmaopt.solvers._linear.allocations import Ranges, offer_from
+from sdmaopt.solvers._linear.boxes import Boxes, Subcarrier
+from sdmaopt.solvers._linear.capacity import PricedCapacity
+from sdmaopt.solvers._linear.local_kernel import improve
+from sdmaopt.solvers._linear.priced import Evaluation, Prices, rounding, threads_for
+from sdmaopt.solvers._runtime.findings import Findings, Scope
+from sdmaopt.solvers._runtime.run import Run
+
+_NARROWING = 0.5
+_CHEAP = 300  # boxes per subcarrier; after a round with fewer, the next narrows much further
+
+
+class Proof(NamedTuple):
+    bound: float  # on Φ
+    q: Array  # the best uses found
+    value: float  # the Lagrangian at those
+
+
+def out_of_effort(run: Run) -> bool:
+    return run.clock.must_stop() or run.log.nodes >= (run.config.node_limit or np.inf)
+
+
+def prove_priced(
+    run: Run, ranges: Ranges, start: Evaluation, known: float, wanted: Callable[[float], float]
+) -> Iterator[Proof]:
+    """What each round proves at the prices of ``start``.
+
+    The rounds begin under the bound ``known``, and end at the slack ``wanted(value)``.
+    """
+    problem, prices = run.problem, start.prices
+    worth, errors = prices.worth(problem), rounding(problem)
+    budgets = np.minimum(prices.budget(problem, 1.0) + ranges.lower.sum(axis=1), 1.0)
+    upper = PricedCapacity(problem, run.roles.threads, run.clock.must_stop)(prices)[1]
+    q, values, unused = start.q.copy(), start.values.copy(), np.zeros(problem.users)
+    earned = start.rates @ worth
+    part = earned + 0.1 * (earned.mean() or 1.0)
+
+    def keep_best(n: int, point: Array) -> float:
+        here, value = slice(n, n + 1), np.empty(1)
+        data = problem.channels[here], worth, prices.power, ranges.lower[here], ranges.upper[here]
+        point = point.clip(ranges.lower[n], ranges.upper[n])[None]
+        improve(*data, point, np.empty(point.shape), value, np.zeros(1, int), np.zeros(1, np.uint8))
+        if value[0] > values[n]:
+            q[n], values[n] = point[0], value[0]
+        return float(values[n])
+
+    def boxes(n: int, slack: float) -> Boxes:
+        limits = budgets[n], ranges.lower[n], ranges.upper[n], errors[n]
+        task = Subcarrier(problem.channels[n], worth, unused, prices.power, *limits)
+        return Boxes(task, q[n], values[n], slack, partial(keep_best, n))
+
+    slack, narrowing = min(known, prices.total(problem, upper)) - start.value, _NARROWING
+    while True:
+        last = wanted(prices.total(problem, values))
+        slack = max(slack * narrowing, last)
+        slacks = slack * part / part.sum()
+        pending = np.flatnonzero(upper > values + slacks)
+        _advance(run, searches := [boxes(n, slacks[n]) for n in pending.tolist()])
+        upper[pending] = np.minimum(upper[pending], [each.bound for each in searches])
+        yield Proof(prices.bound(problem, upper), q, prices.total(problem, values))
+        if slack <= last or out_of_effort(run):
+            return
+        narrowing = _NARROWING ** (4 if sum(s.count for s in searches) <= _CHEAP * len(q) else 1)
+
+
+def prove_alone(run: Run, found: Findings, guess: Prices) -> None:
+    """With one subcarrier the boxes keep the budget and the demands, so nothing is priced."""
+    problem, free = run.problem, Prices(0.0, np.zeros(run.problem.users))
+    wanted = (problem.snr[0] > DEAD_SNR) & (problem.weights + problem.min_rates > 0)
+    needed = np.expm1(np.minimum(problem.min_rates * LN2, 600)) * (1 - 1e-12)
+    if np.any(needed > problem.snr[0] * wanted * (1 + 1e-12)):
+        return found.prove(-np.inf, Scope.LINEAR)
+    limits = 1.0, np.zeros(problem.users), wanted.astype(float), rounding(problem)[0]
+    task = Subcarrier(problem.channels[0], free.worth(problem), needed, 0.0, *limits)
+    start, narrowing, last = np.zeros(problem.users), _NARROWING, False
+    while found.bound >= found.cutoff and not (last or out_of_effort(run)):
+        if found.objective is None:  # only an empty box has a bound under -1
+            value, slack = -2.0, 1.0
+        else:
+            value = found.objective
+            least = max(0.999 * (found.cutoff - value), free.bound(problem, np.zeros(1)))
+            slack = max((found.bound - value) * narrowing, least)
+            last = slack == least
+        boxes = Boxes(task, start, value, slack, lambda q: offer_from(run, found, q[None], guess))
+        _advance(run, [boxes], (lambda: found.objective is not None) if value < 0 else None)
+        if boxes.finished:
+            proved = (
+                boxes.bound if boxes.bound < 0 else free.bound(problem, np.array([boxes.bound]))
+            )
+            found.prove(proved, Scope.LINEAR)
+        last |= found.objective is None
+        run.log.step("boxes", found)
+        narrowing = _NARROWING ** (4 if boxes.count <= _CHEAP else 1)
+
+
+def _advance(run: Run, searches: list[Boxes], enough: Callable[[], bool] | None = None) -> None:
+    """Finish the searches. A node limit is dealt out in equal parts, whatever the threads."""
+    large = threads_for(run.problem, 1) or run.log.nodes > _CHEAP * len(searches)
+    threads = run.roles.threads if large and len(searches) > 1 else 0
+
+    def must_stop() -> bool:
+        return run.clock.must_stop() or bool(enough and enough())
+
+    def work(pending: list[Boxes], allowance: int, places: Array, stop: Array) -> None:
+        for place in places:
+            pending[place].advance(allowance, stop, must_stop)
+
+    while (pending := [s for s in searches if not s.finished]) and not out_of_effort(run):
+        left = (run.config.node_limit or 2**62) - run.log.nodes
+        pending, before = pending[:left], sum(s.count for s in searches)
+        places = np.arange(len(pending))
+        share_out(partial(work, pending, left // len(pending)), places, threads, must_stop)
+        run.log.count(nodes=sum(s.count for s in searches) - before)
+        if must_stop():
+            return

@@ -1,0 +1,68 @@
+"""What linear precoding adds to the methods: its own search, and its bound for all the others."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sdmaopt.models._zero_forcing import count_sets
+from sdmaopt.solvers._config import GRADING_BOXES
+from sdmaopt.solvers._linear.allocations import offer_from
+from sdmaopt.solvers._linear.capacity import capacity
+from sdmaopt.solvers._linear.priced import Prices
+from sdmaopt.solvers._linear.tree import search
+from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
+from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._tree import best_first
+
+_ZERO_FORCING_GAP = 1e-4
+_ZERO_FORCING_EFFORT = 3200  # nodes times subcarriers
+_SEARCHABLE = 1e8  # sets; with more, zero-forcing is not asked to prove its best set
+
+
+def solve(run: Run, found: Findings) -> Outcome:
+    """The capacity, then zero-forcing's allocation, and from those the search."""
+    prices = _prove_capacity(run, found)
+    q = np.zeros(run.problem.snr.shape)
+    if found.bound >= 0 and (best := _zero_forcing(run).incumbent):
+        found.offer(best)
+        # Zero-forcing spends the same powers in both directions.
+        n, slot = np.nonzero(best.shares > 0)
+        q[n, best.sets.members[n, slot]] = best.shares[n, slot]
+        offer_from(run, found, q, prices)
+        run.log.step("zero-forcing", found)
+    return Outcome(found, search(run, found, prices, q))
+
+
+def regraded(run: Run, outcome: Outcome) -> Outcome:
+    """Another method's allocation with the linear bound, which is not counted in its time.
+
+    What the method proved itself is dropped, since it holds only for zero-forcing.
+    """
+    seconds, found = outcome.seconds or run.clock.seconds, run.findings(Scope.LINEAR)
+    found.offer(outcome.found.incumbent or outcome.found.beams)
+    judge = run.aside(node_limit=run.config.node_limit or GRADING_BOXES)
+    found.take_bounds(solve(judge, judge.findings(Scope.LINEAR)).found)
+    proved_something = outcome.stop_reason in ("gap", "infeasible")
+    return Outcome(found, "heuristic" if proved_something else outcome.stop_reason, seconds)
+
+
+def _prove_capacity(run: Run, found: Findings) -> Prices:
+    reached = None
+    if run.config.declarative:
+        from sdmaopt.solvers._linear.declared import declared_capacity
+
+        reached = declared_capacity(run)
+    clock = run.clock.part(0.5)
+    reached = reached or capacity(run.problem, run.roles.threads, clock.must_stop)
+    if clock.stop_reason == "time_limit":
+        run.log.warn("the capacity was cut short, so capacity_bound is true but not the least")
+    found.prove(reached.bound, Scope.ANY_SCHEME)
+    run.log.step("capacity", found)
+    return reached.prices
+
+
+def _zero_forcing(run: Run) -> Findings:
+    gap = min(run.gap, _ZERO_FORCING_GAP) if count_sets(run.problem) <= _SEARCHABLE else 0.99
+    aside = run.aside(gap=gap, node_limit=_ZERO_FORCING_EFFORT // run.problem.subcarriers + 1)
+    best_first.search(replace(aside, clock=run.clock.part(0.5)), found := aside.findings())
+    return found
