@@ -18,6 +18,7 @@ class ScaledProblem:
     snr: Array  # (N, K): of a user served alone with the whole budget
     weights: Array  # (K,)
     min_rates: Array  # (K,)
+    max_rates: Array  # (K,); infinite for a user without a queue
     power: float  # the budget in the user's units, to scale answers back
     curve: RateCurve
     width: int  # the most users in a set
@@ -55,14 +56,44 @@ class ScaledProblem:
     def blocks(self) -> int:
         return len(self.block_starts)
 
-    def by_block(self, values: Array) -> Array:
-        """Sum an array over each block: its first axis goes from subcarriers to blocks."""
-        return values if self.block_size == 1 else np.add.reduceat(values, self.block_starts)
+    def by_block(self, values: Array, axis: int = 0) -> Array:
+        """Sum an array over each block: one axis goes from subcarriers to blocks."""
+        return values if self.block_size == 1 else np.add.reduceat(values, self.block_starts, axis)
+
+    def stack(self, values: Array, padding: float) -> Array:
+        """An array (N, ...) as (blocks, block size, ...), with the last block padded."""
+        if short := -self.subcarriers % self.block_size:
+            values = np.concatenate([values, np.full((short, *values.shape[1:]), padding)])
+        return values.reshape(self.blocks, self.block_size, *values.shape[1:])
 
     @cached_property
     def real_time(self) -> Array:
         """The users that have a demand."""
         return np.flatnonzero(self.min_rates)
+
+    @cached_property
+    def queued(self) -> Array:
+        """Whether each user could run out of traffic, and lose by it."""
+        limited = (self.weights > 0) & (self.max_rates < np.inf)
+        limited[limited] = (
+            self.curve.rate(self.snr[:, limited]).sum(axis=0) > self.max_rates[limited]
+        )
+        return limited
+
+    @cached_property
+    def priced(self) -> Array:
+        """The users whose rate has a multiplier: for a demand, or for a queue."""
+        return np.flatnonzero((self.min_rates > 0) | self.queued)
+
+    @cached_property
+    def rate_scale(self) -> Array:
+        """The rate that a master counts as a whole one for each user: its queue or its demand."""
+        return np.where(self.queued, self.max_rates, np.where(self.min_rates, self.min_rates, 1.0))
+
+    @property
+    def saturates(self) -> bool:
+        """Whether more power may earn nothing, so that its price can be 0."""
+        return self.curve.most < np.inf or bool(self.queued.any())
 
     def changed(self, **changes: Any) -> "ScaledProblem":
         """A copy with, say, other ``min_rates`` or ``weights``, sharing the channels."""
@@ -83,6 +114,7 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
         snr,
         problem.weights,
         problem.min_rates,
+        np.full(problem.users, np.inf),
         problem.power,
         RateCurve(),
         min(channels.shape[1:]),

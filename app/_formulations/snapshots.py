@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 from sdmaopt.models import master
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._scaled import scaled
+from sdmaopt.solvers._backends.cutting_planes import refine
 from sdmaopt.solvers._backends.highs_master import HighsMaster
 from sdmaopt.solvers._backends.pyomo_master import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._decomposition.cutting_planes import refine
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
@@ -43,7 +43,9 @@ def master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     """The master with enough cuts that its optimum is the least Φ, or unbounded if that is."""
     phi = _dual_function(problem)
     run, start = phi.run, solve_dual(phi).best
-    relaxation = Relaxation(run.problem, phi.unrestricted, problem.subcarriers, start, HighsMaster)
+    relaxation = Relaxation(
+        run.problem, phi.unrestricted.types, run.problem.blocks, start, HighsMaster
+    )
     for step in refine(relaxation, start, lambda prices: phi(prices, thorough=True)):
         if step.best.value - step.floor <= 1e-8 * step.best.value:
             break

@@ -44,6 +44,14 @@ class RateCurve:
         """The most that a stream can carry."""
         return float(self.rates[-1] if self.stepped else self.rate(np.array(self.ceiling)))
 
+    @property
+    def smooth(self) -> tuple[float, float]:
+        """For heuristics: a factor on costs and a ceiling that fit Shannon's curve to this one."""
+        if not self.stepped:
+            return 1.0, self.ceiling
+        snr = np.expm1(np.minimum(self.rates[1:] * LN2, 300.0))
+        return float(np.median(self.thresholds[1:] / snr)), float(snr[-1])
+
     def level(self, snr: Array) -> Array:
         """The highest step of the table that each SNR meets."""
         return np.searchsorted(self.thresholds, snr * _MET, side="right") - 1

@@ -24,13 +24,18 @@ class CutModel:
 
     The first entry of y prices the budget. With fewer ``groups`` than ``parts`` of the dual
     function, neighbours share a cut, which keeps the LP small however many parts there are.
+    Any ``further`` groups follow those. No price goes under ``least``, and only the cuts that are
+    ``on`` count.
     """
 
-    def __init__(self, master: Master, cost: Array, parts: int, groups: int, unit: float) -> None:
+    def __init__(
+        self, master: Master, cost: Array, parts: int, groups: int, unit: float, further: int = 0
+    ) -> None:
         self._master, self._cost, self._groups, self.unit = master, cost, groups, unit
         self.group_of = np.arange(parts) * groups // parts
         self.cuts = Cuts(np.empty(0, int), np.empty(0), np.empty((0, len(cost))))
-        self._duals = np.empty(0)
+        self.least, self.on = np.zeros(len(cost)), np.empty(0, bool)
+        self._all_groups, self._duals = groups + further, np.empty(0)
 
     def vector(self, prices: Any) -> Array:
         raise NotImplementedError
@@ -52,6 +57,7 @@ class CutModel:
         if len(cuts.group):
             self._master.add(cuts)
             self.cuts = Cuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
+            self.on = np.append(self.on, np.ones(len(cuts.group), bool))
         return np.arange(first, len(self.cuts.group))
 
     def add_raising(self, utility: Array, slope: Array, at: Any) -> Array:
@@ -59,11 +65,11 @@ class CutModel:
 
         Returns the number of each part's cut, or -1 where it was not added.
         """
-        first = np.searchsorted(self.group_of, np.arange(self._groups))
         if self._groups < len(utility):
+            first = np.searchsorted(self.group_of, np.arange(self._groups))
             utility, slope = np.add.reduceat(utility, first), np.add.reduceat(slope, first)
         y = self.vector(at)
-        new = np.flatnonzero(utility + slope @ y > self._heights(y) + 1e-11 * SIZE)
+        new = np.flatnonzero(utility + slope @ y > self._heights(y)[: self._groups] + 1e-11 * SIZE)
         numbers = np.full(self._groups, -1)
         numbers[new] = self.add_cuts(Cuts(new, utility[new], slope[new]))
         return numbers[self.group_of]
@@ -86,8 +92,9 @@ class CutModel:
         return float(self._cost @ y + self._heights(y).sum()) * self.unit
 
     def _heights(self, y: Array) -> Array:
-        heights = np.full(self._groups, -np.inf)
-        np.maximum.at(heights, self.cuts.group, self.cuts.utility + self.cuts.slope @ y)
+        heights = np.full(self._all_groups, -np.inf)
+        each = np.where(self.on, self.cuts.utility + self.cuts.slope @ y, -np.inf)
+        np.maximum.at(heights, self.cuts.group, each)
         return heights
 
 
@@ -109,11 +116,14 @@ def refine(model: CutModel, start: E, evaluate: Callable[[Any], E]) -> Iterator[
     for _ in range(_ITERATIONS):
         centre = model.vector(best.prices)
         size = np.maximum(size / 2, model.natural_size(best.prices))
-        lower, upper = np.maximum(centre - radius * size, 0.0), centre + radius * size
+        lower, upper = centre - radius * size, centre + radius * size
         lower[0] = centre[0] / (1 + min(radius, 10.0))
+        lower = np.maximum(lower, np.minimum(model.least, centre))
         y, model_value = model.solve(lower, upper)
         edge = 1e-6 * (upper - lower)
-        binds = bool(np.any((y >= upper - edge) | ((y <= lower + edge) & (lower > 0))))
+        binds = bool(
+            np.any((y >= upper - edge) | ((y <= lower + edge) & (lower > model.least + edge)))
+        )
 
         latest = evaluate(model.prices(y))
         added = model.learn(latest)

@@ -25,19 +25,35 @@ class HighsMaster:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        self._groups, self._prices, self._complete = groups, len(cost), True
+        self._prices, self._complete = len(cost), True
         sides = np.concatenate([cost, np.ones(groups)])
         nothing = np.empty(0, np.int32)
         self._highs.addRows(len(sides), sides, sides, 0, nothing, nothing, np.empty(0))
         # A price's row has a slack sold at the box's lower end and one bought at its upper end.
-        slack = np.eye(len(cost), len(sides))
-        self._add_columns(np.zeros(2 * len(cost)), np.vstack([slack, -slack]))
+        rows = np.tile(np.arange(len(cost)), 2)
+        self._add_columns(
+            np.zeros(len(rows)), np.arange(len(rows)), rows, np.repeat([1.0, -1.0], len(cost))
+        )
 
     def add(self, cuts: Cuts) -> None:
-        columns = np.zeros((len(cuts.group), self._prices + self._groups))
-        columns[:, : self._prices] = -cuts.slope
-        columns[np.arange(len(columns)), self._prices + cuts.group] = 1.0
-        self._add_columns(-cuts.utility, columns)
+        entries = np.column_stack([-cuts.slope, np.ones(len(cuts.group))])
+        column, row = np.nonzero(entries)
+        place = np.where(row == self._prices, row + cuts.group[column], row)
+        self._add_columns(-cuts.utility, column, place, entries[column, row])
+
+    def switch(self, cuts: Array, on: Array) -> None:
+        """Switch the cuts of these numbers on or off."""
+        columns, upper = (
+            (cuts + 2 * self._prices).astype(np.int32),
+            np.where(on, highspy.kHighsInf, 0.0),
+        )
+        self._highs.changeColsBounds(len(cuts), columns, np.zeros(len(cuts)), upper)
+
+    def drop(self, cuts: Array) -> Array:
+        """Delete those of these cuts that the basis does not need, and return their numbers."""
+        columns = np.setdiff1d(cuts + 2 * self._prices, self._highs.getBasicVariables()[1])
+        self._highs.deleteCols(len(columns), columns.astype(np.int32))
+        return columns - 2 * self._prices
 
     def solve(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         if not self._complete:
@@ -51,10 +67,9 @@ class HighsMaster:
         solution = highs.getSolution()
         return -np.array(solution.row_dual[: self._prices]), np.array(solution.col_value[slacks:])
 
-    def _add_columns(self, cost: Array, columns: Array) -> None:
-        column, row = np.nonzero(columns)
+    def _add_columns(self, cost: Array, column: Array, row: Array, values: Array) -> None:
         starts = np.searchsorted(column, np.arange(len(cost))).astype(np.int32)
         bounds = np.zeros(len(cost)), np.full(len(cost), highspy.kHighsInf)
-        entries = len(row), starts, row.astype(np.int32), columns[column, row]
+        entries = len(row), starts, row.astype(np.int32), values
         status = self._highs.addCols(len(cost), cost, *bounds, *entries)
         self._complete &= status != highspy.HighsStatus.kError

@@ -117,7 +117,7 @@ class Roles:
 
         return PyomoMaster(problem, groups, solver)
 
-    def tree_master(self, groups: int, cost: Array) -> Master:
+    def tree_master(self, groups: int, cost: Array) -> HighsMaster:
         self.used["tree"] = f"highspy {package_version('highspy')}"
         return HighsMaster(groups, cost)
 

@@ -1,14 +1,20 @@
 """The decomposition driver: subgradient steps on the dual, then the master to finish it."""
 
+import math
 from collections import deque
 from functools import partial
 from typing import NamedTuple
 
+from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import allocate
+from sdmaopt.models._ties import improves
+from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.cutting_planes import refine
 from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._decomposition.cutting_planes import refine
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation
-from sdmaopt.solvers._decomposition.relaxation import Columns, Relaxation
+from sdmaopt.solvers._decomposition.chains import improve
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
+from sdmaopt.solvers._decomposition.relaxation import Relaxation
 from sdmaopt.solvers._decomposition.rounding import mix_assignments, round_mixture
 from sdmaopt.solvers._decomposition.subgradient import descend
 
@@ -33,11 +39,11 @@ def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
     dual, recent = _by_subgradient(phi, rounding)
     converged = dual.stop_reason == "converged" and dual.best.exact
     if run.config.dual == "master" and not converged and not _over(phi):
-        groups = min(run.problem.subcarriers, _MOST_GROUPS)
+        groups = min(run.problem.blocks, max(_MOST_GROUPS, 3 * len(run.problem.priced)))
         make_master = partial(run.roles.master, run.problem)
-        relaxation = Relaxation(run.problem, phi.unrestricted, groups, dual.best, make_master)
+        relaxation = Relaxation(run.problem, phi.unrestricted.types, groups, dual.best, make_master)
         for evaluation in recent:
-            relaxation.add_violated(evaluation.sets, evaluation.shares, evaluation.prices)
+            relaxation.learn(evaluation)
         dual = _by_master(phi, relaxation, dual.best, rounding, thorough=False)
     if not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
         dual = dual._replace(best=phi(dual.best.prices, thorough=True))
@@ -45,6 +51,21 @@ def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
         if dual.relaxation and not _over(phi):
             dual = _by_master(phi, dual.relaxation, dual.best, rounding, thorough=True)
     return dual
+
+
+def round_off(
+    phi: DualFunction, columns: Columns, weights: Array, prices: Prices, chains: bool = False
+) -> None:
+    """Offer the allocation that a mixture rounds to and, if that leaves a gap, a better one."""
+    run, found = phi.run, phi.found
+    _offer(phi, sets := round_mixture(run.problem, columns, weights, prices))
+    if chains and found.bound >= found.cutoff:
+        _offer(phi, improve(run.problem, sets, prices.power, run.clock.must_stop))
+
+
+def _offer(phi: DualFunction, sets: Sets) -> None:
+    above = -math.inf if phi.found.objective is None else phi.found.objective
+    phi.found.offer(allocate(phi.run.problem, sets, above, thorough=False))
 
 
 def _over(phi: DualFunction) -> bool:
@@ -57,7 +78,7 @@ def _over(phi: DualFunction) -> bool:
 
 
 def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Evaluation]]:
-    run, found = phi.run, phi.found
+    run = phi.run
     steps = run.config.iterations
     if run.config.dual == "master":
         steps = min(steps, _STEPS_BEFORE_MASTER)
@@ -65,18 +86,18 @@ def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Eval
     best, reason = None, "iteration_limit"
     for evaluation, converged in descend(phi, steps):
         recent.append(evaluation)
-        if best is None or evaluation.value < best.value:
+        if best is None or improves(-evaluation.value, -best.value):
             best = evaluation
         if rounding:
-            found.offer(allocate(run.problem, evaluation.sets))
+            _offer(phi, evaluation.sets)
         phi.log("subgradient", evaluation)
         if converged or _over(phi):
             reason = "converged"
             break
     assert best is not None
     if rounding and run.clock.must_stop():  # the master will not run, so mix what there is
-        seen = [Columns.of(each.sets, each.shares) for each in (best, *recent)]
-        found.offer(mix_assignments(run.problem, seen, best.prices))
+        seen = [Columns.of(run.problem, each) for each in (best, *recent)]
+        _offer(phi, mix_assignments(run.problem, seen, best.prices))
     return Dual(best, None, reason), recent
 
 
@@ -85,9 +106,9 @@ def _by_master(
 ) -> Dual:
     run, found = phi.run, phi.found
 
-    def round_off() -> None:
+    def find_allocation() -> None:
         if rounding and found.bound >= 0:
-            found.offer(round_mixture(run.problem, *relaxation.mixture(), best.prices))
+            round_off(phi, *relaxation.mixture(), best.prices, chains=True)
             phi.log("rounding")
 
     reason, tolerance = "iteration_limit", min(_TOLERANCE, run.gap / 10)
@@ -96,7 +117,7 @@ def _by_master(
             best = step.best
             phi.log("master", step.latest)
             if thorough:  # each step is costly, so see whether the gap is met already
-                round_off()
+                find_allocation()
             enough = thorough and found.bound < found.cutoff
             if enough or _over(phi) or best.value - step.floor <= tolerance * abs(best.value):
                 reason = "converged"
@@ -104,5 +125,5 @@ def _by_master(
     except MasterError as error:
         run.log.warn(f"{error}; the dual bound is true but may not be the least")
         reason = "solver_failure"
-    round_off()
+    find_allocation()
     return Dual(best, relaxation, reason)

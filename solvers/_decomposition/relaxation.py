@@ -1,165 +1,126 @@
-"""The master's view of a problem or node: the uses of subcarriers seen so far, as scaled cuts."""
+"""The master's view of a problem: the uses of blocks seen so far, as scaled cuts."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.cutting_planes import MOST_MET, SIZE, CutModel
 from sdmaopt.solvers._backends.master import Cuts, Master
-from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices, Restriction
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices
+from sdmaopt.solvers._decomposition.restriction import Types
 
-# Φ is scaled to about this size, which puts solvers' absolute tolerances near 1e-10 of it.
-_SIZE = 1000.0
-# Far from the best prices a stream may ask for any power. Less still gives a valid cut.
-_LARGEST_SHARE = 1e4
-# Likewise a tiny demand can be met any number of times over, and an LP cannot hold every number.
-_MOST_MET = 1e7
+_SPARE_POWER = 1e-10 * SIZE  # the least price of the budget, where power may be left over
 
 
-class Columns(NamedTuple):
-    """Ways to use a subcarrier: a set, and a share for each member."""
+class Relaxation(CutModel):
+    """The bookkeeping between the problem's terms and the LP's.
 
-    subcarrier: Array  # (columns,)
-    members: Array  # (columns, width)
-    cost: Array
-    shares: Array
-
-    @classmethod
-    def of(cls, sets: Sets, shares: Array) -> "Columns":
-        return cls(np.arange(len(shares)), *sets, np.minimum(shares, _LARGEST_SHARE))
-
-    @classmethod
-    def join(cls, parts: list["Columns"]) -> "Columns":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def take(self, index: Array) -> "Columns":
-        return Columns(*(part[index] for part in self))
-
-
-class Relaxation:
-    """A master with the bookkeeping between the problem's terms and the LP's.
-
-    The LP's prices y are those of the budget, each whole demand, each lower limit on a user's
-    subcarriers and each upper limit. With fewer ``groups`` than subcarriers, neighbours share
-    a cut, which keeps the LP small whatever N is.
+    The LP's prices y are those of the budget, of each type's whole demand or queue and, if
+    ``counted``, of each type's number of blocks. What a user owes at those prices is linear if it
+    has only a demand. Otherwise it is a group of cuts of its own: one for each corner of its
+    types' ranges of rate and count.
     """
 
     def __init__(
         self,
         problem: ScaledProblem,
-        restriction: Restriction,
+        types: Types,
         groups: int,
         start: Evaluation,
         make_master: Callable[[int, Array], Master],
+        counted: bool = False,
     ) -> None:
-        self._problem, self._groups = problem, groups
-        self._group_of = np.arange(problem.subcarriers) * groups // problem.subcarriers
-        self._low = np.flatnonzero(restriction.at_least > 0)
-        self._high = np.flatnonzero(restriction.at_most < problem.subcarriers)
-        self._demands = problem.min_rates[problem.real_time]
-        self._cost = np.concatenate(
-            [
-                [1.0],
-                -np.ones(len(self._demands)),
-                -restriction.at_least[self._low],
-                restriction.at_most[self._high],
-            ]
-        )
-        self.unit = max(abs(start.value), 1e-3 * start.prices.power) / _SIZE
-        self._master = make_master(groups, self._cost)
+        self._problem, self._owner = problem, types.owner
+        self._priced = np.flatnonzero(np.isin(types.owner, problem.priced))
+        self._counted = self._priced if counted else self._priced[:0]
+        self._place = np.zeros(len(types.owner) + 1, int)  # in y; 0 for no price, and for -1
+        self._place[self._priced] = 1 + np.arange(len(self._priced))
+        owners = types.owner[self._priced]
+        self._scale, self._weights = problem.rate_scale[owners], problem.weights[owners]
+
+        queued = problem.queued[owners]
+        self._owing = problem.priced if counted else np.flatnonzero(problem.queued)
+        cost = np.concatenate([[1.0], -1.0 * ~(queued | counted), np.zeros(len(self._counted))])
+        unit = max(abs(start.value), 1e-3 * start.prices.power) / SIZE
+        master = make_master(groups + len(self._owing), cost)
+        super().__init__(master, cost, problem.blocks, groups, unit, len(self._owing))
+        self.least[0] = _SPARE_POWER if problem.saturates else 0.0
+        self.least[self._place[self._priced]] = -self._weights * queued * self._scale / unit
+        self.least[1 + len(self._priced) :] = -np.inf
+
         self._columns: list[Columns] = []
         self._cut_of_column: list[Array] = []
-        self.cuts = Cuts(np.empty(0, int), np.empty(0), np.empty((0, len(self._cost))))
-        self._duals = np.empty(0)
+        if not counted:
+            self.add_cuts(self._corners(self._owing, np.zeros(len(self._owing)))[0])
 
-    def add(self, columns: Columns) -> None:
-        """Add columns as cuts of their own. Each group must be a single subcarrier."""
-        self._record(columns, np.arange(len(columns.shares)), self._cuts(columns))
-
-    def add_violated(self, sets: Sets, shares: Array, at: Prices) -> int:
-        """Add the cuts of a whole assignment that raise the model at the prices ``at``."""
-        columns = Columns.of(sets, shares)
-        cuts = self._cuts(columns)
-        if self._groups < len(shares):
-            first = np.searchsorted(self._group_of, np.arange(self._groups))
-            cuts = Cuts(cuts.group[first], *(np.add.reduceat(each, first) for each in cuts[1:]))
-        y = self.vector(at)
-        new = cuts.utility + cuts.slope @ y > self._heights(y) + 1e-11 * _SIZE
-        kept = new[self._group_of]
-        place = (np.cumsum(new) - 1)[self._group_of[kept]]
-        self._record(columns.take(kept), place, Cuts(*(part[new] for part in cuts)))
-        return int(new.sum())
-
-    def solve(self, lower: Array, upper: Array) -> tuple[Array, float]:
-        """The model's least point in a box, and its value in the problem's units."""
-        y, self._duals = self._master.solve(lower, upper)
-        y = y.clip(lower, upper)
-        return y, self._value(y)
-
-    def value(self, prices: Prices) -> float:
-        """The model's value, which is at most Φ."""
-        return self._value(self.vector(prices))
+    def learn(self, evaluation: Evaluation) -> int:
+        columns = Columns.of(self._problem, evaluation)
+        numbers = self.add_raising(*self._cuts(columns), evaluation.prices)
+        kept = numbers >= 0
+        self._record(columns.take(kept), numbers[kept])
+        return int(kept.sum())
 
     def mixture(self) -> tuple[Columns, Array]:
         """Every column, and its weight in the last solution."""
-        duals = np.zeros(len(self.cuts.group))
-        duals[: len(self._duals)] = self._duals
-        return Columns.join(self._columns), duals[np.concatenate(self._cut_of_column)]
+        columns, cuts = self._pool()
+        return columns, self.weights()[cuts]
 
     def vector(self, prices: Prices) -> Array:
-        parts = [
-            np.array([prices.power]),
-            prices.rates[self._problem.real_time] * self._demands,
-            np.maximum(prices.bonus[self._low], 0.0),
-            np.maximum(-prices.bonus[self._high], 0.0),
-        ]
-        return np.concatenate(parts) / self.unit
+        rates = prices.rates[self._priced] * self._scale
+        return np.concatenate([[prices.power], rates, prices.bonus[self._counted]]) / self.unit
 
     def prices(self, y: Array) -> Prices:
-        y = y * self.unit
-        rates, bonus = np.zeros((2, self._problem.users))
-        low = 1 + len(self._demands)
-        high = low + len(self._low)
-        rates[self._problem.real_time] = y[1:low] / self._demands
-        bonus[self._low] += y[low:high]
-        bonus[self._high] -= y[high:]
+        y, counts = y * self.unit, 1 + len(self._priced)
+        rates, bonus = np.zeros((2, len(self._owner)))
+        rates[self._priced] = np.maximum(y[1:counts] / self._scale, -self._weights)
+        bonus[self._counted] = y[counts:]
         return Prices(float(y[0]), rates, bonus)
 
     def natural_size(self, prices: Prices) -> Array:
-        """How far each entry of y would have to move to change the subproblems entirely."""
-        problem = self._problem
-        size = self.vector(prices._replace(rates=prices.rates + problem.weights))
-        size[1 + len(self._demands) :] += _SIZE / self._problem.subcarriers / 4
+        worth = np.maximum(prices.rates, 0.0) + self._problem.weights[self._owner]
+        size = np.abs(self.vector(prices._replace(rates=worth)))
+        size[1 + len(self._priced) :] += SIZE / self._problem.blocks / 4
         return size
 
-    def _value(self, y: Array) -> float:
-        return float(self._cost @ y + self._heights(y).sum()) * self.unit
+    def _cuts(self, columns: Columns) -> tuple[Array, Array]:
+        """The utility and the slope of each column's cut."""
+        rates = self._problem.curve.rate(columns.shares / columns.cost).sum(axis=1)
+        rows, place = np.arange(len(rates))[:, None], self._place[columns.types]
+        slope = np.zeros((len(rates), len(self.least)))
+        met = rates / self._problem.rate_scale[columns.members]
+        slope[rows, place] = np.minimum(met, MOST_MET)
+        if len(self._counted):
+            slope[rows, np.where(place, place + len(self._priced), 0)] = 1.0
+        slope[:, 0] = -columns.shares.sum(axis=(1, 2))
+        return (rates * self._problem.weights[columns.members]).sum(axis=1) / self.unit, slope
 
-    def _heights(self, y: Array) -> Array:
-        heights = np.full(self._groups, -np.inf)
-        np.maximum.at(heights, self.cuts.group, self.cuts.utility + self.cuts.slope @ y)
-        return heights
+    def _corners(self, types: Array, counts: Array) -> tuple[Cuts, Array]:
+        """What types owe at these counts: a cut for the demand, and one for any queue.
 
-    def _cuts(self, columns: Columns) -> Cuts:
-        problem = self._problem
-        rates = problem.curve.rate(columns.shares / columns.cost)
-        members = columns.members[:, :, None]
-        met = (rates[:, :, None] * (members == problem.real_time)).sum(axis=1) / self._demands
-        slope = [
-            -columns.shares.sum(axis=1, keepdims=True),
-            np.minimum(met, _MOST_MET),
-            (members == self._low).sum(axis=1),
-            -(members == self._high).sum(axis=1),
-        ]
-        utility = (rates * problem.weights[columns.members]).sum(axis=1) / self.unit
-        return Cuts(self._group_of[columns.subcarrier], utility, np.concatenate(slope, axis=1))
+        Also returns, for each cut, its place in the arguments.
+        """
+        problem, owners = self._problem, self._owner[types]
+        queued = np.flatnonzero(problem.queued[owners])
+        source = np.append(np.arange(len(types)), queued)
+        met = np.append((problem.min_rates / problem.rate_scale)[owners], np.ones(len(queued)))
+        rows, place = np.arange(len(source)), self._place[types[source]]
+        slope = np.zeros((len(source), len(self.least)))
+        slope[rows, place] = -met
+        if len(self._counted):
+            slope[rows, place + len(self._priced)] = -counts[source]
+        group = self._groups + np.searchsorted(self._owing, owners[source])
+        return Cuts(group, np.zeros(len(source)), slope), source
 
-    def _record(self, columns: Columns, place: Array, cuts: Cuts) -> None:
-        if len(place):
-            self._master.add(cuts)
-            self._columns.append(columns)
-            self._cut_of_column.append(len(self.cuts.group) + place)
-            self.cuts = Cuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
+    def _record(self, columns: Columns, cuts: Array) -> None:
+        self._columns.append(columns)
+        self._cut_of_column.append(cuts)
+
+    def _pool(self) -> tuple[Columns, Array]:
+        """Every column, and the number of its cut."""
+        if len(self._columns) > 1:
+            self._columns = [Columns.join(self._columns)]
+            self._cut_of_column = [np.concatenate(self._cut_of_column)]
+        return self._columns[0], self._cut_of_column[0]

@@ -1,88 +1,95 @@
-"""From the master's mixture to an allocation: round it, then exchange sets while that helps."""
+"""From the master's mixture to an assignment: round it, then exchange sets while that helps."""
 
 import numpy as np
 
 from sdmaopt.models._jit import kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import Allocation, allocate, fill
+from sdmaopt.models._rates.water_levels import fill
 from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._ties import ranked, ranks
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import Prices
-from sdmaopt.solvers._decomposition.relaxation import Columns
 
 _ALTERNATIVES = 100
 _EXCHANGES = 30
 
 
-def regrets(problem: ScaledProblem, columns: Columns, prices: Prices) -> Array:
-    """How far each column's set falls short of the best one on its subcarrier, at these prices."""
-    sets = Sets(columns.members, columns.cost)
-    worth = (problem.weights + prices.rates)[sets.members]
-    values = problem.curve.best_response(worth, sets.cost, prices.power)[1]
-    values = (values + np.where(sets.members >= 0, prices.bonus[sets.members], 0.0)).sum(axis=1)
-    best = np.full(problem.subcarriers, -np.inf)
-    np.maximum.at(best, columns.subcarrier, values)
-    return best[columns.subcarrier] - values
+def regrets(problem: ScaledProblem, columns: Columns, prices: Prices) -> tuple[Array, float]:
+    """How far each column's set falls short of the best one on its block, and the largest value."""
+    worth = problem.weights[columns.members] + prices.rates[columns.types]
+    values = problem.curve.best_response(worth[:, None], columns.cost, prices.power)[1].sum(axis=1)
+    values = np.where(columns.members >= 0, values + prices.bonus[columns.types], 0.0).sum(axis=1)
+    best = np.full(problem.blocks, -np.inf)
+    np.maximum.at(best, columns.block, values)
+    return best[columns.block] - values, float(np.abs(values).max())
 
 
-def round_mixture(
-    problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices
-) -> Allocation | None:
-    """Give each subcarrier its heaviest set, then try the sets with the least regret."""
-    # Columns that differ only in their powers are one set.
-    keys = np.column_stack([columns.subcarrier, np.sort(columns.members, axis=1)])
+def round_mixture(problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices) -> Sets:
+    """Give each block its heaviest set, then try the sets with the least regret."""
+    # Columns that differ only in their powers and types are one set.
+    regret, size = regrets(problem, columns, prices)
+    keys = np.column_stack([columns.block, np.sort(columns.members, axis=1)])
     order = np.lexsort(keys.T[::-1])
     first = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
     columns, weights = columns.take(order[first]), np.add.reduceat(weights[order], first)
+    regret = ranks(np.minimum.reduceat(regret[order], first), 10 * size)
 
-    regret = regrets(problem, columns, prices)
-    order = np.lexsort((regret, -weights, columns.subcarrier))
-    chosen = order[np.searchsorted(columns.subcarrier[order], np.arange(problem.subcarriers))]
-    regret[chosen] = np.inf
-    others = np.argsort(regret, kind="stable")[: min(_ALTERNATIVES, len(regret) - len(chosen))]
-    members, cost = columns.members[chosen], columns.cost[chosen]
-    data = problem.weights.copy(), problem.min_rates.copy()
-    _exchange(members, cost, *columns.take(others)[:3], *data)
-    return allocate(problem, Sets(members, cost))
+    order = np.lexsort((regret, ranks(-weights, 1e3), columns.block))
+    chosen = order[np.searchsorted(columns.block[order], np.arange(problem.blocks))]
+    regret[chosen] = len(regret)
+    others = ranked(regret, 1)[: min(_ALTERNATIVES, len(regret) - len(chosen))]
+
+    loss, ceiling = problem.curve.smooth
+    members = np.tile(columns.members, problem.block_size)
+    cost = columns.cost.reshape(members.shape) * loss
+    users = problem.weights.copy(), problem.min_rates.copy(), problem.max_rates.copy()
+    _exchange(members, cost, columns.block, chosen, others, *users, ceiling)
+    return columns.take(chosen).assignment(problem)
 
 
-def mix_assignments(
-    problem: ScaledProblem, seen: list[Columns], prices: Prices
-) -> Allocation | None:
+def mix_assignments(problem: ScaledProblem, seen: list[Columns], prices: Prices) -> Sets:
     """Round a mixture that gives the same weight to each of some whole assignments."""
     columns = Columns.join(seen)
     return round_mixture(problem, columns, np.ones(len(columns.shares)), prices)
 
 
-@kernel()
-def _swap(members: Array, cost: Array, other_members: Array, other_cost: Array) -> None:
-    for i in range(len(members)):
-        members[i], other_members[i] = other_members[i], members[i]
-        cost[i], other_cost[i] = other_cost[i], cost[i]
+@kernel(allocates=False)
+def _seat(members: Array, cost: Array, column: int, block: int, users: Array, costs: Array) -> None:
+    streams = members.shape[1]
+    for i in range(streams):
+        users[block * streams + i], costs[block * streams + i] = members[column, i], cost[column, i]
 
 
-@kernel("void(i8[:, ::1], f8[:, ::1], i8[::1], i8[:, ::1], f8[:, ::1], f8[::1], f8[::1])")
+@kernel("void(i8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8)")
 def _exchange(
     members: Array,
     cost: Array,
-    subcarrier: Array,
-    other_members: Array,
-    other_cost: Array,
+    block: Array,
+    chosen: Array,
+    others: Array,
     weights: Array,
     demands: Array,
+    queues: Array,
+    ceiling: float,
 ) -> None:
     """Make the best single exchange until none helps. Needing less power helps when infeasible."""
-    streams = members.ravel(), cost.ravel(), weights, demands, np.empty(cost.size)
-    merit = fill(*streams)[0]
+    streams = len(chosen) * members.shape[1]
+    users, costs, shares = np.empty(streams, np.int64), np.empty(streams), np.empty(streams)
+    for b, column in enumerate(chosen):
+        _seat(members, cost, column, b, users, costs)
+    merit = fill(users, costs, weights, demands, queues, ceiling, shares)[0]
     for _ in range(_EXCHANGES):
         choice = -1
-        for j, n in enumerate(subcarrier):
-            _swap(members[n], cost[n], other_members[j], other_cost[j])
-            trial = fill(*streams)[0]
-            if trial > merit + 1e-12 * abs(merit):
+        for j, column in enumerate(others):
+            b = block[column]
+            _seat(members, cost, column, b, users, costs)
+            trial = fill(users, costs, weights, demands, queues, ceiling, shares)[0]
+            if trial > merit + 1e-11 * abs(merit):
                 choice, merit = j, trial
-            _swap(members[n], cost[n], other_members[j], other_cost[j])
+            _seat(members, cost, chosen[b], b, users, costs)
         if choice < 0:
             return
-        n = subcarrier[choice]
-        _swap(members[n], cost[n], other_members[choice], other_cost[choice])
+        b = block[others[choice]]
+        chosen[b], others[choice] = others[choice], chosen[b]
+        _seat(members, cost, chosen[b], b, users, costs)

@@ -5,9 +5,9 @@ import numpy as np
 from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import first_best
+from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
-from sdmaopt.solvers._decomposition.relaxation import Columns
 from sdmaopt.solvers._decomposition.rounding import mix_assignments
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
@@ -32,7 +32,7 @@ def solve(run: Run, found: Findings) -> Outcome:
             return Outcome(found, reason)
         key = np.sort(evaluation.sets.members, axis=1).tobytes()
         if key not in tried:
-            tried[key] = Columns.of(evaluation.sets, evaluation.shares)
+            tried[key] = Columns.of(run.problem, evaluation)
             found.offer(run.allocate(evaluation.sets))
         phi.log("recovery", evaluation)
         if found.incumbent:
@@ -41,8 +41,8 @@ def solve(run: Run, found: Findings) -> Outcome:
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = phi(prices, thorough=False)
-    if mixed := mix_assignments(run.problem, list(tried.values()), best.prices):
-        found.offer(run.allocate(mixed.sets))
+    if mixed := run.allocate(mix_assignments(run.problem, list(tried.values()), best.prices)):
+        found.offer(mixed)
         phi.log("rounding")
     return Outcome(found, "mixed_assignments" if mixed else "iteration_limit")
 

@@ -2,53 +2,56 @@
 
 import heapq
 import itertools
+import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._rates.water_filling import allocate
+from sdmaopt.models._rates.water_filling import Allocation, best_power
+from sdmaopt.models._ties import ranks
 from sdmaopt.models._zero_forcing import independent, pad, zero_force
-from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._decomposition.cutting_planes import Step, refine
-from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, Prices, Restriction
-from sdmaopt.solvers._decomposition.relaxation import Columns, Relaxation
-from sdmaopt.solvers._decomposition.rounding import regrets, round_mixture
+from sdmaopt.solvers._backends.cutting_planes import Step
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.driver import Dual, round_off, solve_dual
+from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
+from sdmaopt.solvers._decomposition.restriction import Restriction
+from sdmaopt.solvers._decomposition.rounding import regrets
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._tree.branching import Decision, allowed, restrict, split
+from sdmaopt.solvers._tree import branching, many_counts
+from sdmaopt.solvers._tree.nodes import Solved, solve_node
+from sdmaopt.solvers._tree.pool import Pool
 
 _NODE_ITERATIONS = 40
-_SPARE_COLUMNS = 100  # handed down to a node's children, besides those in its mixture
+_SPARE_COLUMNS = 100  # handed from the root's master to the tree's, besides those in its mixture
 
 
 class _Node(NamedTuple):
     bound: float
-    decisions: tuple[Decision, ...]
+    decisions: tuple[branching.Decision, ...]
     prices: Prices
-    columns: Columns
 
 
 def search(run: Run, found: Findings) -> str:
-    """Close the gap, or prove infeasibility, with closed-form power throughout."""
+    """Close the gap, or prove infeasibility, with the built-in power allocation throughout."""
     phi, log = DualFunction(run, found), run.log
-    root = solve_dual(phi, rounding=True)
+    dual = solve_dual(phi, rounding=True)
     log.count(nodes=1)
     run.roles.solver("power")
-    if root.relaxation:
-        columns = _inheritance(run, *root.relaxation.mixture(), root.best.prices)
-    else:
-        columns = Columns.of(root.best.sets, root.best.shares)
+    if found.bound < found.cutoff or (reason := _limit(run)):
+        return "gap" if found.bound < found.cutoff else reason
+    root, pool, prices = _prepare(phi, dual)
+
     ticket = itertools.count(0, -1)  # among equal bounds the newest goes first
-    queue = [(-found.bound, next(ticket), _Node(found.bound, (), root.best.prices, columns))]
+    queue = [(-found.bound, next(ticket), _Node(found.bound, (), prices))]
     closed = -np.inf  # the largest bound of any node set aside
     logged = None
     while queue and queue[0][2].bound >= found.cutoff:
-        if run.clock.must_stop() or log.nodes >= (run.config.node_limit or np.inf):
-            return run.clock.stop_reason or "node_limit"
+        if reason := _limit(run):
+            return reason
         node = heapq.heappop(queue)[2]
-        bound, children = _explore(phi, node)
+        bound, children = _explore(phi, pool, root, node)
         log.count(nodes=bool(node.decisions))
         if not children:
             closed = max(closed, bound)
@@ -64,58 +67,86 @@ def search(run: Run, found: Findings) -> str:
     return "gap"
 
 
-def _explore(phi: DualFunction, node: _Node) -> tuple[float, list[_Node]]:
+def _limit(run: Run) -> str:
+    """The limit that has been reached, if any."""
+    if run.clock.must_stop() or run.log.nodes >= (run.config.node_limit or np.inf):
+        return run.clock.stop_reason or "node_limit"
+    return ""
+
+
+def _prepare(phi: DualFunction, dual: Dual) -> tuple[Restriction, Pool, Prices]:
+    """The root's restriction, the tree's master, and prices to start from."""
+    problem, best = phi.run.problem, dual.best
+    columns, weights = Columns.of(problem, best), np.ones(problem.blocks)
+    if dual.relaxation:
+        columns, weights = dual.relaxation.mixture()
+    root = branching.evident(problem)
+    counts = branching.usage(problem, columns, weights).sum(axis=0)
+    away = branching.fractions(problem, root.types, counts)
+    if np.count_nonzero(away) >= many_counts.MANY and branching.restrict(problem, root, ()):
+        start = Solved(best.bound, best, columns, weights)
+        root, pool, node = many_counts.split_counts(phi, root, start, counts, away)
+        if isinstance(node, Solved):
+            many_counts.dive(phi, pool, root, node)
+            return root, pool, node.best.prices
+        return root, pool, best.prices
+    pool = Pool(problem, root.types, best, phi.run.roles.tree_master)
+    regret, size = regrets(problem, columns, best.prices)
+    order = np.lexsort(
+        (-np.arange(len(regret)), ranks(np.where(weights > 1e-9, -size, regret), size))
+    )
+    pool.add(columns.take(order[: np.sum(weights > 1e-9) + _SPARE_COLUMNS]))
+    return root, pool, best.prices
+
+
+def _explore(
+    phi: DualFunction, pool: Pool, root: Restriction, node: _Node
+) -> tuple[float, list[_Node]]:
     """A node's bound, and its children unless it is settled."""
-    run, found, problem = phi.run, phi.found, phi.run.problem
-    restriction = restrict(problem, node.decisions)
+    problem, found = phi.run.problem, phi.found
+    if not (restriction := branching.restrict(problem, root, node.decisions)):
+        return -np.inf, []
+    bound = node.bound
     if restriction.fixed.all():
-        return _leaf(phi, restriction), []
-    evaluate = partial(phi, thorough=True, restriction=restriction)
-    best = evaluate(node.prices)
-    bound = min(node.bound, best.bound)
+        bound = min(bound, _leaf(phi, restriction))
+        if bound <= (found.objective or 0.0) or not problem.curve.stepped:
+            return bound, []
+    ripe = partial(_ripe, phi)
+    solved = solve_node(phi, pool, restriction, node.prices, _NODE_ITERATIONS, ripe)
+    if not isinstance(solved, Solved):
+        return min(bound, solved), []
+    bound, prices = min(bound, _rounded_up(solved.bound)), solved.best.prices
+    round_off(phi, solved.columns, solved.weights, prices)
     if bound < found.cutoff:
         return bound, []
-
-    columns, weights = Columns.of(best.sets, best.shares), np.ones(problem.subcarriers)
-    relaxation = Relaxation(problem, restriction, len(weights), best, run.roles.tree_master)
-    try:
-        relaxation.add(node.columns.take(allowed(node.columns, restriction)))
-        for step in itertools.islice(refine(relaxation, best, evaluate), _NODE_ITERATIONS):
-            best, bound = step.best, min(bound, step.latest.bound)
-            if bound < found.cutoff:
-                return bound, []
-            if _ripe(phi, step) or run.clock.must_stop():
-                break
-        columns, weights = relaxation.mixture()
-    except MasterError as error:
-        run.log.warn(f"{error}; that node was split with the bound it had")
-    found.offer(round_mixture(problem, columns, weights, best.prices))
-    if bound < found.cutoff:
-        return bound, []
-    inherited = _inheritance(run, columns, weights, best.prices)
-    children = split(problem, restriction, columns, weights, best.prices.rates)
-    return bound, [_Node(bound, node.decisions + new, best.prices, inherited) for new in children]
+    worth = (problem.weights + prices.rates[root.types.table] + restriction.types.absent).max(
+        axis=0
+    )
+    children = branching.split(problem, restriction, solved.columns, solved.weights, worth)
+    return bound, [_Node(bound, node.decisions + new, prices) for new in children]
 
 
-def _ripe(phi: DualFunction, step: Step) -> bool:
+def _ripe(phi: DualFunction, step: Step[Evaluation]) -> bool:
     """Whether to branch now: more cuts could not lower the bound much, nor below the cutoff."""
     value = step.best.value
     slack = max(phi.run.gap / 10 * value, min(0.2 * (step.floor - phi.found.cutoff), 1e-3 * value))
     return value - step.floor <= slack
 
 
+def _rounded_up(bound: float) -> float:
+    """To 33 bits, so that nodes which mirror each other tie however their bounds were rounded."""
+    fraction, exponent = math.frexp(bound)
+    return math.ldexp(math.ceil(fraction * 2**33), exponent - 33) if bound < math.inf else bound
+
+
 def _leaf(phi: DualFunction, restriction: Restriction) -> float:
-    """The exact value of a node with nothing left to decide."""
-    run, found = phi.run, phi.found
-    members = pad(run.problem, map(np.flatnonzero, restriction.fixed > 0))
-    sets = zero_force(run.problem, members)[1]
-    allocation = allocate(run.problem, sets) if independent(run.problem, sets).all() else None
-    found.offer(allocation)
-    return allocation.objective if allocation else -np.inf
-
-
-def _inheritance(run: Run, columns: Columns, weights: np.ndarray, prices: Prices) -> Columns:
-    """The mixture's columns, and the newest of those with the least regret."""
-    regret = np.where(weights > 0, -1.0, regrets(run.problem, columns, prices))
-    order = np.lexsort((-np.arange(len(regret)), regret))
-    return columns.take(order[: np.sum(weights > 0) + _SPARE_COLUMNS])
+    """A bound on a node whose sets are all decided. Only a large knapsack leaves it inexact."""
+    problem = phi.run.problem
+    members = pad(problem, map(np.flatnonzero, restriction.fixed[problem.block_of] > 0))
+    sets = zero_force(problem, members)[1]
+    if not independent(problem, sets).all():
+        return -np.inf
+    shares, merit, _, bound = best_power(problem, sets)
+    if merit >= 0:
+        phi.found.offer(Allocation(sets, shares, merit))
+    return bound if bound >= 0 else -np.inf

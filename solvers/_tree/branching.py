@@ -1,4 +1,4 @@
-"""How the tree splits: on a user's number of subcarriers, else on one user and subcarrier."""
+"""How the tree splits: on a user's number of blocks, on one seat, or on one stream's level."""
 
 from typing import NamedTuple
 
@@ -6,73 +6,150 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._ties import first_best
 from sdmaopt.models._zero_forcing import DEAD_SNR
-from sdmaopt.solvers._decomposition.dual_function import Restriction
-from sdmaopt.solvers._decomposition.relaxation import Columns
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.restriction import Restriction, Types
 
-_FRACTIONAL = 1e-4
+FRACTIONAL = 1e-4
+_ALIKE = 1e-6  # an LP's weights are no more accurate than this
 
 
-class Decision(NamedTuple):
-    """Between ``low`` and ``high`` memberships for a user: on one subcarrier, or on all (None)."""
+class Count(NamedTuple):
+    """The user is in between ``low`` and ``high`` blocks."""
 
     user: int
-    subcarrier: int | None
     low: int
     high: int
 
 
-def restrict(problem: ScaledProblem, decisions: tuple[Decision, ...]) -> Restriction:
-    restriction = Restriction.none(problem)
-    restriction.fixed[problem.snr <= DEAD_SNR] = -1
-    for user, subcarrier, low, high in decisions:
-        if subcarrier is None:
-            restriction.at_least[user], restriction.at_most[user] = low, high
-        else:
-            restriction.fixed[subcarrier, user] = 1 if low else -1
-    full = np.sum(restriction.fixed > 0, axis=1) >= problem.width
-    restriction.fixed[full[:, None] & (restriction.fixed == 0)] = -1
-    return restriction
+class Seat(NamedTuple):
+    """The user is, or is not, in this block's set."""
+
+    user: int
+    block: int
+    taken: bool
 
 
-def allowed(columns: Columns, restriction: Restriction) -> Array:
-    """Which columns obey the restriction."""
-    marks = restriction.fixed[columns.subcarrier[:, None], columns.members] * (columns.members >= 0)
-    forced = np.sum(restriction.fixed > 0, axis=1)[columns.subcarrier]
-    return (marks >= 0).all(axis=1) & (marks.sum(axis=1) == forced)
+class Level(NamedTuple):
+    """The user's stream on this subcarrier is on a step of the table from ``low`` to ``high``."""
+
+    user: int
+    subcarrier: int
+    low: int
+    high: int
+
+
+Decision = Count | Seat | Level
+
+
+def evident(problem: ScaledProblem) -> Restriction:
+    """What every feasible allocation obeys, since no stream does better than alone."""
+    fixed = -(problem.by_block(problem.snr > DEAD_SNR) == 0).astype(np.int8)
+    snr = problem.snr * (1 + 1e-9)
+    alone = problem.by_block(problem.curve.rate(snr)) * (1 + 1e-9)
+    reach = np.cumsum(-np.sort(-alone, axis=0), axis=0)
+    at_least = np.sum(reach < problem.min_rates, axis=0) + (problem.min_rates > 0)
+    levels = None
+    if problem.curve.stepped:
+        levels = np.stack([np.zeros(snr.shape), problem.curve.level(snr)]).astype(np.int16)
+    return Restriction(fixed, Types.whole(at_least, np.sum(fixed == 0, axis=0)), levels)
+
+
+def restrict(
+    problem: ScaledProblem, root: Restriction, decisions: tuple[Decision, ...]
+) -> Restriction | None:
+    """The root with these decisions, or None if they leave some user no number of blocks."""
+    fixed, levels = root.fixed.copy(), None if root.levels is None else root.levels.copy()
+    at_least, at_most = np.zeros(problem.users, int), np.full(problem.users, problem.blocks)
+    for decision in decisions:
+        k = decision.user
+        if isinstance(decision, Count):
+            at_least[k], at_most[k] = max(at_least[k], decision.low), min(at_most[k], decision.high)
+        elif isinstance(decision, Seat):
+            fixed[decision.block, k] = 1 if decision.taken else -1
+        elif levels is not None:
+            levels[:, decision.subcarrier, k] = decision.low, decision.high
+    full = np.sum(fixed > 0, axis=1) >= problem.width
+    fixed[full[:, None] & (fixed == 0)] = -1
+    types = root.types.within(at_least, at_most)
+    return Restriction(fixed, types, levels) if types.absent.max(axis=0).min() == 0 else None
+
+
+def usage(problem: ScaledProblem, columns: Columns, weights: Array) -> Array:
+    """How much of a seat the mixture gives each user in each block, shape (blocks, K)."""
+    seats = np.zeros((problem.blocks, problem.users + 1))
+    np.add.at(seats, (columns.block[:, None], columns.members), weights[:, None])
+    return seats[:, :-1]  # the padding landed in the last column
+
+
+def fractions(problem: ScaledProblem, types: Types, counts: Array) -> Array:
+    """How far each count is from a whole number, for the users that it can be split for."""
+    live = types.absent == 0
+    low = np.where(live, types.at_least[types.table], problem.blocks).min(axis=0)
+    high = np.where(live, types.at_most[types.table], 0).max(axis=0)
+    away = np.zeros(problem.users)
+    away[problem.priced] = (abs(counts - counts.round()) * (low < counts) * (counts < high))[
+        problem.priced
+    ]
+    return np.where(away < FRACTIONAL, 0.0, away)
 
 
 def split(
-    problem: ScaledProblem,
-    restriction: Restriction,
-    columns: Columns,
-    weights: Array,
-    rate_prices: Array,
+    problem: ScaledProblem, restriction: Restriction, columns: Columns, weights: Array, worth: Array
 ) -> list[tuple[Decision, ...]]:
-    """The decisions of each child. Some user must still be free on some subcarrier."""
-    usage = np.zeros((problem.subcarriers, problem.users + 1))
-    np.add.at(usage, (columns.subcarrier[:, None], columns.members), weights[:, None])
-    usage = usage[:, :-1]  # the padding landed in the last column
+    """The decisions of each child; none if there is nothing left to split.
 
-    counts = usage.sum(axis=0)
-    # Any demand needs a whole subcarrier, so the branch that gives it none can be left out.
-    starved = (problem.min_rates > 0) & (counts < 1 - _FRACTIONAL) & (restriction.at_least == 0)
-    if users := np.flatnonzero(starved).tolist():
-        return [tuple(Decision(k, None, 1, int(restriction.at_most[k])) for k in users)]
-    inside = (restriction.at_least < counts) & (counts < restriction.at_most)
-    fraction = np.abs(counts - counts.round()) * inside
-    fraction[fraction < _FRACTIONAL] = 0.0
-    score = fraction * (problem.min_rates > 0) * (problem.weights + rate_prices)
-    if score.any():
-        user = int(score.argmax())
+    ``worth`` is each user's weight plus μ.
+    """
+    columns, weights = columns.take(weights > 0), weights[weights > 0]
+    seats = usage(problem, columns, weights)
+    counts = seats.sum(axis=0)
+    away = fractions(problem, restriction.types, counts)
+    if away.any():
+        score = away * np.maximum(worth, problem.weights) + 1e-300 * (away > 0)
+        user = first_best(score, _ALIKE)
         below = int(counts[user])
-        return [
-            (Decision(user, None, int(restriction.at_least[user]), below),),
-            (Decision(user, None, below + 1, int(restriction.at_most[user])),),
-        ]
-    # The most fractional pair; failing that, a pair in use; failing that, any free pair.
-    fraction = np.minimum(usage, 1 - usage)
-    score = fraction * np.where(problem.min_rates > 0, 4.0, 1.0) + _FRACTIONAL * usage
-    score[restriction.fixed != 0] = -np.inf
-    subcarrier, user = map(int, np.unravel_index(score.argmax(), score.shape))
-    return [(Decision(user, subcarrier, 0, 0),), (Decision(user, subcarrier, 1, 1),)]
+        return [(Count(user, 0, below),), (Count(user, below + 1, problem.blocks),)]
+
+    away = np.minimum(seats, 1 - seats) * (restriction.fixed == 0)
+    if away.max() < FRACTIONAL and (children := _levels(problem, restriction, columns, weights)):
+        return children
+    if restriction.fixed.all():
+        return []
+    # The most fractional seat; failing that, a seat in use; failing that, any free one.
+    score = away * np.where(problem.min_rates > 0, 4.0, 1.0) + FRACTIONAL * (1 + seats)
+    score[restriction.fixed != 0] = 0.0
+    block, user = divmod(first_best(score, _ALIKE), problem.users)
+    return [(Seat(user, block, False),), (Seat(user, block, True),)]
+
+
+def _levels(
+    problem: ScaledProblem, restriction: Restriction, columns: Columns, weights: Array
+) -> list[tuple[Decision, ...]]:
+    """Split the stream whose mixture of levels is the most uneven, where there is a table."""
+    if restriction.levels is None:
+        return []
+    curve = problem.curve
+    level = curve.level(columns.shares / columns.cost)
+    column, offset, seat = np.nonzero(level)
+    subcarrier = problem.block_starts[columns.block[column]] + offset
+    streams, stream = np.unique(
+        subcarrier * problem.users + columns.members[column, seat], return_inverse=True
+    )
+    mixed = np.zeros((len(streams), len(curve.rates)))
+    np.add.at(mixed, (stream, level[column, offset, seat]), weights[column])
+    above = np.cumsum(mixed[:, :0:-1], axis=1)[:, ::-1]  # the weight of the levels over each one
+    away = np.minimum(above, 1 - above)
+    low, high = restriction.levels.reshape(2, -1)[:, streams, None]
+    steps = np.arange(away.shape[1])
+    away[(away < FRACTIONAL) | (steps < low) | (steps >= high)] = 0.0
+    if not away.any():
+        return []
+    row, step = divmod(first_best(away * np.diff(curve.rates), _ALIKE), len(steps))
+    n, user = divmod(int(streams[row]), problem.users)
+    block = n // problem.block_size
+    return [
+        (Level(user, n, int(low[row, 0]), step),),
+        (Seat(user, block, True), Level(user, n, step + 1, int(high[row, 0]))),
+    ]

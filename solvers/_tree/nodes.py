@@ -1,0 +1,53 @@
+"""Solving one node: its dual by cutting planes, and an allocation from its mixture."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.solvers._backends.cutting_planes import Step, refine
+from sdmaopt.solvers._backends.master import MasterError
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
+from sdmaopt.solvers._decomposition.restriction import Restriction
+from sdmaopt.solvers._tree.pool import Pool
+
+
+class Solved(NamedTuple):
+    """A node that is still open."""
+
+    bound: float
+    best: Evaluation
+    columns: Columns
+    weights: Array  # of the columns, in the master's mixture
+
+
+def solve_node(
+    phi: DualFunction,
+    pool: Pool,
+    restriction: Restriction,
+    prices: Prices,
+    iterations: int,
+    ripe: Callable[[Step[Evaluation]], bool],
+) -> Solved | float:
+    """Lower a node's bound until it is ``ripe``. One under the cutoff is returned alone."""
+    run, found = phi.run, phi.found
+    evaluate = partial(phi, thorough=True, restriction=restriction)
+    best = evaluate(prices)
+    if (bound := best.bound) < found.cutoff:
+        return bound
+    try:
+        pool.enter(restriction)
+        for step in itertools.islice(refine(pool, best, evaluate), iterations):
+            best, bound = step.best, min(bound, step.latest.bound)
+            if bound < found.cutoff:
+                return bound
+            if ripe(step) or run.clock.must_stop():
+                break
+        return Solved(bound, best, *pool.mixture())
+    except MasterError as error:
+        run.log.warn(f"{error}; that node was split with the bound it had")
+        return Solved(bound, best, Columns.of(run.problem, best), np.ones(run.problem.blocks))

@@ -1,0 +1,105 @@
+"""One master for the whole tree. A node switches off the cuts that break its restriction."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.solvers._backends.highs_master import HighsMaster
+from sdmaopt.solvers._backends.master import Cuts
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.dual_function import Evaluation
+from sdmaopt.solvers._decomposition.relaxation import Relaxation
+from sdmaopt.solvers._decomposition.restriction import Restriction, Types
+
+_KEPT_PER_ROW, _KEPT_AT_LEAST = 4, 300  # columns; the pool is cut back when it has twice as many
+
+
+class Pool(Relaxation):
+    _master: HighsMaster
+
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        types: Types,
+        start: Evaluation,
+        make_master: Callable[[int, Array], HighsMaster],
+    ) -> None:
+        super().__init__(problem, types, problem.blocks, start, make_master, counted=True)
+        self._known = np.zeros((len(types.owner), problem.blocks + 1), bool)  # corners, by count
+        self._corner = np.empty((3, 0), int)  # the cut, the type and the count of each
+        self._last_used = np.empty(0, int)  # by cut
+        self._visits = 0
+
+    def add(self, columns: Columns) -> None:
+        self._record(columns, self.add_cuts(Cuts(columns.block, *self._cuts(columns))))
+
+    def enter(self, restriction: Restriction) -> None:
+        """Make this the master of a node."""
+        self._forget()
+        types = restriction.types
+        live = self._priced[(types.at_least <= types.at_most)[self._priced]]
+        for ends in (types.at_least, types.at_most):
+            new = live[~self._known[live, ends[live]]]
+            if len(new):
+                self._known[new, ends[new]] = True
+                cuts, source = self._corners(new, ends[new])
+                added = np.stack([self.add_cuts(cuts), new[source], ends[new][source]])
+                self._corner = np.append(self._corner, added, axis=1)
+        on = np.empty(len(self.cuts.group), bool)
+        cut, kind, count = self._corner
+        on[cut] = (types.at_least[kind] <= count) & (count <= types.at_most[kind])
+        columns, cut = self._pool()
+        on[cut] = _allowed(self._problem, columns, restriction)
+        if len(changed := np.flatnonzero(on != self.on)):
+            self._master.switch(changed, on[changed])
+        self.on = on
+
+    def mixture(self) -> tuple[Columns, Array]:
+        """The columns that this node allows, and their weights in the last solution."""
+        columns, cuts = self._pool()
+        on = self.on[cuts]
+        return columns.take(on), self.weights()[cuts[on]]
+
+    def type_weights(self) -> Array:
+        """How much of each type the last solution takes."""
+        return np.bincount(self._corner[1], self.weights()[self._corner[0]], len(self._owner))
+
+    def _forget(self) -> None:
+        """Drop the columns that have been out of the mixture for longest, if there are many."""
+        self._visits += 1
+        new = np.full(len(self.cuts.group) - len(self._last_used), self._visits)
+        self._last_used = np.append(self._last_used, new)
+        self._last_used[self.weights() > 1e-9] = self._visits + 1
+        columns, cuts = self._pool()
+        kept = max(_KEPT_AT_LEAST, _KEPT_PER_ROW * (self._problem.blocks + len(self.least)))
+        if len(cuts) < 2 * kept:
+            return
+        stale = np.argsort(self._last_used[cuts], kind="stable")[:-kept]
+        keep = np.ones(len(self.on), bool)
+        keep[self._master.drop(np.sort(cuts[stale]))] = False
+        renumbered = np.cumsum(keep) - 1
+        self._duals = self.weights()[keep]
+        self.cuts = Cuts(*(part[keep] for part in self.cuts))
+        self.on, self._last_used = self.on[keep], self._last_used[keep]
+        self._corner[0] = renumbered[self._corner[0]]
+        self._columns = [columns.take(keep[cuts])]
+        self._cut_of_column = [renumbered[cuts[keep[cuts]]]]
+
+
+def _allowed(problem: ScaledProblem, columns: Columns, restriction: Restriction) -> Array:
+    fixed, types, levels = restriction
+    seated = columns.members >= 0
+    marks = fixed[columns.block[:, None], columns.members] * seated
+    fits = (marks >= 0) & ((types.at_least <= types.at_most)[columns.types] | ~seated)
+    if levels is not None:
+        first = problem.block_starts[columns.block, None]
+        subcarriers = first + np.arange(problem.block_size)
+        low, high = levels[
+            :, subcarriers[..., None] % problem.subcarriers, columns.members[:, None]
+        ]
+        level = problem.curve.level(columns.shares / columns.cost)
+        past = subcarriers[..., None] >= problem.subcarriers
+        fits &= (((low <= level) & (level <= high)) | past).all(axis=1) | ~seated
+    return fits.all(axis=1) & (marks.sum(axis=1) == np.sum(fixed > 0, axis=1)[columns.block])
