@@ -1,23 +1,21 @@
 """The data of one allocation problem, checked once on the way in."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._users import by_user
+from sdmaopt.models._numbers import Array, PerUser, numeric_array, per_user, positive
+from sdmaopt.models._rules import NO_RULES, checked_rules, refuse_rules, rules_of
 
-Array = NDArray[Any]
-PerUser = Mapping[Any, float] | ArrayLike | None
+__all__ = ["MAX_ENTRIES", "PRECODINGS", "Array", "PerUser", "Problem", "numeric_array"]
 
 # Past this SNR, either way, rounding in double precision is as large as the noise or the signal.
 MAX_SNR_DB = 240.0
 MAX_ENTRIES = 2**27  # in any array that is read or generated: 2 GB of complex numbers
-_SMALLEST, _LARGEST = 1e-30, 1e30
 PRECODINGS = ("zero-forcing", "linear")
 
 
@@ -40,6 +38,19 @@ class Problem:
         Noise power per subcarrier, in the unit of ``power``.
     precoding
         ``zero-forcing`` or ``linear``: the beamformers allowed, and so what a bound bounds.
+    block_size
+        So many neighbouring subcarriers, counted from 0, share one set of users.
+    max_set_size
+        The most users in a set.
+    snr_gap_db
+        The SINR is divided by this before any rate is read.
+    rate_cap
+        The most that one stream carries, in bps/Hz.
+    mcs
+        Rows of ``[least SINR in dB, bps/Hz]`` in any order, or ``nr-64qam``, ``nr-256qam`` or
+        ``wifi6``. A stream carries the best rate whose threshold it meets.
+    max_rates
+        Each user's waiting traffic, given like ``min_rates``. Rate above it earns nothing.
     """
 
     channel: Array
@@ -47,7 +58,13 @@ class Problem:
     min_rates: Array
     weights: Array
     noise: float
-    precoding: str = PRECODINGS[0]
+    precoding: str
+    block_size: int
+    max_set_size: int | None
+    snr_gap_db: float
+    rate_cap: float | None
+    mcs: Array | None
+    max_rates: Array
 
     def __init__(
         self,
@@ -58,16 +75,26 @@ class Problem:
         noise: float = 1.0,
         *,
         precoding: str = PRECODINGS[0],
+        block_size: int = 1,
+        max_set_size: int | None = None,
+        snr_gap_db: float = 0.0,
+        rate_cap: float | None = None,
+        mcs: str | ArrayLike | None = None,
+        max_rates: PerUser = None,
     ) -> None:
         checked = _checked_channel(channel)
         vars(self).update(
             channel=checked,
-            power=_positive(power, "power"),
-            min_rates=_per_user(min_rates, len(checked), 0.0, "minimum rate"),
-            weights=_per_user(weights, len(checked), 1.0, "weight"),
-            noise=_positive(noise, "noise"),
+            power=positive(power, "power"),
+            min_rates=per_user(min_rates, len(checked), 0.0, "minimum rate"),
+            weights=per_user(weights, len(checked), 1.0, "weight"),
+            noise=positive(noise, "noise"),
             precoding=_checked_precoding(precoding),
         )
+        rules = block_size, max_set_size, snr_gap_db, rate_cap, mcs, max_rates
+        vars(self).update(checked_rules(dict(zip(NO_RULES, rules, strict=True)), self.min_rates))
+        if self.precoding == "linear":
+            refuse_rules(rules_of(self), "linear precoding")
         _check_units(self)
 
     @property
@@ -87,32 +114,18 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = self.channel, self.power, self.min_rates, self.weights, self.noise
-        return partial(Problem, precoding=self.precoding), data
+        return partial(
+            Problem, **{name: getattr(self, name) for name in ("precoding", *NO_RULES)}
+        ), data
 
     def __repr__(self) -> str:
         return (
             f"<Problem: {self.users} users, {self.subcarriers} subcarriers, {self.antennas} "
             f"antennas, power {self.power:g}, noise {self.noise:g}, "
             f"{np.count_nonzero(self.min_rates)} demands"
-            f"{', linear precoding' if self.precoding == 'linear' else ''}>"
+            f"{', linear precoding' if self.precoding == 'linear' else ''}"
+            f"{''.join(f', {name}' for name in rules_of(self))}>"
         )
-
-
-def numeric_array(values: Any, name: str) -> Array:
-    """Return ``values`` as an array of finite numbers, or say what is wrong with them."""
-    try:
-        array = np.asarray(values)
-    except (ValueError, TypeError):
-        raise InputError(f"{name} is not a rectangular array of numbers") from None
-    if array.dtype.kind not in "iufc":
-        raise InputError(f"{name} must hold numbers only")
-    if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries: fill them first")
-    if not np.isfinite(array).all():
-        first = np.argwhere(~np.isfinite(array))[0].tolist()
-        place = f" at index {first}" if first else ""
-        raise InputError(f"{name} must be finite, but holds NaN or infinity{place}")
-    return array
 
 
 def _checked_channel(channel: ArrayLike) -> Array:
@@ -142,40 +155,3 @@ def _checked_precoding(precoding: Any) -> str:
     if name is None or name not in PRECODINGS:
         raise InputError(f"precoding must be {' or '.join(PRECODINGS)}, not {precoding!r}")
     return name
-
-
-def _real(value: Any, name: str) -> float:
-    array = numeric_array(
-        float(value) if type(value) is int and abs(value) < 1e308 else value, name
-    )
-    if array.size != 1 or array.dtype.kind == "c":
-        raise InputError(f"{name} must be one real number")
-    return float(array.item())
-
-
-def _positive(value: Any, name: str) -> float:
-    number = _real(value, name)
-    if number <= 0:
-        raise InputError(f"{name} must be positive, got {number:g}")
-    return number
-
-
-def _per_user(given: PerUser, users: int, default: float, name: str) -> Array:
-    if given is None:
-        given = {}
-    if not isinstance(given, Mapping):
-        listed = numeric_array(given, f"the list of {name}s")
-        if listed.size != users or listed.squeeze().ndim > 1:
-            raise InputError(f"expected one {name} per user ({users}), got shape {listed.shape}")
-        given = dict(enumerate(listed.ravel()))
-    values = np.full(users, default)
-    for index, value in by_user(given, users, name).items():
-        label = f"the {name} of user {index}"
-        number = _real(value, label)
-        if number < 0:
-            raise InputError(f"{label} must not be negative, got {number:g}")
-        if number and not _SMALLEST <= number <= _LARGEST:
-            raise InputError(f"{label} must be 0 or between {_SMALLEST:g} and {_LARGEST:g}")
-        values[index] = number
-    values.flags.writeable = False
-    return values

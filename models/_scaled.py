@@ -1,4 +1,7 @@
-"""A problem as formulations and solvers see it: in units where budget and noise are 1."""
+"""A problem as formulations and solvers see it: in units where budget and noise are 1.
+
+An SNR gap counts as more noise.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +11,7 @@ import numpy as np
 
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._rates.curve import RateCurve
+from sdmaopt.models._rules import rules_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,8 @@ class ScaledProblem:
     width: int  # the most users in a set
     block_size: int = 1  # so many neighbouring subcarriers share a set
     linear: bool = False  # whether beams may interfere
+    snr_gap: float = 1.0  # as a ratio. It is in the channels already, but interference lacks it
+    rules: tuple[str, ...] = ()  # the keywords of those in force
 
     @property
     def subcarriers(self) -> int:
@@ -105,18 +111,22 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
     if isinstance(problem, ScaledProblem):
         return problem
     with np.errstate(all="ignore"):
-        scale = np.sqrt(problem.power) / np.sqrt(problem.noise)
+        gap = 10 ** (problem.snr_gap_db / 10)
+        scale = np.sqrt(problem.power) / np.sqrt(problem.noise) / np.sqrt(gap)
         channels = np.multiply(problem.channel.transpose(1, 0, 2), scale, order="C")
     parts = channels.view(float)
     snr = np.einsum("nkm,nkm->nk", parts, parts)
     return ScaledProblem(
         channels,
         snr,
-        problem.weights,
+        problem.weights * (problem.max_rates > 0),
         problem.min_rates,
-        np.full(problem.users, np.inf),
+        problem.max_rates,
         problem.power,
-        RateCurve(),
-        min(channels.shape[1:]),
+        RateCurve.of(problem.rate_cap, problem.mcs),
+        min(*channels.shape[1:], problem.max_set_size or problem.users),
+        min(problem.block_size, problem.subcarriers),
         linear=problem.precoding == "linear",
+        snr_gap=gap,
+        rules=tuple(rules_of(problem)),
     )

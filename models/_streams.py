@@ -13,19 +13,22 @@ def per_user(problem: ScaledProblem, members: Array, values: Array) -> Array:
 
 
 def user_rates(problem: ScaledProblem, sets: Sets, shares: Array) -> Array:
-    """What each user's streams carry with these shares, shape (K,)."""
-    return per_user(problem, sets.members, problem.curve.rate(shares / sets.cost))
+    """What each user's streams earn with these shares, shape (K,)."""
+    carried = per_user(problem, sets.members, problem.curve.rate(shares / sets.cost))
+    return np.minimum(carried, problem.max_rates)
 
 
-def served(beamformers: Array) -> list[list[int]]:
-    """The users with a beam on each subcarrier."""
-    return [np.flatnonzero(beams.any(axis=1)).tolist() for beams in beamformers.swapaxes(0, 1)]
+def served(beamformers: Array, block_size: int = 1) -> list[list[int]]:
+    """For each subcarrier, the users with a beam anywhere in its block."""
+    beamed = np.count_nonzero(beamformers, axis=2).T > 0
+    in_block = np.logical_or.reduceat(beamed, np.arange(0, len(beamed), block_size))
+    return [np.flatnonzero(in_block[n // block_size]).tolist() for n in range(len(beamed))]
 
 
 def received_power(problem: ScaledProblem, beamformers: Array) -> tuple[Array, Array]:
-    """Signal and interference over noise at every user with a beam, each of shape (N, K)."""
+    """Signal and interference over noise at every user that is served, each of shape (N, K)."""
     signal, interference = np.zeros((2, problem.subcarriers, problem.users))
-    for n, users in enumerate(served(beamformers)):
+    for n, users in enumerate(served(beamformers, problem.block_size)):
         beams = beamformers[users, n] / np.sqrt(problem.power)
         heard = np.abs(problem.channels[n, users] @ beams.T) ** 2
         signal[n, users] = heard.diagonal()

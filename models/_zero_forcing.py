@@ -154,7 +154,8 @@ def zero_force(problem: ScaledProblem, members: Array) -> tuple[Array, Sets]:
 
 def beamformers(problem: ScaledProblem, members: Array, shares: Array) -> Array:
     """Beamformers (K, N, M) in the user's units, from each stream's share (N, width)."""
-    directions, _ = zero_force(problem, members)
+    directions, sets = zero_force(problem, members)
+    shares = problem.curve.with_margin(shares, sets.cost)
     n, slot = np.nonzero(shares > 0)
     beams = np.zeros(problem.beam_shape, complex)
     amplitude = np.sqrt(shares[n, slot]) * np.sqrt(problem.power)

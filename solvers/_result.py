@@ -34,6 +34,7 @@ class Result:
     assignment: tuple[tuple[int, ...], ...] | None = None
     rates: Array | None = None
     beamformers: Array | None = None
+    levels: Array | None = None
     diagnosis: Mapping[str, Any] | None = None
     warnings: tuple[str, ...] = ()
     iterations: int = 0
@@ -110,7 +111,7 @@ def plain(value: Any) -> Any:
 
 
 def _with_arrays(data: dict[str, Any]) -> dict[str, Any]:
-    names = [name for name in ("rates", "beamformers") if data.get(name) is not None]
+    names = [name for name in ("rates", "beamformers", "levels") if data.get(name) is not None]
     return data | {name: complex_array(data[name], name) for name in names}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._rules import missing_gap
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import DEAD_SNR, count_sets, scientific
 from sdmaopt.solvers._config import Config, configure
@@ -72,15 +73,18 @@ def solve(
 
         module = "linear" if module == "branch_and_price" else module
     procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
+    if view.curve.stepped:
+        importlib.import_module("sdmaopt.models._rates.knapsack")
     roles = Roles(config, view)
 
     # If no user with a weight can be reached, every allocation is worth 0 and any will do.
-    worthless = not view.weights[view.snr.max(axis=0) > DEAD_SNR].any()
+    strongest = view.snr.max(axis=0)
+    worthless = not view.weights[(strongest > DEAD_SNR) & (view.curve.rate(strongest) > 0)].any()
     working = view.changed(weights=np.ones(view.users)) if worthless else view
     clock = Clock(config.time_limit)
     log = Log(clock, progress, not worthless, Scope.LINEAR if view.linear else Scope.ZERO_FORCING)
     run = Run(working, roles, clock, log, any_will_do=worthless)
-    if doubt := _doubtful_snr(view, problem.noise):
+    for doubt in filter(None, [_doubtful_snr(view, problem.noise), missing_gap(problem)]):
         run.log.warn(doubt)
     found = run.findings(Scope.LINEAR if module == "linear" else Scope.ZERO_FORCING)
     with clock.catching_interrupts():
@@ -102,7 +106,7 @@ def check_problem(problem: Any) -> None:
 
 
 def _doubtful_snr(problem: ScaledProblem, noise: float) -> str | None:
-    best = problem.snr.mean(axis=0).max() / problem.subcarriers
+    best = problem.snr.mean(axis=0).max() / problem.subcarriers * problem.snr_gap
     if not best:
         return SILENT_CHANNEL
     if _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]:
@@ -114,7 +118,7 @@ def _doubtful_snr(problem: ScaledProblem, noise: float) -> str | None:
 
 
 def check_enumerable(problem: ScaledProblem) -> None:
-    count = count_sets(problem) ** problem.subcarriers
+    count = count_sets(problem) ** problem.blocks
     if count > MAX_ASSIGNMENTS:
         raise InputError(
             f"enumerate would try {scientific(count)} assignments, over its limit of "

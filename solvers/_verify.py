@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rules import missing_gap
 from sdmaopt.models._scaled import scaled
 from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import to_beamformers
@@ -65,7 +66,7 @@ class Report:
 def verify(
     problem: Problem, allocation: Any, *, config: Config | None = None, **settings: Any
 ) -> Report:
-    """Check an allocation against the budget and the demands, and grade it.
+    """Check an allocation against the budget, the demands and the rules, and grade it.
 
     Parameters
     ----------
@@ -93,6 +94,7 @@ def verify(
         )
     if not problem.channel.any():
         notes.append(SILENT_CHANNEL)
+    notes += filter(None, [missing_gap(problem)])
     beamformers.flags.writeable = measured.rates.flags.writeable = False
     return Report(
         feasible=not violations,

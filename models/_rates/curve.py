@@ -11,6 +11,7 @@ from sdmaopt.models._problem import Array
 
 LN2 = math.log(2)
 _MET = 1 + 1e-11  # an SNR that is on a threshold meets it, however it was rounded
+_MARGIN = 1 + 3e-10  # over rounding, and within the tolerance on the budget
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class RateCurve:
     ceiling: float = math.inf
     thresholds: Array = field(default_factory=lambda: np.empty(0))
     rates: Array = field(default_factory=lambda: np.empty(0))
+    rows: Array = field(default_factory=lambda: np.empty(0, int))  # of the user's table, from 1
 
     @classmethod
     def of(cls, cap: float | None, table: Array | None) -> "RateCurve":
@@ -33,7 +35,7 @@ class RateCurve:
         thresholds = np.append(0.0, 10 ** (table[:, 0] / 10))
         rates = np.append(0.0, table[:, 1]).clip(max=cap or math.inf)
         pays = np.append(True, rates[1:] > np.maximum.accumulate(rates)[:-1])
-        return cls(math.inf, thresholds[pays], rates[pays])
+        return cls(math.inf, thresholds[pays], rates[pays], np.flatnonzero(pays))
 
     @property
     def stepped(self) -> bool:
@@ -60,6 +62,13 @@ class RateCurve:
         if self.stepped:
             return self.rates[self.level(snr)]
         return np.log1p(snr if self.ceiling == math.inf else np.minimum(snr, self.ceiling)) / LN2
+
+    def with_margin(self, shares: Array, cost: Array) -> Array:
+        """The shares to transmit. With a table, each is put just over its step's threshold."""
+        if not self.stepped:
+            return shares
+        step = np.searchsorted((self.thresholds[1:] + self.thresholds[:-1]) / 2, shares / cost)
+        return np.where(step > 0, cost, 0.0) * self.thresholds[step] * _MARGIN
 
     def best_response(
         self,

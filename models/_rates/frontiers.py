@@ -54,7 +54,7 @@ def _merge(
     return merged[:count]
 
 
-@kernel(allocates=False)
+@kernel()
 def _settle(states: Array, most: int, slack: float, parts: Array, marks: Array) -> Array:
     """Give each state its node. Past ``most``, keep both ends and the best of each stretch."""
     count, kept = len(states), min(len(states), most)

@@ -143,11 +143,14 @@ def _resolve(config: Config, problem: ScaledProblem) -> Config:
     """Replace each ``auto``. The paper's own methods get the paper's back ends."""
     papers = config.method in ("dual-feasible", "enumerate")
     small = problem.subcarriers * count_sets(problem) <= _TABLE_UP_TO
+    # At the kinks of a table or a queue, subgradient steps stall far from the optimum.
+    smooth = not (problem.curve.stepped or problem.queued.any())
+    by_steps = config.method == "dual-feasible" and smooth
     automatic = {
-        "power_solver": "clarabel" if papers else "water-filling",
+        "power_solver": "clarabel" if papers and not problem.curve.stepped else "water-filling",
         "subproblem_solver": "table" if papers and small else "search",
         "master_solver": "highs" if papers or config.master_options else "highspy",
-        "dual": "subgradient" if config.method == "dual-feasible" else "master",
+        "dual": "subgradient" if by_steps else "master",
     }
     if config.declarative:
         automatic = _DECLARATIVE

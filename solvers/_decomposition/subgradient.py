@@ -14,6 +14,7 @@ from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluatio
 
 _TOLERANCE = 1e-8
 _LARGEST_PRICE = 1e100
+_FIRST_PRICE = 1e-3  # of the objective, where the first guess leaves power spare
 
 
 def descend(phi: DualFunction, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
@@ -35,21 +36,21 @@ def descend(phi: DualFunction, iterations: int) -> Iterator[tuple[Evaluation, bo
 def first_prices(problem: ScaledProblem) -> Prices:
     """Prices from water-filling as if users never got in each other's way."""
     N, K = problem.subcarriers, problem.users
-    with np.errstate(divide="ignore"):
-        cost = np.where(problem.snr > DEAD_SNR, 1 / np.maximum(problem.snr, DEAD_SNR), np.inf)
+    loss, ceiling = problem.curve.smooth
+    cost = np.where(problem.snr > DEAD_SNR, loss / np.maximum(problem.snr, DEAD_SNR), np.inf)
     width = problem.width
     members = np.argpartition(-problem.snr * problem.weights * (1 + tilt(K)), width - 1, axis=1)[
         :, :width
     ]
     strongest = Sets(members, np.take_along_axis(cost, members, axis=1))
-    level = water_fill(strongest, problem.weights, np.zeros(K))[2]
-    power = 1 / (level * LN2) if level < np.inf else 1.0
+    _, merit, level = water_fill(strongest, problem.weights, np.zeros(K), None, ceiling)
+    power = max(1 / (level * LN2), _FIRST_PRICE * merit) or 1.0
 
     rates = np.zeros(K)
     for k in problem.real_time:
         alone = Sets(np.zeros(N, int), cost[:, k])
-        floors = water_fill(alone, np.zeros(1), problem.min_rates[[k]])[0].clip(max=1.0)
-        floor = np.min(alone.cost + floors)
+        floors = water_fill(alone, np.zeros(1), problem.min_rates[[k]], None, ceiling)[0]
+        floor = np.max((alone.cost + floors.clip(max=1.0))[floors > 0], initial=alone.cost.min())
         worth = floor * power * LN2 if floor < np.inf else power / problem.min_rates[k]
         rates[k] = max(worth - problem.weights[k], 0.0)
     return Prices(power, rates, np.zeros(K))
@@ -57,10 +58,19 @@ def first_prices(problem: ScaledProblem) -> Prices:
 
 def _stationary(problem: ScaledProblem, evaluation: Evaluation) -> bool:
     """Whether the projected subgradient vanishes, relative to the budget and the demands."""
-    users = problem.real_time
-    shortfall = 1 - evaluation.rates[users] / problem.min_rates[users]
-    shortfall[(shortfall < 0) & (evaluation.prices.rates[users] == 0)] = 0.0
-    return bool(np.abs(np.append(shortfall, evaluation.shares.sum() - 1)).max() <= _TOLERANCE)
+    missed = _surplus(problem, evaluation)[problem.priced] / problem.rate_scale[problem.priced]
+    return bool(np.abs(np.append(missed, evaluation.shares.sum() - 1)).max() <= _TOLERANCE)
+
+
+def _surplus(problem: ScaledProblem, evaluation: Evaluation) -> Array:
+    """Each rate less the demand or the queue that its multiplier prices; at μ = 0, the nearer."""
+    rates, prices = evaluation.rates, evaluation.prices.rates
+    most = np.where(problem.queued, problem.max_rates, np.inf)
+    low, high = (
+        np.where(prices < 0, most, problem.min_rates),
+        np.where(prices > 0, problem.min_rates, most),
+    )
+    return rates - rates.clip(low, high)
 
 
 class _FixedStep:
@@ -73,9 +83,11 @@ class _FixedStep:
         problem, prices = self._problem, evaluation.prices
         excess = (evaluation.shares.sum() - 1) * problem.power
         power = max(prices.power + self._step * excess * problem.power, prices.power / 10)
-        rates = prices.rates + self._step * (problem.min_rates - evaluation.rates)
+        rates = np.maximum(prices.rates + self._step * (problem.min_rates - evaluation.rates), 0.0)
+        drained = prices.rates + self._step * (problem.max_rates - evaluation.rates)
+        rates += np.where(problem.queued, drained.clip(-problem.weights, 0.0), 0.0)
         return prices._replace(
-            power=min(power, _LARGEST_PRICE), rates=rates.clip(0, _LARGEST_PRICE)
+            power=min(power, _LARGEST_PRICE), rates=rates.clip(max=_LARGEST_PRICE)
         )
 
 
@@ -84,15 +96,15 @@ class _DilatedStep:
 
     It keeps to one direction while Φ falls. Then it stretches space along the change in the
     subgradient, which is across the kink just met, so that later steps run along that kink.
-    A point under μ = 0 stands for its mirror image.
+    Unless the user has a queue, a point under μ = 0 stands for its mirror image.
     """
 
     _DILATION, _SHRINK, _GROW, _LONGEST = 2.5, 0.9, 1.5, 3.0
 
     def __init__(self, problem: ScaledProblem, start: Prices) -> None:
-        self._problem, users = problem, problem.real_time
+        self._problem, users = problem, problem.priced
         with np.errstate(divide="ignore"):
-            self._mirror = np.log(np.append(0.0, problem.weights[users]))
+            self._mirror = np.log(np.append(0.0, (problem.weights * ~problem.queued)[users]))
         self._point = np.log(np.append(start.power, (problem.weights + start.rates)[users]))
         self._space = np.eye(len(self._point))
         self._slope, self._direction = np.zeros((2, len(self._point)))
@@ -100,8 +112,10 @@ class _DilatedStep:
 
     def after(self, evaluation: Evaluation) -> Prices | None:
         """The next prices, or None once the steps are too short to matter."""
-        problem, prices, users = self._problem, evaluation.prices, self._problem.real_time
-        surplus = (problem.weights + prices.rates) * (evaluation.rates - problem.min_rates)
+        problem, prices, users = self._problem, evaluation.prices, self._problem.priced
+        plain = evaluation.rates - problem.min_rates
+        surplus = np.where(problem.queued, _surplus(problem, evaluation), plain)
+        surplus *= problem.weights + prices.rates
         slope = np.append(prices.power * (1 - evaluation.shares.sum()), surplus[users])
         slope[self._point < self._mirror] *= -1
         slope[(self._point == self._mirror) & (slope > 0)] = 0.0
@@ -118,7 +132,8 @@ class _DilatedStep:
         logs = np.maximum(self._point, 2 * self._mirror - self._point)
         values = np.exp(logs.clip(-np.log(_LARGEST_PRICE), np.log(_LARGEST_PRICE)))
         rates = np.zeros(problem.users)
-        rates[users] = np.where(logs > self._mirror, values - np.exp(self._mirror), 0.0)[1:]
+        rates[users] = values[1:] - problem.weights[users]
+        rates[abs(rates) <= 1e-13 * problem.weights] = 0.0  # rounding must not pick its sign
         return prices._replace(power=float(values[0]), rates=rates)
 
     def _turn(self, slope: Array) -> None:

@@ -9,7 +9,7 @@ from sdmaopt.models import _zero_forcing
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
 from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.solvers._grading.feasibility import Violation
+from sdmaopt.solvers._grading.feasibility import Violation, oversized, place
 from sdmaopt.solvers._grading.given_beams import better_convention, within_budget
 from sdmaopt.solvers._result import Result
 
@@ -71,25 +71,48 @@ def _lists(problem: ScaledProblem, assignment: Any) -> Any:
 def _with_best_power(
     problem: ScaledProblem, lists: Any
 ) -> tuple[Array, list[Violation], list[str]]:
-    from sdmaopt.models._rates.water_filling import water_fill
+    from sdmaopt.models._rates.water_filling import best_power
 
-    members = _zero_forcing.pad(problem, lists)
-    # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
-    audible = problem.snr[np.arange(len(members))[:, None], members] > _zero_forcing.DEAD_SNR
-    members = _zero_forcing.pad(problem, map(np.extract, audible & (members >= 0), members))
+    members, faults = _one_set_per_block(problem, _zero_forcing.pad(problem, lists))
     sets = _zero_forcing.zero_force(problem, members)[1]
-    faults = []
-    for n in np.flatnonzero(~_zero_forcing.independent(problem, sets)):
-        users = members[n][members[n] >= 0]
-        rank = np.linalg.matrix_rank(
-            problem.channels[n, users] / problem.snr[n, users, None] ** 0.5
-        )
-        why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
-        message = f"subcarrier {n}: users {users.tolist()} {why}, so it was left unused"
-        faults.append(Violation("zero_forcing", float(max(len(users) - rank, 1)), message))
-    shares, merit, _ = water_fill(sets, problem.weights, problem.min_rates)
+    for block in np.flatnonzero(~_zero_forcing.independent(problem, sets)):
+        faults.append(_unusable(problem, int(block), members[problem.block_starts[block]]))
+        sets.cost[problem.block_of == block] = np.inf
+    shares, merit, _, bound = best_power(problem, sets)
     note = "only an assignment was given, so it got the best power"
     if merit < 0:
-        shares = water_fill(sets, problem.weights, np.zeros(problem.users))[0]
-        note = "no power meets the demands on this assignment; the rates shown ignore them"
+        shares = best_power(problem.changed(min_rates=np.zeros(problem.users)), sets).shares
+        verb = "meets" if bound < 0 else "was found that meets"
+        note = f"no power {verb} the demands on this assignment; the rates shown ignore them"
+    elif bound > merit * (1 + 1e-6):
+        note += f" found, within {100 * (1 - merit / bound):.2g} % of the best"
     return _zero_forcing.beamformers(problem, members, shares), faults, [note]
+
+
+def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, list[Violation]]:
+    """Give each subcarrier every user that is listed in its block."""
+    listed = np.zeros((problem.subcarriers, problem.users + 1), bool)
+    np.put_along_axis(listed, members, True, axis=1)
+    # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
+    audible = problem.snr > _zero_forcing.DEAD_SNR
+    joined = problem.by_block(listed[:, :-1] & audible)[problem.block_of] > 0
+    absent = problem.by_block(joined & audible & ~listed[:, :-1]).sum(axis=1)
+    faults = [
+        Violation("block_size", float(count), f"{place(problem, block)} do not share one set")
+        for block, count in enumerate(absent)
+        if count
+    ]
+    return _zero_forcing.pad(problem, map(np.flatnonzero, joined)), faults
+
+
+def _unusable(problem: ScaledProblem, block: int, members: Array) -> Violation:
+    users, unused = members[members >= 0], ", so it was left unused"
+    if len(users) > problem.width and (problem.width < problem.antennas or problem.block_size > 1):
+        fault = oversized(problem, block, len(users))
+        return fault._replace(message=fault.message + unused)
+    n = problem.block_starts[block]
+    length = np.sqrt(np.maximum(problem.snr[n, users, None], _zero_forcing.DEAD_SNR))
+    rank = np.linalg.matrix_rank(problem.channels[n, users] / length)
+    why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
+    message = f"{place(problem, block)}: users {users.tolist()} {why}{unused}"
+    return Violation("zero_forcing", float(max(len(users) - rank, 1)), message)

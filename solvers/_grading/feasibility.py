@@ -1,5 +1,6 @@
 """Feasibility from first principles: beamformers in, rates and broken constraints out."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ _LEAKAGE = 1e-10  # of |h|² |w|²: admits beamformers computed in single precis
 
 
 class Violation(NamedTuple):
-    """A broken constraint: ``power_budget``, ``minimum_rate`` or ``zero_forcing``."""
+    """A broken constraint: ``power_budget``, ``minimum_rate``, ``zero_forcing``, or a rule."""
 
     constraint: str
     amount: float
@@ -27,12 +28,14 @@ class Measurement(NamedTuple):
     power: float
     violations: tuple[Violation, ...]
     largest_violation: float  # tolerated or not: share of the budget, or bps/Hz
+    sinr: Array  # (N, K), divided by any SNR gap
 
 
 def measure(problem: ScaledProblem, beamformers: Array) -> Measurement:
     """Recompute power and rates, with interference counted."""
     signal, interference = received_power(problem, beamformers)
-    rates = problem.curve.rate(signal / (1 + interference)).sum(axis=0)
+    sinr = signal / (1 + problem.snr_gap * interference)
+    rates = np.minimum(problem.curve.rate(sinr).sum(axis=0), problem.max_rates)
     share = float(np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2))
     power, shortfall = share * problem.power, problem.min_rates - rates
     violations = []
@@ -47,12 +50,54 @@ def measure(problem: ScaledProblem, beamformers: Array) -> Measurement:
         )
         violations.append(Violation("minimum_rate", float(shortfall[k]), message))
     largest = max(0.0, share - 1, float(shortfall.max()))
-    return Measurement(rates, float(problem.weights @ rates), power, tuple(violations), largest)
+    violations += _broken_rules(problem, beamformers, interference)
+    objective = float(problem.weights @ rates)
+    return Measurement(rates, objective, power, tuple(violations), largest, sinr)
 
 
 def is_zero_forcing(problem: ScaledProblem, beamformers: Array) -> bool:
     """Whether no served user hears another's beam."""
+    return not _hears(problem, beamformers, received_power(problem, beamformers)[1]).any()
+
+
+def _hears(problem: ScaledProblem, beamformers: Array, interference: Array) -> Array:
     power = np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2, axis=2).T
     others = np.maximum(power.sum(axis=1, keepdims=True) - power, 1e-15 * power)
-    interference = received_power(problem, beamformers)[1]
-    return bool(np.all(interference <= _LEAKAGE * problem.snr * others))
+    return ~(interference <= _LEAKAGE * problem.snr * others)
+
+
+def _broken_rules(
+    problem: ScaledProblem, beamformers: Array, interference: Array
+) -> Iterator[Violation]:
+    """The rules on sets. The others only change what a stream earns, so they cannot be broken."""
+    if "max_set_size" not in problem.rules and problem.block_size == 1:
+        return
+    beamed = np.count_nonzero(beamformers, axis=2).T > 0
+    sizes = np.count_nonzero(problem.by_block(beamed), axis=1)
+    for block in np.flatnonzero(sizes > problem.width):
+        yield oversized(problem, int(block), int(sizes[block]))
+    unnulled = _hears(problem, beamformers, interference) & ~beamed
+    for block in np.flatnonzero(problem.by_block(unnulled).any(axis=1)):
+        own = unnulled & (problem.block_of == block)[:, None]
+        n, k = np.argwhere(own)[0]
+        message = (
+            f"{place(problem, int(block))} do not share one set: user {k} is served there, but on "
+            f"subcarrier {n} it has neither a beam nor a null"
+        )
+        yield Violation("block_size", float(own.sum()), message)
+
+
+def oversized(problem: ScaledProblem, block: int, size: int) -> Violation:
+    """For a set with more users than the rules or the antennas allow."""
+    rule, limit = "max_set_size", f"the limit of {problem.width}"
+    if problem.width == problem.antennas and ("max_set_size" not in problem.rules):
+        rule, limit = "block_size", f"the {problem.antennas} antennas"
+    message = f"{place(problem, block)}: a set of {size} users is over {limit}"
+    return Violation(rule, float(size - problem.width), message)
+
+
+def place(problem: ScaledProblem, block: int) -> str:
+    """A block, as a message names it."""
+    first = block * problem.block_size
+    last = min(first + problem.block_size, problem.subcarriers) - 1
+    return f"subcarrier {first}" if first == last else f"subcarriers {first} to {last}"

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from sdmaopt.models._rates.water_filling import allocate
+from sdmaopt.models._rates.water_filling import best_power
 from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import all_sets, independent
-from sdmaopt.solvers._backends.table import MAX_ENTRIES
+from sdmaopt.solvers._backends.table import MAX_ENTRIES, picked
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
@@ -22,16 +22,17 @@ def solve(run: Run, found: Findings) -> Outcome:
     table = all_sets(problem, MAX_ENTRIES, "enumerate")
     # A member may get no power, so the empty set matters only where there is no other.
     choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in independent(problem, table)]
-    subcarriers = np.arange(problem.subcarriers)
     optimum = -math.inf  # from the closed form: a solver's point may fall short of it
-    best = None
+    best, value = None, -math.inf
+    modelled = run.config.power_solver != "water-filling"
     for count, picks in enumerate(itertools.product(*choices), 1):
-        sets = table.take((subcarriers, picks))
-        if exact := allocate(problem, sets):
-            allocation = run.allocate(sets)
-            if improves(exact.objective, optimum):  # a solver's noise must not settle a tie
-                best = allocation
-            optimum = max(optimum, exact.objective)
+        sets = picked(problem, table, np.array(picks))
+        _, merit, _, most = best_power(problem, sets, above=max(value, -1.0))
+        if merit >= 0:
+            allocation = run.allocate(sets) if modelled or improves(merit, value) else None
+            if improves(merit, value):  # a solver's noise must not settle a tie
+                best, value = allocation, merit
+        optimum = max(optimum, most) if most >= 0 else optimum
         run.log.count(iterations=1)
         if count % 500 == 0:
             run.log.step("enumeration", found, objective=best and best.objective)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._rates.water_filling import Allocation, water_fill
+from sdmaopt.models._rates.water_filling import Allocation, best_power
 from sdmaopt.models._streams import user_rates
 from sdmaopt.models._ties import first_best
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Prices
@@ -26,7 +25,7 @@ def solve(run: Run, found: Findings) -> Outcome:
         allocation, power_price = _without_demands(phi, extra, power_price)
         sets, shares, _ = allocation
         rates = user_rates(problem, sets, shares)
-        short = rates < problem.min_rates
+        short = rates * (1 + 1e-12) < problem.min_rates
         if not short.any():
             found.offer(allocation._replace(objective=float(problem.weights @ rates)))
             reason = "demands_met"
@@ -42,15 +41,18 @@ def _without_demands(
     phi: DualFunction, extra: Array, power_price: float
 ) -> tuple[Allocation, float]:
     """Alternate between the best sets at a price and the price that spends the budget on them."""
-    run = phi.run
-    worth, zeros = run.problem.weights + extra, np.zeros(run.problem.users)
-    tried = []
+    run, zeros = phi.run, np.zeros(phi.run.problem.users)
+    problem = run.problem.changed(weights=run.problem.weights + extra, min_rates=zeros)
+    tried, discount = [], zeros
     for _ in range(_PRICE_UPDATES):
-        sets = phi(Prices(power_price, extra, zeros), thorough=False).sets
-        shares, merit, level = water_fill(sets, worth, zeros)
-        tried.append(Allocation(sets, shares, merit))
-        previous = power_price
-        power_price = 1 / (level * LN2) if level < np.inf else power_price / 2
-        if abs(power_price - previous) <= 1e-9 * previous or run.clock.must_stop():
+        answer = phi(Prices(power_price, extra - discount * problem.weights, zeros), thorough=False)
+        shares, merit, price, _ = best_power(problem, answer.sets, thorough=False)
+        tried.append(Allocation(answer.sets, shares, merit))
+        previous, power_price = power_price, price or max(power_price / 2, 1e-9 * merit, 1e-100)
+        # A user whose queue runs out counts for less in the next choice of sets.
+        drained = answer.rates > problem.max_rates
+        discount = np.where(drained & problem.queued, (1 + 2 * discount) / 3, discount)
+        settled = abs(power_price - previous) <= 1e-9 * previous
+        if (settled and not (drained & problem.queued).any()) or run.clock.must_stop():
             break
     return tried[first_best(np.array([each.objective for each in tried]))], power_price

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import allocate
-from sdmaopt.models._zero_forcing import Sets, beamformers, pad, zero_force
+from sdmaopt.models._rates.water_filling import Allocation, allocate
+from sdmaopt.models._zero_forcing import beamformers, pad, zero_force
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._runtime.findings import DualBound, Findings
 from sdmaopt.solvers._runtime.run import Run
@@ -29,11 +29,8 @@ def diagnose(run: Run, found: Findings) -> dict[str, Any]:
     """The ``diagnosis`` of a result, as far as the remaining time allows."""
     problem = run.problem
     conflict, minimal = _conflict(run, found.dual)
-    fraction, sets = _fraction(run)
-    reduced = problem.changed(min_rates=problem.min_rates * fraction)
-    allocation = allocate(reduced, sets)
-    assert allocation is not None
-    beams = beamformers(problem, sets.members, allocation.shares)
+    fraction, allocation = _fraction(run)
+    beams = beamformers(problem, allocation.sets.members, allocation.shares)
     rates, users = measure(problem, beams).rates, problem.real_time
     return {
         "conflict": conflict,
@@ -69,31 +66,32 @@ def _conflict(run: Run, dual: DualBound | None) -> tuple[list[int], bool]:
     return np.flatnonzero(demands).tolist(), minimal
 
 
-def _fraction(run: Run) -> tuple[float, Sets]:
+def _fraction(run: Run) -> tuple[float, Allocation]:
     """Bisect on a common factor of the demands. Each assignment found is stretched to its limit."""
     problem = run.problem
     low, high = 0.0, 1.0
     sets = zero_force(problem, pad(problem, [[]] * problem.subcarriers))[1]
+    best = Allocation(sets, np.zeros(sets.cost.shape), 0.0)
     for _ in range(_HALVINGS):
         if run.clock.must_stop() or high - low <= _PRECISION * high or high < _NEGLIGIBLE:
             break
         middle = (low * high) ** 0.5 if low else min(0.5, high**2)
         if found := _trial(run, problem.min_rates * middle).incumbent:
-            sets, low = found.sets, _stretch(run, found.sets, middle)
+            low, best = _stretch(run, found, middle)
         else:
             high = middle
     if not low and not run.clock.must_stop():
-        found = _trial(run, np.zeros(problem.users), any_will_do=False).incumbent
-        sets = found.sets if found else sets
-    return low, sets
+        best = _trial(run, np.zeros(problem.users), any_will_do=False).incumbent or best
+    return low, best
 
 
-def _stretch(run: Run, sets: Sets, low: float) -> float:
+def _stretch(run: Run, best: Allocation, low: float) -> tuple[float, Allocation]:
     high = 1.0
     for _ in range(_HALVINGS):
         middle = (low * high) ** 0.5
-        if allocate(run.problem.changed(min_rates=run.problem.min_rates * middle), sets):
-            low = middle
+        reduced = run.problem.changed(min_rates=run.problem.min_rates * middle)
+        if found := allocate(reduced, best.sets, thorough=False):
+            low, best = middle, found
         else:
             high = middle
-    return low
+    return low, best
