@@ -23,6 +23,7 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
 from sdmaopt.models._rates.curve import under_shannon_split
+from sdmaopt.models._rules import refuse_rules
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._streams import received_power
 
@@ -71,6 +72,7 @@ def _check_size(problem: ScaledProblem) -> None:
 
 
 def _declare(problem: ScaledProblem, weights: Array) -> NamedProgram:
+    refuse_rules(problem.rules, "the model with interference")
     _check_size(problem)
     N, K, _ = problem.channels.shape
     real_time = problem.real_time

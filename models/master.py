@@ -10,9 +10,18 @@ r_k for each user with a demand::
 Here p = λP prices the whole budget and q_k = μ_k d_k a whole demand, so the LP has the same
 scale in any units. The duals of the cuts mix the uses of each subcarrier. With only some of
 the cuts the optimum lies *below* the least Φ: it is no bound.
+
+A user with a queue Q_k has Q_k in place of d_k, and its q_k may fall to −c_k Q_k. In the objective,
+v_k then stands for −q_k::
+
+                v_k ≥ −(d_k / Q_k) q_k                     minimum_rate
+                v_k ≥ −q_k                                 maximum_rate
+
+With blocks, n counts those.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -26,17 +35,30 @@ def build(problem: Problem | ScaledProblem, parts: int | None = None) -> pyo.Con
     """The master before any cut, with one z per subcarrier or one for each of ``parts`` groups."""
     problem = scaled(problem)
     model = pyo.ConcreteModel("Lagrangian master")
-    model.subcarriers = pyo.RangeSet(0, (parts or problem.subcarriers) - 1)
-    model.real_time_users = pyo.Set(initialize=problem.real_time.tolist())
+    model.subcarriers = pyo.RangeSet(0, (parts or problem.blocks) - 1)
+    model.real_time_users = pyo.Set(initialize=problem.priced.tolist())
+    model.queued_users = pyo.Set(initialize=problem.queued.nonzero()[0].tolist())
+    least = (0.0 - problem.weights * problem.queued * problem.rate_scale).tolist()
 
     model.budget_price = pyo.Var(domain=pyo.NonNegativeReals)
-    model.demand_price = pyo.Var(model.real_time_users, domain=pyo.NonNegativeReals)
+    model.demand_price = pyo.Var(model.real_time_users, bounds=lambda _, k: (least[k], None))
     model.subcarrier_value = pyo.Var(model.subcarriers)
+    model.user_value = pyo.Var(model.queued_users)
+
+    @model.Constraint(model.queued_users)
+    def minimum_rate(m: Any, k: int) -> Any:
+        part = float(problem.min_rates[k] / problem.max_rates[k])
+        return m.user_value[k] + part * m.demand_price[k] >= 0
+
+    @model.Constraint(model.queued_users)
+    def maximum_rate(m: Any, k: int) -> Any:
+        return m.user_value[k] + m.demand_price[k] >= 0
 
     model.cuts = pyo.ConstraintList()
     model.dual_function = pyo.Objective(
         expr=model.budget_price
-        - sum(model.demand_price.values())
+        - sum(price for k, price in model.demand_price.items() if k not in model.queued_users)
+        + sum(model.user_value.values())
         + sum(model.subcarrier_value.values())
     )
     return model

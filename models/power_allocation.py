@@ -21,6 +21,7 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
 from sdmaopt.models._rates.curve import under_shannon_split
+from sdmaopt.models._rules import refuse_rules
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import Sets, independent, pad, zero_force
 
@@ -62,6 +63,8 @@ class PowerProgram:
 
 
 def _declare(problem: ScaledProblem) -> NamedProgram:
+    taken = "block_size", "max_set_size", "snr_gap_db"
+    refuse_rules(problem.rules, "the power model", taken)
     streams = problem.subcarriers * problem.width
     real_time = problem.real_time
 

@@ -28,6 +28,7 @@ import pyomo.environ as pyo
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
 from sdmaopt.models._rates.curve import LN2, tangent, under_shannon
+from sdmaopt.models._rules import refuse_rules
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import Sets, all_sets, independent
 
@@ -153,6 +154,7 @@ def chosen_set(block: pyo.Block) -> int:
 
 
 def _table(problem: ScaledProblem) -> Sets:
+    refuse_rules(problem.rules, "the Blocks", taken=("max_set_size", "snr_gap_db"))
     return all_sets(problem, _MAX_SETS, "a model made of subcarrier Blocks")
 
 

@@ -4,7 +4,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sdmaopt._formulations import SOLVER_FORMATS
-from sdmaopt._formulations.snapshots import master_at_optimum, some_allocation, some_multipliers
+from sdmaopt._formulations.snapshots import (
+    master_at_optimum,
+    some_allocation,
+    some_multipliers,
+    split_master_at_optimum,
+)
 from sdmaopt.models import (
     big_m,
     capacity,
@@ -52,6 +57,10 @@ FORMULATIONS = {
     ),
     "master": Formulation(
         "Lagrangian master, with the cuts that solve it (Pyomo)", master_at_optimum
+    ),
+    "split-master": Formulation(
+        "the master with each fractional count of subcarriers split (Pyomo)",
+        split_master_at_optimum,
     ),
     "big-m-printed": Formulation(
         "the paper's big-M MINLP, as printed (Pyomo)",

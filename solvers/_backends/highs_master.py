@@ -51,7 +51,10 @@ class HighsMaster:
 
     def drop(self, cuts: Array) -> Array:
         """Delete those of these cuts that the basis does not need, and return their numbers."""
-        columns = np.setdiff1d(cuts + 2 * self._prices, self._highs.getBasicVariables()[1])
+        basis, columns = self._highs.getBasis(), cuts + 2 * self._prices
+        if basis.valid:
+            status = basis.col_status
+            columns = columns[[status[j] != highspy.HighsBasisStatus.kBasic for j in columns]]
         self._highs.deleteCols(len(columns), columns.astype(np.int32))
         return columns - 2 * self._prices
 
@@ -61,6 +64,9 @@ class HighsMaster:
         highs, slacks = self._highs, 2 * self._prices
         highs.changeColsCost(slacks, np.arange(slacks, dtype=np.int32), np.append(-lower, upper))
         highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            highs.clearSolver()  # a basis that has served many nodes can go bad
+            highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             ending = highs.modelStatusToString(highs.getModelStatus())
             raise MasterError(f"highspy ended the master with: {ending}")

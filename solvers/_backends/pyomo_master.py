@@ -15,7 +15,7 @@ _NEEDLESS_CHECKS = ("update_constraints", "update_named_expressions", "update_pa
 
 
 class PyomoMaster:
-    """Its prices are the budget's and then the demands'. It has no rows for branching."""
+    """Its prices are the budget's and then the users'. It has no rows for branching."""
 
     def __init__(self, problem: ScaledProblem, groups: int, solver: PyomoSolver) -> None:
         self._model = master.build(problem, groups)
@@ -38,11 +38,13 @@ class PyomoMaster:
         if outcome.ending != "optimal" or not outcome.loaded:
             ending = outcome.ending + ", but no solution" * (not outcome.loaded)
             raise MasterError(f"{self._solver.name} ended the master with: {ending}")
-        mixture = [self._model.dual.get(cut, 0.0) for cut in self._model.cuts.values()]
+        rows = self._model.minimum_rate, self._model.maximum_rate, self._model.cuts
+        mixture = [self._model.dual.get(cut, 0.0) for family in rows for cut in family.values()]
         # Solvers differ on the sign of a dual value; these all have the same one.
         return np.array([price.value for price in self._prices], float), np.abs(mixture)
 
 
 def add_cuts(model: pyo.ConcreteModel, cuts: Cuts) -> None:
     for group, utility, slope in zip(*(part.tolist() for part in cuts), strict=True):
-        master.add_cut(model, group, utility, -slope[0], slope[1:])
+        if group in model.subcarriers:  # the model declares the cuts of users with a queue
+            master.add_cut(model, group, utility, -slope[0], slope[1:])

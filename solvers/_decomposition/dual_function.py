@@ -16,7 +16,7 @@ from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import tilt
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.subproblem import Question, Subproblem
-from sdmaopt.solvers._decomposition.restriction import Restriction
+from sdmaopt.solvers._decomposition.restriction import Restriction, Types
 from sdmaopt.solvers._runtime.findings import DualBound, Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 
@@ -30,6 +30,10 @@ class Prices(NamedTuple):
     power: float  # λP, the price of the whole budget
     rates: Array  # μ, one for each type
     bonus: Array
+
+    def for_types(self, types: Types) -> "Prices":
+        """Prices by user, as the same prices for each of its types."""
+        return self._replace(rates=self.rates[types.owner], bonus=self.bonus[types.owner])
 
     def multipliers(self, problem: ScaledProblem) -> dict[str, Any]:
         """λ and μ in the user's units, as a result holds them."""

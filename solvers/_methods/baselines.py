@@ -11,6 +11,7 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import water_fill
+from sdmaopt.models._rules import refuse_rules
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._streams import per_user, user_rates
 from sdmaopt.models._zero_forcing import DEAD_SNR, Sets, invert, pad, zero_force
@@ -30,6 +31,7 @@ def solve(run: Run, found: Findings) -> Outcome:
 def choose_sets(run: Run, select: Callable[[ScaledProblem, int], list[int]]) -> Sets:
     """A rule's set for each subcarrier, repaired for the demands."""
     problem = run.problem
+    refuse_rules(problem.rules, str(run.config.method), taken=("max_set_size", "snr_gap_db"))
     lists = [
         [] if run.clock.must_stop() else select(problem, n) for n in range(problem.subcarriers)
     ]

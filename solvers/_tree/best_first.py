@@ -89,7 +89,7 @@ def _prepare(phi: DualFunction, dual: Dual) -> tuple[Restriction, Pool, Prices]:
         if isinstance(node, Solved):
             many_counts.dive(phi, pool, root, node)
             return root, pool, node.best.prices
-        return root, pool, best.prices
+        return root, pool, best.prices.for_types(root.types)
     pool = Pool(problem, root.types, best, phi.run.roles.tree_master)
     regret, size = regrets(problem, columns, best.prices)
     order = np.lexsort(

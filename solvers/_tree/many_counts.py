@@ -31,8 +31,7 @@ def split_counts(
     problem = phi.run.problem
     users = np.sort(ranked(-away, 1e3)[: min(np.count_nonzero(away), _MOST_SPLIT)])
     root = root._replace(types=root.types.split(users, counts[users].astype(int)))
-    prices, owner = node.best.prices, root.types.owner
-    prices = prices._replace(rates=prices.rates[owner], bonus=prices.bonus[owner])
+    prices = node.best.prices.for_types(root.types)
 
     pool = Pool(problem, root.types, node.best, phi.run.roles.tree_master)
     used = node.columns.take(node.weights > 0)
