@@ -30,7 +30,7 @@ EXPERIMENTS = {
     "rate-vs-demand": Experiment("table2", "total rate against the demand"),
     "rate-vs-attenuation": Experiment("table3", "total rate against attenuation"),
     "rate-vs-real-time-users": Experiment("table4", "total rate against real-time users"),
-    "zero-forcing-vs-snr": Experiment("snr", "zero-forcing against a local optimum without it"),
+    "zero-forcing-vs-snr": Experiment("snr", "zero-forcing against linear precoding and capacity"),
 }
 
 # Why a study does not use the power that the paper states.

@@ -62,6 +62,7 @@ def solve(
     # These load the compiled kernels, so they wait for first use and stay off the clock.
     from sdmaopt.solvers._backends.roles import Roles
     from sdmaopt.solvers._grading.verdict import conclude
+    from sdmaopt.solvers._linear.fallback import after_time_limit
     from sdmaopt.solvers._runtime.clock import Clock
     from sdmaopt.solvers._runtime.findings import Outcome, Scope
     from sdmaopt.solvers._runtime.log import Log
@@ -96,6 +97,8 @@ def solve(
             outcome = Outcome(found, "interrupted")
         if view.linear and module != "linear":
             outcome = regraded(run, outcome)
+        elif not view.linear and clock.stop_reason == "time_limit":
+            after_time_limit(run, outcome.found)
     outcome = outcome._replace(stop_reason=clock.stop_reason or outcome.stop_reason)
     return conclude(view, run, outcome)
 

@@ -69,6 +69,9 @@ def _collect(
             contents.add_cell(name, node.shape[::-1])
     else:
         text = node.attrs.get("MATLAB_class") in (b"char", "char")
+        text |= (
+            node.shape == () and bool(h5py.check_string_dtype(node.dtype)) and node.nbytes < 1000
+        )
         kind = "U" if text else "c" if _parts(node.dtype) else node.dtype.kind
         if text or kind in NUMERIC_KINDS:
             shape = node.shape[::-1] if contents.matlab else node.shape
@@ -88,6 +91,8 @@ def _parts(dtype: np.dtype) -> list[str] | None:
 def _read(file: Path, reference: Any, reverse: bool, text: bool) -> Array:
     with h5py.File(file, "r") as root:
         array = np.asarray(root[reference][()])
+    if text and array.dtype.kind == "S":
+        return np.array(array.item().decode("utf-8", "replace"))
     if text:
         return np.array("".join(map(chr, array.ravel())))
     if parts := _parts(array.dtype):

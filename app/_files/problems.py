@@ -136,22 +136,9 @@ def _other(file: Path, var: str | None) -> tuple[Contents, dict[str, Any]]:
         name: value for name in names if (value := arrays.load(contents, name)).size
     }
     if "precoding" in contents.variables and not contents.variables["precoding"].numeric:
-        stored["precoding"] = _word(contents, "precoding")
+        stored["precoding"] = "".join(map(str, np.ravel(contents.load("precoding"))))
     contents.ordered |= "power" in stored
     for name in sorted(set(contents.variables) - set(_KEYS)):
         if close := difflib.get_close_matches(name.lower(), _SETTINGS, 1, 0.8):
             contents.notes.append(f"{name} was left unread; did you mean {close[0]}?")
     return contents, stored
-
-
-def _word(contents: Contents, name: str) -> str:
-    """A variable that holds text, in whichever form its file keeps that."""
-    parts = np.ravel(contents.load(name)).tolist()
-    return "".join(
-        chr(part)
-        if isinstance(part, int)
-        else part.decode("ascii", "replace")
-        if isinstance(part, bytes)
-        else str(part)
-        for part in parts
-    )

@@ -138,16 +138,21 @@ def _total_rate(figure: Figure, data: Data) -> None:
 
 
 def _zero_forcing(figure: Figure, data: Data) -> None:
-    rates, loss = figure.subplots(1, 2)
-    snr = 10 * np.log10(data.study.sweep["power"])
-    lines = {"branch-and-price": "zero-forcing optimum", "local": "local optimum with interference"}
-    for (method, label), colour, marks in zip(lines.items(), COLOURS, ("o-", "s--"), strict=False):
-        rates.plot(snr, column(data.series(method), "objective"), marks, color=colour, label=label)
-    local = data.series("local")
-    error = np.nan_to_num(column(local, "loss_percent_se"))
-    loss.errorbar(snr, -column(local, "loss_percent"), error, fmt="o-", color=COLOURS[1], capsize=2)
+    """The means, and how far each lies above zero-forcing's. An older study has only two."""
+    rates, gain = figure.subplots(1, 2)
+    snr, best = 10 * np.log10(data.study.sweep["power"]), data.series("branch-and-price")
+    linear = data.study.problem.precoding == "linear"
+    base = column(data.series("zero-forcing") if linear else best, "objective")
+    lines = {"local optimum with interference": (column(data.series("local"), "objective"), "s--")}
+    if linear:
+        lines["linear optimum (proved)"] = column(best, "objective"), "x:"
+        lines["capacity"] = column(best, "capacity_bound"), "^-."
+    rates.plot(snr, base, "o-", color=COLOURS[0], label="zero-forcing optimum")
+    for (label, (values, marks)), colour in zip(lines.items(), COLOURS[1:], strict=False):
+        rates.plot(snr, values, marks, color=colour, label=label)
+        gain.plot(snr, 100 * (values / base - 1), marks, color=colour)
     rates.set(xlabel="Power over noise (dB)", ylabel=_RATE)
-    loss.set(xlabel="Power over noise (dB)", ylabel="Gain over zero-forcing (%)")
+    gain.set(xlabel="Power over noise (dB)", ylabel="Gain over zero-forcing (%)")
     rates.legend()
 
 

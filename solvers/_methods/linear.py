@@ -8,6 +8,7 @@ from sdmaopt.models._zero_forcing import count_sets
 from sdmaopt.solvers._config import GRADING_BOXES
 from sdmaopt.solvers._linear.allocations import offer_from
 from sdmaopt.solvers._linear.capacity import capacity
+from sdmaopt.solvers._linear.fallback import SEARCHABLE
 from sdmaopt.solvers._linear.priced import Prices
 from sdmaopt.solvers._linear.tree import search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
@@ -16,7 +17,6 @@ from sdmaopt.solvers._tree import best_first
 
 _ZERO_FORCING_GAP = 1e-4
 _ZERO_FORCING_EFFORT = 3200  # nodes times subcarriers
-_SEARCHABLE = 1e8  # sets; with more, zero-forcing is not asked to prove its best set
 
 
 def solve(run: Run, found: Findings) -> Outcome:
@@ -62,7 +62,8 @@ def _prove_capacity(run: Run, found: Findings) -> Prices:
 
 
 def _zero_forcing(run: Run) -> Findings:
-    gap = min(run.gap, _ZERO_FORCING_GAP) if count_sets(run.problem) <= _SEARCHABLE else 0.99
+    """Among too many sets, zero-forcing is not asked to prove that it has the best."""
+    gap = min(run.gap, _ZERO_FORCING_GAP) if count_sets(run.problem) <= SEARCHABLE else 0.99
     aside = run.aside(gap=gap, node_limit=_ZERO_FORCING_EFFORT // run.problem.subcarriers + 1)
     best_first.search(replace(aside, clock=run.clock.part(0.5)), found := aside.findings())
     return found

@@ -77,7 +77,8 @@ def _wmmse(run: Run, beams: Array) -> Array:
         short = np.clip(_AIM - rates[users] / problem.min_rates[users], -0.5, 1.0)
         worth[users] = np.clip(worth[users] * np.exp(short / (1 + step / 50)), weights[users], 1e50)
         before = rates
-        beams = _transmit(problem, worth * sinr / disturbance, worth * gain / disturbance)
+        curvature = worth * sinr / ((1 + sinr) * disturbance)
+        beams = _transmit(problem, curvature, worth * gain / disturbance)
         run.log.count(iterations=1)
     lost = users[np.sum(np.abs(beams[:, users]) ** 2, axis=(0, 2)) < 1e-30]
     beams[:, lost] = 1e-3 * first[:, lost]  # the repair needs a beam to scale up

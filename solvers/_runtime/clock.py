@@ -30,6 +30,13 @@ class Clock:
         self._limit -= self.seconds
         self._start = time.perf_counter()
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave out the time spent inside."""
+        seconds = self.seconds
+        yield
+        self._start = time.perf_counter() - seconds
+
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._start

@@ -1,0 +1,71 @@
+"""How a benchmark is timed: warm, and in a fresh process."""
+
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import loky
+
+from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.models._problem import Problem
+from sdmaopt.solvers._result import Result
+from sdmaopt.solvers._solve import solve
+
+
+class Timing(NamedTuple):
+    seconds: list[float]
+    proved: bool
+    gigabytes: float
+    last: Result
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.seconds)
+
+
+class Case(NamedTuple):
+    shape: tuple[int, int, int]
+    power: float
+    demands: int
+    rate: float
+    draws: int = 1
+    precoding: str = "zero-forcing"
+
+    def problems(self) -> list[Problem]:
+        min_rates = dict.fromkeys(range(self.demands), self.rate)
+        return [
+            Problem(rayleigh(*self.shape, seed), self.power, min_rates, precoding=self.precoding)
+            for seed in range(self.draws)
+        ]
+
+
+def row(work: str, measured: str, target: str, met: bool) -> list[str]:
+    return [work, measured, target, "yes" if met else "NO"]
+
+
+def isolated(function: Callable[..., Any], *args: Any, env: Any = None, **kwargs: Any) -> Any:
+    with loky.ProcessPoolExecutor(1, env=env) as pool:
+        return pool.submit(function, *args, **kwargs).result()
+
+
+def first_solve(precoding: str = "zero-forcing", **settings: Any) -> float:
+    start = time.perf_counter()
+    solve(Problem(rayleigh(3, 2, 2), 100, {0: 9}, precoding=precoding), **settings)
+    return time.perf_counter() - start
+
+
+def timed(case: Case | Problem, **settings: Any) -> Timing:
+    first_solve(case.precoding, **settings)
+    seconds, proved = [], True
+    for problem in case.problems() if isinstance(case, Case) else [case]:
+        start = time.perf_counter()
+        result = solve(problem, **settings)
+        wall = time.perf_counter() - start
+        # Our audit of a MINLP solver's bound is not that solver's time.
+        seconds.append(result.seconds if "method" in settings else wall)
+        proved &= result.status in ("optimal", "infeasible")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Timing(seconds, proved, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), result)

@@ -1,0 +1,98 @@
+"""The capacity: its fast path against its cvxpy model, and its use in zero-forcing runs."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from linear_truth import case, with_precoding
+
+import sdmaopt
+from sdmaopt.models import capacity as capacity_model
+from sdmaopt.models._scaled import scaled
+from sdmaopt.solvers._linear.capacity import capacity
+
+
+def fast(problem, must_stop=lambda: False):
+    return capacity(scaled(problem), 1, must_stop).bound
+
+
+def random_problem(seed):
+    rng = np.random.default_rng(seed)
+    K, N, M = rng.integers(2, 5), rng.integers(1, 4), rng.integers(1, 4)
+    channel, power = sdmaopt.rayleigh(K, N, M, seed), 10 ** rng.uniform(0, 3)
+    alone = np.log2(1 + np.sum(np.abs(channel) ** 2, axis=2) * power / N).sum(axis=1)
+    demands = alone * rng.uniform(0.3, 1, K) * (np.arange(K) < seed % 3)
+    return sdmaopt.Problem(channel, power, demands, rng.choice([0.5, 1, 1, 3], K))
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_fast_path_equals_the_model(seed):
+    problem = random_problem(seed)
+    program = capacity_model.build(problem).program
+    program.solve("CLARABEL")
+    if program.status.startswith("infeasible"):
+        assert fast(problem) < 0
+    else:
+        assert fast(problem) == pytest.approx(program.value, rel=1e-5)
+
+
+@pytest.mark.parametrize("looks", [0, 1, 3, 6])
+def test_it_is_true_when_cut_short(looks):
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(20, 60, 4), 500, {0: 90}, {1: 2})
+    counter = itertools.count()
+    assert fast(problem) * (1 + 1e-5) < fast(problem, lambda: next(counter) >= looks) < np.inf
+
+
+@pytest.mark.parametrize(("part", "feasible"), [(0.999, True), (1.001, False)])
+def test_it_proves_infeasibility(part, feasible):
+    """Two equal users on one antenna share log2(1 + SNR)."""
+    demands = {"all": part * np.log2(101) / 2}
+    assert (fast(sdmaopt.Problem(np.ones((2, 1, 1)), 100, demands)) >= 0) == feasible
+
+
+def test_declarative_runs_take_it_from_the_model():
+    problem = case("table1")
+    declared, plain = sdmaopt.solve(problem, declarative=True), sdmaopt.solve(problem)
+    assert declared.config["solvers"]["capacity"].startswith("clarabel")
+    assert "capacity" not in plain.config["solvers"]
+    assert declared.capacity_bound == pytest.approx(plain.capacity_bound, rel=1e-5)
+
+
+def test_a_model_too_large_is_refused():
+    with pytest.raises(sdmaopt.InputError, match="over its limit"):
+        capacity_model.build(sdmaopt.Problem(sdmaopt.rayleigh(70, 2, 2), 1, {"all": 0.1}))
+
+
+@pytest.mark.parametrize("method", ["branch-and-price", "sus"])
+@pytest.mark.parametrize(
+    ("channel", "power"),
+    [
+        (sdmaopt.rayleigh(48, 2, 24), 1000),
+        (sdmaopt.rayleigh(3600, 1, 4, 1) * [1, 0.5, 0.2, 0.1], 100),
+    ],
+    ids=["antennas", "alike"],
+)
+def test_zero_forcing_never_ends_above_it(channel, power, method):
+    problem = sdmaopt.Problem(channel, power)
+    result = sdmaopt.solve(problem, method, time_limit=0.3)
+    assert result.objective < result.bound <= fast(problem)
+    assert result.capacity_bound == fast(problem) or result.stop_reason != "time_limit"
+
+
+def test_a_plain_solve_loads_none_of_its_kernels():
+    code = (
+        "import sys, sdmaopt\n"
+        "result = sdmaopt.solve(sdmaopt.Problem(sdmaopt.rayleigh(8, 4, 3), 100, {0: 12}))\n"
+        "assert result.capacity_bound is None\n"
+        "assert 'sdmaopt.solvers._linear.whitening' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_one_antenna_and_equal_weights_leave_no_gap():
+    """Serving only the best user of each subcarrier reaches the capacity."""
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(5, 6, 1), 30)
+    linear = sdmaopt.solve(with_precoding(problem, "linear"))
+    assert linear.capacity_bound == pytest.approx(sdmaopt.solve(problem).objective, rel=1e-5)
