@@ -153,18 +153,20 @@ def largest(builder: Any, values: Any) -> Any:
     return first_lane(builder, values)
 
 
-@instruction(lanes, lanes, lanes)
-def octaves(builder: Any, high: Any, low: Any) -> Any:
-    """A whole number within 0.59 of log2(high / low), read from the bits of high ≥ low > 0."""
+def _exponent_gap(builder: Any, low: Any, high: Any) -> Any:
     apart = builder.sub(builder.bitcast(high, _BITS), builder.bitcast(low, _BITS))
-    whole = builder.lshr(builder.add(apart, _BITS([1 << 51] * LANES)), _BITS([52] * LANES))
-    added = builder.or_(whole, builder.bitcast(_TWO_52, _BITS))
+    return builder.lshr(builder.add(apart, _BITS([1 << 51] * LANES)), _BITS([52] * LANES))
+
+
+@instruction(lanes, lanes, lanes)
+def octaves(builder: Any, low: Any, high: Any) -> Any:
+    """A whole number within 0.59 of log2(high / low), read from the bits of 0 < low ≤ high."""
+    added = builder.or_(_exponent_gap(builder, low, high), builder.bitcast(_TWO_52, _BITS))
     return builder.fsub(builder.bitcast(added, REALS), _TWO_52)
 
 
 @instruction(lanes, lanes, lanes)
-def doubled(builder: Any, values: Any, times: Any) -> Any:
-    """values · 2^times, for whole times ≥ 0."""
-    whole = builder.bitcast(builder.fadd(times, _TWO_52), _BITS)
-    exponent = builder.shl(whole, _BITS([52] * LANES))
-    return builder.bitcast(builder.add(builder.bitcast(values, _BITS), exponent), REALS)
+def doubled_towards(builder: Any, low: Any, high: Any) -> Any:
+    """low · 2^octaves(low, high)."""
+    exponent = builder.shl(_exponent_gap(builder, low, high), _BITS([52] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(low, _BITS), exponent), REALS)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdmaopt.models._jit import kernel
-from sdmaopt.models._lanes import Lanes, anywhere, doubled, larger, octaves, smaller, where
+from sdmaopt.models._lanes import Lanes, anywhere, doubled_towards, larger, octaves, smaller, where
 from sdmaopt.models._rates.curve import LN2
 
 
@@ -29,21 +29,24 @@ def stream_values(
         price = cost * curve.power_price
         for level in range(curve.steps - 1, 0, -1):
             earned = worth * curve.rates[level]
-            if not anywhere(earned > value):  # lower levels earn less still
+            if not anywhere(larger(earned, 0.0) > value):  # no lower level earns more
                 break
             allowed = (lowest <= float(level)) & (float(level) <= highest)
             value = where(allowed, larger(earned - price * curve.thresholds[level], value), value)
         return value
 
-    share = smaller(cost * curve.ceiling, worth * (1 / (curve.power_price * LN2)) - cost)
-    # ln(1 + share / cost) = whole · ln 2 + 2 artanh(s), with |s| ≤ 0.2. The series is exact to
-    # rounding, and keeps its digits at low SNR, where whole is 0.
-    whole = octaves(cost + share, cost)
-    near = doubled(cost, whole)
-    s = (share + (cost - near)) / (share + (cost + near))
+    water = worth * (1 / (curve.power_price * LN2))
+    share = smaller(cost * curve.ceiling, water - cost)
+    top = smaller(cost * (1 + curve.ceiling), water)
+    # ln(top / cost) = octaves · ln 2 + 2 artanh(s), with |s| ≤ 0.2. The series is exact to
+    # rounding, and keeps its digits at low SNR, where ``near`` is the cost itself.
+    near = doubled_towards(cost, top)
+    s = (share + (cost - near)) / (top + near)
     s2 = s * s
     s4 = s2 * s2
-    even = 1.0 + s4 * (1 / 5 + s4 * (1 / 9 + s4 * (1 / 13 + s4 * (1 / 17 + s4 * (1 / 21)))))
-    odd = 1 / 3 + s4 * (1 / 7 + s4 * (1 / 11 + s4 * (1 / 15 + s4 * (1 / 19))))
-    rate = whole + s * (2 / LN2) * (even + s2 * odd)
+    s8 = s4 * s4
+    low = (1.0 + s2 * (1 / 3)) + s4 * (1 / 5 + s2 * (1 / 7))
+    middle = (1 / 9 + s2 * (1 / 11)) + s4 * (1 / 13 + s2 * (1 / 15))
+    high = (1 / 17 + s2 * (1 / 19)) + s4 * (1 / 21)
+    rate = octaves(cost, top) + s * (2 / LN2) * (low + s8 * (middle + s8 * high))
     return where(share > 0.0, worth * rate - share * curve.power_price, 0.0)

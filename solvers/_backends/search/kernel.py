@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdmaopt.models._jit import is_raised, kernel
+from sdmaopt.models._lanes import LANES
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.compiled import PricedCurve
 from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION
@@ -61,8 +62,8 @@ def _given(kind: str, axes: int) -> str:
 _SIGNATURE = (
     f"void({_given('c16', 3)}, {_given('f8', 2)}, i8, f8, {_given('f8', 1)}, {_given('f8', 1)}, "
     f"{_given('f8', 2)}, f8, {_given('f8', 2)}, {_given('i1', 2)}, {_given('i2', 3)}, f8, u1[::1], "
-    "i8[::1], i8, i8, i8[:, ::1], i8[::1], i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], b1[::1], "
-    "f8[:, ::1], f8[:, ::1], i8[:, ::1], i8)"
+    "i8[::1], i8, i8, b1, i8[:, ::1], i8[::1], i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], "
+    "b1[::1], f8[:, ::1], f8[:, ::1], i8[:, ::1], i8)"
 )
 
 
@@ -87,6 +88,7 @@ def search(
     blocks: Array,
     parts: int,
     steps: int,
+    exchanging: bool,  # whether to improve the set of a task that did not finish
     start: Array,
     counter: Array,
     # Their results. ``upper`` is a true bound on the task's sets, ``finished`` or not.
@@ -151,8 +153,9 @@ def search(
             if everyone:
                 done, taken = descend(w, steps, task % parts, parts, hurried)
                 allowance -= taken
-                if not done:
+                if exchanging and not done:
                     exchange(w)
+                    allowance -= width * width * K // LANES
         allowance -= K + width
 
         value[task] = best = w.score[BEST]

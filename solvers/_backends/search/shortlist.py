@@ -10,6 +10,7 @@ from sdmaopt.solvers._backends.search.work import (
     BAR,
     BEST,
     HOPE,
+    KEY_ROWS,
     NOBODY,
     PRUNED,
     USER,
@@ -22,8 +23,8 @@ from sdmaopt.solvers._backends.search.work import (
     table,
 )
 
-_KEY, _COLUMN, _AHEAD = range(3)
-_MOST_COUNTED = 200  # up to here, comparing all pairs in lanes is faster than sorting
+_KEY, _COLUMN, _AHEAD, _TIED = range(KEY_ROWS)
+_MOST_COUNTED = 400  # up to here, comparing all pairs in lanes is faster than sorting
 
 
 @kernel(allocates=False, inline=True)
@@ -41,13 +42,15 @@ def _sort(keys: Grid, order: Pointer, count: int) -> None:
     """List the columns by falling key. Equal keys stay in their order."""
     if count <= _MOST_COUNTED:
         for j in range(0, count, LANES):
-            key, column, ahead = load(keys, _KEY, j), load(keys, _COLUMN, j), spread(0.0)
+            key, ahead = load(keys, _KEY, j), spread(0.0)
             for other in range(count):
-                tied = (keys[_COLUMN, other] < column) & (key <= keys[_KEY, other])
-                ahead += where(key < keys[_KEY, other], 1.0, where(tied, 1.0, 0.0))
+                ahead = where(key < keys[_KEY, other], ahead + 1.0, ahead)
             store(keys, _AHEAD, j, ahead)
+            store(keys, _TIED, j, 0.0)
         for j in range(count):
-            order[int(keys[_AHEAD, j])] = int(keys[_COLUMN, j])
+            place = int(keys[_AHEAD, j])
+            order[place + int(keys[_TIED, place])] = int(keys[_COLUMN, j])
+            keys[_TIED, place] += 1.0
         return
     gap = count
     while gap > 1:  # Shell's sort
@@ -79,7 +82,7 @@ def shortlist(w: Work, d: int, hurried: bool) -> None:
 
     bar, pruned, count = w.score[BAR], w.score[PRUNED], 0
     others = (min(room, w.size[d]) - 1) * max(most_hope, 0.0)
-    if hurried or most_value + others <= bar:
+    if hurried or room == 1 or most_value + others <= bar:
         w.size[d], w.score[PRUNED] = 0, max(pruned, most_value + others)
         return
     for j in range(w.size[d]):

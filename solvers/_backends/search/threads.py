@@ -42,32 +42,35 @@ class Search:
         self._span = min(problem.block_size, problem.subcarriers)
         self._blocks = np.arange(problem.blocks)
         self._last = np.full((problem.blocks, problem.width), -1)
+        self._started = False
         self._quick_steps = 200 + 8 * problem.users
         self._unsplit_steps = 40 * self._quick_steps
         self._spaces: dict[tuple[int, bool], list[tuple[Array, Array, Array]]] = {}
 
     def best_sets(self, question: Question, thorough: bool) -> Answer:
-        found = self._search(question, self._blocks, 1, self._quick_steps)
+        # The first time, every block gets a set before any is polished, in case time runs out.
+        found = self._search(question, self._blocks, 1, self._quick_steps, exchanging=self._started)
         self._last = found.members
-        for split in (False, True) if thorough else ():
+        stages = [] if self._started else [self._quick_steps]
+        self._started = True
+        for steps in stages + [self._unsplit_steps, _ENDLESS] * thorough:
             if not found.finished.all() and not self._must_stop():
-                self._go_on(question, found, split)
+                self._go_on(question, found, steps)
         members, cost = found.members, found.cost.reshape(-1, self._problem.width)
         sets = Sets(members[self._problem.block_of], cost[: self._problem.subcarriers])
         return Answer(sets, found.upper, bool(found.finished.all()))
 
-    def _go_on(self, question: Question, found: _Found, split: bool) -> None:
+    def _go_on(self, question: Question, found: _Found, steps: int) -> None:
         """Search the unfinished blocks again, from their best sets, and improve ``found``.
 
         Parts repeat the top of the tree, and do not learn of each other's sets. So a block is
-        ``split`` only after it has outlasted a longer search, which also leaves it a good set.
+        split only after it has outlasted a longer search, which also leaves it a good set.
         """
         hard = np.flatnonzero(~found.finished)
-        parts = -(-_TASKS // len(hard))
-        if split or parts == 1:
-            again = self._search(question, hard, parts, _ENDLESS)
-        else:
-            parts, again = 1, self._search(question, hard, 1, self._unsplit_steps)
+        if steps > self._quick_steps and len(hard) >= _TASKS:
+            steps = _ENDLESS  # there is nothing to split
+        parts = -(-_TASKS // len(hard)) if steps == _ENDLESS else 1
+        again = self._search(question, hard, parts, steps, exchanging=True)
         values = again.value.reshape(-1, parts)
         most = values.max(axis=1, keepdims=True)
         best = parts * np.arange(len(hard)) + np.argmax(values >= most - TIE * abs(most), axis=1)
@@ -77,7 +80,9 @@ class Search:
         )
         found.finished[hard] = again.finished.reshape(-1, parts).all(axis=1)
 
-    def _search(self, question: Question, blocks: Array, parts: int, steps: int) -> _Found:
+    def _search(
+        self, question: Question, blocks: Array, parts: int, steps: int, exchanging: bool
+    ) -> _Found:
         problem, curve, tasks = self._problem, self._problem.curve, len(blocks) * parts
         found = _Found(
             np.full((tasks, problem.width), -1),
@@ -96,7 +101,7 @@ class Search:
             np.ascontiguousarray(question.bonus, float),
             np.ascontiguousarray(question.fixed, np.int8),
             np.ascontiguousarray(question.levels, np.int16) if limited else _NO_LEVELS,
-            *(question.slack, stop, blocks, parts, steps, self._last, counter, *found),
+            *(question.slack, stop, blocks, parts, steps, exchanging, self._last, counter, *found),
         )
         kind = len(question.worth), limited
         if kind not in self._spaces:

@@ -26,7 +26,7 @@ from sdmaopt.solvers._backends.search.memory import Grid, Pointer
 USER, HOPE, VALUE, TYPES = range(4)
 COST, CEILING, COORDINATES = range(3)
 BEST, BAR, PRUNED = range(3)
-KEY_ROWS = 3  # above the tables, for sorting
+KEY_ROWS = 4  # above the tables, for sorting
 # Values this close, relatively, are tied and the first found stays, so rounding chooses no set.
 TIE = 1e-14
 # For a literal number, numba would compile the kernel that it is passed to again.

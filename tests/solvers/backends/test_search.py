@@ -61,7 +61,9 @@ def ruled_problem(seed):
 def ruled_question(problem, seed):
     rng, (N, K) = np.random.default_rng([seed, 2]), problem.snr.shape
     types = rng.choice([1, 1, 2, 4])
-    worth = rng.uniform(0.5, 2, (types, K)) * (rng.random((types, K)) < 0.9)
+    worth = rng.uniform(0.5, 2, (types, K)) * rng.choice(
+        [1, 0, -1], (types, K), p=[0.85, 0.1, 0.05]
+    )
     price = N / (1 + N / max(problem.snr.max(), 1e-30)) * 10 ** rng.uniform(-1.5, 0.3)
     if rng.random() < 0.2:
         price *= 1e-9
@@ -163,9 +165,9 @@ def test_a_search_that_would_never_finish_can_be_stopped():
 
 
 def test_hundreds_of_alike_users_are_put_in_order():
-    channel = sdmaopt.rayleigh(260, 1, 2)
+    channel = sdmaopt.rayleigh(450, 1, 2)
     problem = make(channel / np.linalg.norm(channel, axis=2, keepdims=True), 100)
-    asked = plain(problem, 2.0, np.random.default_rng(0).uniform(1, 1.01, 260))
+    asked = plain(problem, 2.0, np.random.default_rng(0).uniform(1, 1.01, 450))
     best = Table(problem).best_sets(asked, True).upper
     for steps in (2, None):
         check(problem, asked, searcher(problem, steps).best_sets(asked, steps is None), best)
@@ -203,6 +205,16 @@ def test_neither_threads_nor_rounding_change_the_answer(curve, thorough, slack, 
     if thorough and not slack:
         members = answers[0].sets.members
         assert np.all(worth[members[members >= 0]] > worth[members[members >= 0] - 10])
+
+
+@pytest.mark.parametrize("price", [1e-10, 1e-11, 1e-12, 1e-13])
+def test_sets_that_differ_by_rounding_alone_keep_the_bound_true(price):
+    problem = make(sdmaopt.rayleigh(9, 60, 2), 300, curve=CURVES[2])
+    asked = plain(problem, price)
+    best = Table(problem).best_sets(asked, True).upper
+    answer = searcher(problem).best_sets(asked, True)
+    check(problem, asked, answer, best)
+    assert np.all((best <= answer.upper) & (answer.upper <= best * (1 + 1e-13)))
 
 
 def test_a_member_that_adds_nothing_is_left_out():
