@@ -1,12 +1,8 @@
 """Running a study: check it, skip the draws that are saved, and save the others as they end."""
 
 import hashlib
-import inspect
-import re
-import sys
-import sysconfig
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 import cloudpickle
@@ -14,13 +10,12 @@ import numpy as np
 
 from sdmaopt.experiments import _workers
 from sdmaopt.experiments._draw import Task, failed_rows
+from sdmaopt.experiments._fingerprint import home
 from sdmaopt.experiments._store import Store
 from sdmaopt.experiments._study import Study
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._backends.roles import Roles, cores
-from sdmaopt.solvers._config import method_name
+from sdmaopt.solvers._roles import Roles, cores
 
 
 def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
@@ -42,10 +37,9 @@ def identity(study: Study, samples: Array | None) -> dict[str, Any]:
         exclude={"title", "draws", "methods", "sweep"}, exclude_defaults=True
     )
     settings["sweep"] = list(study.sweep.items())
-    settings["methods"] = [
-        {name: _fingerprint(value) if callable(value) else value for name, value in entry.items()}
-        for entry in study.methods
-    ]
+    settings["methods"] = study.methods
+    if study.solver:
+        settings["solver"] = study.solver
     if samples is not None:
         digest = hashlib.sha256(str(samples.shape).encode())
         for sample in samples:
@@ -94,14 +88,13 @@ def _tasks(study: Study, samples: Array | None, store: Store) -> Iterator[Task]:
 
 def _pack(study: Study) -> bytes:
     """The study with its heuristics' code, since workers may not see the user's files."""
-    installed = sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")
-    functions = [entry["method"] for entry in study.methods if callable(entry.get("method"))]
-    modules = {sys.modules.get(getattr(each, "func", each).__module__) for each in functions}
-    own = [m for m in modules if m and not (getattr(m, "__file__", "") or "").startswith(installed)]
+    methods = [entry.get("method") for entry in (study.solver, *study.methods)]
+    own = {module for each in methods if callable(each) and (module := home(each))}
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(study)
+        with _classes_as_copies():
+            return cloudpickle.dumps(study)
     except Exception as error:
         raise InputError(f"a heuristic cannot be sent to the workers: {error}") from None
     finally:
@@ -109,17 +102,17 @@ def _pack(study: Study) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _fingerprint(function: Any) -> str:
-    """Changes with a heuristic's source, and with the plain values that it was made from."""
-    inner = getattr(function, "func", function)
-    values = [
-        *getattr(function, "args", ()),
-        *getattr(function, "keywords", {}).items(),
-        *(cell.cell_contents for cell in getattr(inner, "__closure__", None) or ()),
-    ]
-    text = re.sub(r" at 0x\w+", "", f"{inner.__module__} {values!r}")
-    try:
-        text += inspect.getsource(inner)
-    except (OSError, TypeError):  # typed at a prompt, or not a plain function
-        text += getattr(getattr(inner, "__code__", None), "co_code", b"").hex()
-    return f"{method_name(inner)} {hashlib.sha256(text.encode()).hexdigest()[:16]}"
+@contextmanager
+def _classes_as_copies() -> Iterator[None]:
+    """Make cloudpickle forget the classes that it sends meanwhile.
+
+    Unpickled in this process, they would overwrite the user's own, whose methods would from then
+    on see a snapshot of the user's globals.
+    """
+    by_id = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {})
+    by_class = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_CLASS", {})
+    known = set(by_id)
+    yield
+    for key in set(by_id) - known:
+        if (sent := by_id.pop(key, None)) is not None:
+            by_class.pop(sent, None)

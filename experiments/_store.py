@@ -5,15 +5,20 @@ Each draw is one transaction, so a run that is killed loses only the draws under
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from sdmaopt.experiments._fingerprint import fingerprint, first_fingerprint
 from sdmaopt.experiments._study import Row
 from sdmaopt.models._errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The versions differ only in how a heuristic is recognised.
+_FINGERPRINTS = {1: first_fingerprint, 2: fingerprint}
 FILE_NAME = "study.sqlite"
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS study (record TEXT NOT NULL);
@@ -31,11 +36,13 @@ class Store:
     def claim(self, settings: dict[str, Any], draws: int) -> None:
         """Record the settings in a new folder. In an old one they must match, or add draws."""
         saved = self._db.execute("SELECT record FROM study").fetchone()
+        stored = _stored(settings, FORMAT_VERSION)
         if saved:
             record = json.loads(saved[0])
-            if record["format_version"] != FORMAT_VERSION:
+            if (version := record["format_version"]) not in _FINGERPRINTS:
                 raise InputError("it was written by a newer sdmaopt")
-            changes = list(_changes(record["settings"], json.loads(json.dumps(settings)), ""))
+            alike = stored if version == FORMAT_VERSION else _stored(settings, version)
+            changes = list(_changes(record["settings"], alike, ""))
             if draws < record["draws"]:
                 changes.append(f"draws was {record['draws']}, now {draws}")
             if changes:
@@ -43,7 +50,7 @@ class Store:
                     f"it holds a study with other settings ({'; '.join(changes):.300}); "
                     "choose another folder with --out"
                 )
-        record = {"format_version": FORMAT_VERSION, "draws": draws, "settings": settings}
+        record = {"format_version": FORMAT_VERSION, "draws": draws, "settings": stored}
         with self._db:
             self._db.execute("DELETE FROM study")
             self._db.execute("INSERT INTO study VALUES (?)", [json.dumps(record)])
@@ -102,9 +109,28 @@ def open_store(folder: Path, settings: dict[str, Any], draws: int) -> Iterator[S
         raise InputError(f"{file}: {'another run is using it' if busy else error}") from None
 
 
+def _stored(settings: dict[str, Any], version: int) -> Any:
+    """The settings as that format version's JSON holds them."""
+
+    def plain(value: Any) -> Any:
+        if callable(value):
+            try:
+                return _FINGERPRINTS[version](value)
+            except RecursionError:
+                raise InputError("a heuristic's data is nested too deeply to record") from None
+        if isinstance(value, np.generic | np.ndarray):
+            return value.tolist()
+        return dict(value) if isinstance(value, Mapping) else str(value)
+
+    return json.loads(json.dumps(settings, default=plain))
+
+
 def _changes(old: Any, new: Any, name: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _changes(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
+    elif name == "methods" and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _changes(*pair, f"methods.{index}")
     elif old != new:
         yield f"{name} was {old}, now {new}"

@@ -12,6 +12,7 @@ import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
+from typing import Any
 
 import loky
 
@@ -74,7 +75,10 @@ def _follow_driver(driver: int) -> None:
 
 
 def on_cluster(tasks: Iterator[Task], address: str) -> Finished:
-    """Dask itself runs a lost task again, and gives up on one that keeps killing its worker."""
+    """Dask runs a lost task again, but in the end blames all that a dying worker held.
+
+    So each task that it gives up on is run once more, alone, to find the cause.
+    """
     try:
         import distributed
     except ImportError:
@@ -86,22 +90,40 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Finished:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        running: dict[distributed.Future, Task] = {}
-        finishing = distributed.as_completed(loop=client.loop)
         try:
-            while True:
-                window = 2 * max(sum(client.nthreads().values()), 1)
-                for task in itertools.islice(tasks, max(window - len(running), 0)):
-                    future = client.submit(partial(run_task, task), pure=False)
-                    running[future] = task
-                    finishing.add(future)
-                if not running:
-                    return
-                future = next(finishing)
-                died = isinstance(future.exception(), distributed.KilledWorker)
-                yield running.pop(future), None if died else future.result()
+            while suspects := (yield from _until_killed(client, tasks)):
+                for suspect in suspects:
+                    if (yield from _until_killed(client, iter([suspect]))):
+                        yield suspect, None
         except Exception as error:  # a lost scheduler, or workers that cannot import sdmaopt
             raise InputError(
                 f"the cluster at {address} failed ({type(error).__name__}: {error}); finished "
                 "draws are saved, and its workers need this version of sdmaopt"
             ) from None
+
+
+def _until_killed(
+    client: Any, tasks: Iterator[Task]
+) -> Generator[tuple[Task, list[Row]], None, list[Task]]:
+    """Run tasks until they run out or Dask gives up on some. Returns those, once the rest end."""
+    import distributed
+
+    running: dict[distributed.Future, Task] = {}
+    finishing = distributed.as_completed(loop=client.loop)
+    suspects: list[Task] = []
+    while True:
+        window = 0 if suspects else 2 * max(sum(client.nthreads().values()), 1)
+        for task in itertools.islice(tasks, max(window - len(running), 0)):
+            future = client.submit(partial(run_task, task), pure=False)
+            running[future] = task
+            finishing.add(future)
+        if not running:
+            return suspects
+        future = next(finishing)
+        task = running.pop(future)
+        try:
+            rows = future.result()
+        except distributed.KilledWorker:
+            suspects.append(task)
+        else:
+            yield task, rows
