@@ -1,14 +1,13 @@
 """Compilation of the numerical kernels."""
 
-import inspect
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.extending import intrinsic
+
+from sdmaopt.models._jit_cache import KernelCache
 
 
 def kernel(
@@ -24,27 +23,15 @@ def kernel(
     def compile_kernel(function: Callable[..., Any]) -> Any:
         options = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "forceinline": inline}
         options |= {"no_cpython_wrapper": signature is None, "no_cfunc_wrapper": True}
-        if signature:
-            with suppress(RuntimeError, OSError):  # no folder for the cache, or no room in it
-                function.__qualname__ += f"_{_fingerprint(function):08x}"
-                return numba.njit(signature, cache=True, **options)(function)
-        return numba.njit(signature, **options)(function)
+        compiled = numba.njit(**options)(function)
+        if signature and compiled is not function:  # it is under NUMBA_DISABLE_JIT
+            with suppress(RuntimeError, OSError):  # no folder for the cache
+                compiled._cache = KernelCache(function)
+            compiled.compile(signature)
+            compiled.disable_compile()
+        return compiled
 
     return compile_kernel
-
-
-def _fingerprint(function: Any) -> int:
-    """A checksum of the files that a kernel is compiled from. Numba watches only its own."""
-    functions = [function]
-    for caller in functions:
-        for name in caller.__code__.co_names:
-            used = caller.__globals__.get(name)
-            used = getattr(used, "py_func", used)
-            ours = inspect.isfunction(used) and used.__module__.startswith("sdmaopt.")
-            if ours and used not in functions:
-                functions.append(used)
-    files = dict.fromkeys(each.__code__.co_filename for each in functions)
-    return zlib.crc32(b"".join(Path(file).read_bytes() for file in files))
 
 
 @intrinsic
