@@ -15,7 +15,8 @@ from sdmaopt.experiments._store import Store
 from sdmaopt.experiments._study import Study
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.solvers._roles import Roles, cores
+from sdmaopt.models._scaled import scaled
+from sdmaopt.solvers._backends.roles import Roles, cores
 
 
 def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:

@@ -1,5 +1,6 @@
 """The entry point: check the settings, run the method, conclude."""
 
+import copy
 import importlib
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from sdmaopt.models._problem import Problem
 from sdmaopt.models._rules import missing_gap
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import DEAD_SNR, count_sets, scientific
+from sdmaopt.solvers._backends import forks  # noqa: F401 (its hooks must precede the imports below)
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._result import Result
 
@@ -88,9 +90,10 @@ def solve(
     for doubt in filter(None, [_doubtful_snr(view, problem.noise), missing_gap(problem)]):
         run.log.warn(doubt)
     found = run.findings(Scope.LINEAR if module == "linear" else Scope.ZERO_FORCING)
+    given = [copy.deepcopy(problem)] if callable(config.method) else []  # a heuristic may edit it
     with clock.catching_interrupts():
         try:
-            outcome = procedure(run, found, *([problem] if callable(config.method) else []))
+            outcome = procedure(run, found, *given)
         except SolverError:
             if clock.stop_reason != "interrupted":  # Ctrl-C also kills solvers
                 raise

@@ -1,14 +1,17 @@
 """Any solver that cvxpy knows, behind one small interface."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from importlib import metadata
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
-from sdmaopt.models._errors import InputError, SolverError
+from sdmaopt.models._errors import SolverError
+from sdmaopt.solvers._backends.interrupts import interrupted, pass_on_interrupt
+from sdmaopt.solvers._backends.refusal import Refusal
 
 _HINTS = {
     "ecos": "pip install ecos (GPLv3; wheels only for x86-64, up to Python 3.12)",
@@ -18,6 +21,12 @@ _HINTS = {
 _DEFAULTS: dict[str, dict[str, Any]] = {"scs": {"eps_abs": 1e-8, "eps_rel": 1e-8}}
 # Past this many parameter entries, compiling for re-use takes more memory than it saves time.
 _MAX_COMPILED_PARAMETERS = 3000
+# These solvers take Ctrl-C for themselves, and say so in their own status only.
+_INTERRUPT_CODES = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
+
+
+class _CutShort(cp.SolverError):
+    """The solver stopped at a Ctrl-C."""
 
 
 def hint(name: str) -> str:
@@ -31,20 +40,21 @@ class CvxpySolver:
         self.name = name
         self._options = _DEFAULTS.get(name, {}) | dict(options)
         if name.upper() not in cp.settings.SOLVERS:
-            raise InputError(f"unknown solver {name!r}: cvxpy has no interface of that name")
+            raise Refusal.unknown(name, "cvxpy")
         x = cp.Variable(2)
         trial = cp.Problem(cp.Maximize(cp.log(x[0])), [cp.norm(x) <= 1])
         try:
             trial.get_problem_data(name.upper())
         except cp.SolverError:
             if name.upper() not in cp.installed_solvers():
-                raise InputError(f"solver {name} is not installed: {hint(name)}") from None
-            raise InputError(f"{name} is unsuitable: it lacks exponential cones") from None
+                raise Refusal.missing(name, hint(name)) from None
+            reason = "unsuitable: it lacks exponential cones"
+            raise Refusal(f"{name} is {reason}", reason) from None
         try:
             with suppress(cp.SolverError):  # not converging is reported where it matters
                 self._call(trial)
         except Exception as error:  # each solver raises its own kinds
-            raise InputError(f"{name} refuses its options: {error}") from None
+            raise Refusal(f"{name} refuses its options: {error}") from None
 
     @property
     def version(self) -> str:
@@ -66,6 +76,30 @@ class CvxpySolver:
     def _call(self, program: cp.Problem) -> None:
         large = sum(each.size for each in program.parameters()) > _MAX_COMPILED_PARAMETERS
         settings = {"warm_start": False, "ignore_dpp": large} | self._options
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the status says the same, and the caller reports it
-            program.solve(solver=self.name.upper(), **settings)
+        program.unpack_results = partial(self._unpack, program)
+        try:
+            while True:
+                try:
+                    with np.errstate(all="ignore"):  # an inaccurate point may leave a log's domain
+                        program.solve(solver=self.name.upper(), **settings)
+                    return
+                except _CutShort:
+                    pass_on_interrupt()
+                    if interrupted():  # otherwise that Ctrl-C was not meant for this run
+                        raise
+        finally:
+            del program.unpack_results
+
+    def _unpack(self, program: cp.Problem, raw: Any, chain: Any, inverse: Any) -> None:
+        """In place of cvxpy's own, which hides a Ctrl-C and warns of what the status says.
+
+        Silencing that warning would change the filters of every thread.
+        """
+        if self.name in _INTERRUPT_CODES:
+            key, code = _INTERRUPT_CODES[self.name]
+            if raw["info"][key] == code:
+                raise _CutShort("interrupted")
+        solution = chain.invert(raw, inverse)
+        if solution.status in cp.settings.ERROR:
+            raise cp.SolverError(f"Solver '{self.name.upper()}' failed")
+        program.unpack(solution)

@@ -8,10 +8,12 @@ import highspy
 import numpy as np
 
 from sdmaopt.models._problem import Array
+from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
 from sdmaopt.solvers._backends.master import Cuts, MasterError
 
 _OPTIONS = {
     "output_flag": False,
+    "threads": 1,
     "presolve": "off",
     "simplex_strategy": 4,  # primal
     "simplex_iteration_limit": 50_000,  # against cycling; a node of 2,560 subcarriers needs fewer
@@ -63,7 +65,8 @@ class HighsMaster:
             raise MasterError("highspy refused a cut of the master as out of range")
         highs, slacks = self._highs, 2 * self._prices
         highs.changeColsCost(slacks, np.arange(slacks, dtype=np.int32), np.append(-lower, upper))
-        highs.run()
+        with own_scheduler():
+            highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             highs.clearSolver()  # a basis that has served many nodes can go bad
             highs.run()

@@ -1,12 +1,11 @@
 """What is installed for each role, and how to get the rest."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import cvxpy
 
-from sdmaopt.models._errors import InputError
+from sdmaopt.solvers._backends.refusal import Refusal
 from sdmaopt.solvers._backends.roles import BUILT_IN, external_solver, package_version
 
 _CONIC = ("clarabel", "ecos", "scs", "mosek", "copt")
@@ -15,7 +14,7 @@ _KNOWN = {
     "power": _CONIC,
     "subproblem": _LINEAR,
     "master": _LINEAR,
-    "minlp": ("scip", "baron", "couenne", "bonmin"),
+    "minlp": ("scip", "gurobi", "xpress", "baron", "couenne", "bonmin"),
     "local": _CONIC,
 }
 
@@ -37,13 +36,6 @@ def inventory() -> Iterator[Entry]:
         for name in dict.fromkeys([*known, *(found if known is _CONIC else [])]):
             try:
                 yield Entry(role, name, True, external_solver(role, name)[1], "")
-            except InputError as error:
+            except Refusal as refusal:
                 if name in known:
-                    note = str(error).removeprefix(f"solver {name} is ").split("; on a trial")[0]
-                    yield Entry(
-                        role,
-                        name,
-                        False,
-                        None,
-                        re.sub(".* That role", "unsuitable: the role", note),
-                    )
+                    yield Entry(role, name, False, None, refusal.reason)

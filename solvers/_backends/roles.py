@@ -43,17 +43,18 @@ package_version = lru_cache(metadata.version)
 def external_solver(
     role: str, name: str, options: tuple[tuple[str, Any], ...] = ()
 ) -> tuple[Any, str]:
-    """A cvxpy or Pyomo solver that is installed and suits the role, and its version."""
+    """A cvxpy or Pyomo solver that is installed and suits the role, and its version.
+
+    The role ``milp`` is that of ``minlp`` where the model is linear.
+    """
     if role in CVXPY_ROLES:
         from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
 
         conic = CvxpySolver(name, dict(options))
         return conic, conic.version
-    from sdmaopt.solvers._backends.pyomo_probes import check_suitable
-    from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
+    from sdmaopt.solvers._backends.pyomo_probes import suitable_solver
 
-    solver = PyomoSolver(name, dict(options))
-    check_suitable(solver, role)
+    solver = suitable_solver(role, name, dict(options))
     return solver, solver.version
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from sdmaopt.models import big_m, set_model
 from sdmaopt.models._zero_forcing import independent, pad, zero_force
+from sdmaopt.solvers._backends.pyomo_endings import LIMITS
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._tree.best_first import search
 
-_ENDINGS = {"optimal": "gap", "infeasible": "infeasible", "maxTimeLimit": "time_limit"}
+_ENDINGS = {"optimal": "gap"} | {same: same for same in ("infeasible", "interrupted", *LIMITS)}
 
 
 def solve(run: Run, found: Findings) -> Outcome:
@@ -22,6 +23,9 @@ def solve(run: Run, found: Findings) -> Outcome:
     solver = run.roles.solver("minlp")
     audit = run.aside(gap=run.gap / 10, node_limit=run.config.node_limit or 2000)
     search(audit, judge := audit.findings())
+    if run.clock.stop_reason == "interrupted":
+        found.take_bounds(judge)
+        return Outcome(found, "interrupted")
     run.clock.restart()
 
     scale = float(problem.weights.max())
@@ -36,17 +40,16 @@ def solve(run: Run, found: Findings) -> Outcome:
         if found.incumbent is None:
             run.log.warn(f"{solver.name}'s assignment is feasible only within its tolerances")
 
-    claim = -np.inf if outcome.ending == "infeasible" else outcome.upper_bound * scale
+    claim = outcome.upper_bound * scale
     if judge.incumbent and claim < judge.incumbent.objective * (1 - 1e-6):
         run.log.warn(f"{solver.name}'s bound is false: an allocation exists that beats it")
     found.prove(max(claim, judge.bound), Scope.ZERO_FORCING)
     if judge.dual:
         found.prove(judge.dual, Scope.ZERO_FORCING)
     run.log.step("minlp", found, solver_bound=claim if np.isfinite(claim) else None)
-    if outcome.ending == "maxTimeLimit":
-        run.log.warn(f"{solver.name} ran out of time with its own bound at {claim:.8g}")
-    if outcome.ending in ("userInterrupt", "resourceInterrupt"):  # SCIP takes Ctrl-C itself
-        return Outcome(found, "interrupted")
+    if outcome.ending in LIMITS:
+        cause = "ran out of time" if outcome.ending == "time_limit" else "reached a limit"
+        run.log.warn(f"{solver.name} {cause} with its own bound at {claim:.8g}")
     if outcome.ending == "optimal" and found.incumbent is None:
         return Outcome(found, "solver_failure")
     if outcome.ending not in _ENDINGS:

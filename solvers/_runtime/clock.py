@@ -1,14 +1,11 @@
 """When a run must stop: its time limit, and Ctrl-C."""
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
 
-_ECHO_SECONDS = 0.5  # a launcher may pass on a Ctrl-C that this process has had already
+from sdmaopt.solvers._backends import interrupts
 
 
 class Clock:
@@ -52,24 +49,6 @@ class Clock:
             self.stop_reason = "time_limit"
         return self.stop_reason is not None
 
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
+    def catching_interrupts(self) -> AbstractContextManager[None]:
         """Let one Ctrl-C end the run in good order. A second one raises as usual."""
-        main = threading.current_thread() is threading.main_thread()
-        if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-
-        presses: list[float] = []
-
-        def interrupt(*_: Any) -> None:
-            presses.append(time.perf_counter())
-            if presses[-1] - presses[0] > _ECHO_SECONDS:
-                raise KeyboardInterrupt
-            self.stop_reason = "interrupted"
-
-        signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        return interrupts.catching(lambda: setattr(self, "stop_reason", "interrupted"))

@@ -174,7 +174,7 @@ def test_master_failure_is_reported_and_the_bound_stays_true():
 def test_minlp_stopped_early_is_not_called_optimal():
     result = sdmaopt.solve(case("table1-rate13"), "minlp", minlp_options={"limits/nodes": 1})
     assert result.status != "optimal"
-    assert any("scip ended with" in warning for warning in result.warnings)
+    assert result.stop_reason == "node_limit"
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,6 @@ def test_minlp_stopped_early_is_not_called_optimal():
         ({"master_options": {"nonesuch": 1}}, "does not accept"),
         ({"method": "minlp", "minlp_solver": "highs"}, "logarithms"),
         ({"method": "minlp", "minlp_solver": "couenne"}, "not installed"),
-        pytest.param({"minlp_options": {"display/verblevel": 4}}, "hangs", marks=needs("scip")),
         pytest.param({"master_solver": "scip"}, "dual values", marks=needs("scip")),
     ],
 )

@@ -1,0 +1,92 @@
+"""How a solver ended, and the bound it claims, where Pyomo loses or garbles them."""
+
+import math
+import re
+from typing import Any
+
+# Endings at a limit, after which the solution and the bound still stand.
+LIMITS = ("time_limit", "node_limit", "iteration_limit")
+_PYOMO = {
+    "globallyOptimal": "optimal",
+    "maxTimeLimit": "time_limit",
+    "maxEvaluations": "node_limit",
+    "maxIterations": "iteration_limit",
+    "minFunctionValue": "iteration_limit",
+    "userInterrupt": "interrupted",
+    "resourceInterrupt": "interrupted",
+}
+_CBC = {"time": "time_limit", "node": "node_limit"}
+_NUMBER = r"([-+]?\d[\d.]*(?:e[-+]?\d+)?)"
+
+
+def read(interface: str, instance: Any, results: Any) -> tuple[str, float]:
+    """The ending, and the upper bound claimed for a maximisation (infinite if there is none).
+
+    An ending is ``optimal`` (within the gap asked for), ``infeasible``, ``interrupted``, one of
+    ``LIMITS``, or else Pyomo's word for a failure. Any limit but time and nodes, such as the
+    number of solutions, counts as ``iteration_limit``.
+    """
+    condition = str(results.solver.termination_condition)
+    ending, claim = _PYOMO.get(condition, condition), results.problem.upper_bound
+    if not isinstance(claim, int | float) or not abs(claim) < 1e20:
+        claim = math.inf
+    if reader := _READERS.get(interface):
+        ending, claim = reader(instance, ending, float(claim))
+    return ending, -math.inf if ending == "infeasible" else float(claim)
+
+
+def _scip(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+    status = instance._solver_model.getStatus()
+    if status.endswith("nodelimit"):
+        return "node_limit", claim
+    return "iteration_limit" if ending == "unknown" and status.endswith("limit") else ending, claim
+
+
+def _highs(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+    highs = instance._solver_model
+    if highs.getModelStatus().name == "kInterrupt":
+        return "interrupted", claim
+    nodes, most = highs.getInfo().mip_node_count, highs.getOptions().mip_max_nodes
+    return "node_limit" if ending == "iteration_limit" and nodes >= most else ending, claim
+
+
+def _glpk(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+    """Pyomo calls both a met gap and a time limit ``feasible``, and gives no bound for either."""
+    log = instance._log
+    if "TIME LIMIT EXCEEDED" in log:
+        ending = "time_limit"
+    elif "MIP GAP TOLERANCE REACHED" in log:
+        ending = "optimal"
+    elif "HAS NO PRIMAL FEASIBLE SOLUTION" in log:
+        return "infeasible", claim
+    else:
+        return ending, claim
+    bounds = re.findall(rf"(?m)^\+.* <= +{_NUMBER}", log)
+    return ending, float(bounds[-1]) if bounds else math.inf
+
+
+def _cbc(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+    """Pyomo's bound may have the wrong sign, or be the objective. CBC logs the negated problem."""
+    log = instance._log
+    if stopped := re.search(r"Result - Stopped on (\w+)", log):
+        ending = _CBC.get(stopped[1], "iteration_limit")
+    if bound := re.search(rf"Partial search .*\(best possible {_NUMBER}\)", _last(log, "Partial")):
+        return ending, -float(bound[1])
+    objective = re.search(rf"Objective value: +{_NUMBER}", log)
+    if ending != "optimal" or not objective:
+        return ending, math.inf
+    gap = re.search(rf"integer gap of {_NUMBER}", _last(log, "integer gap of"))
+    return ending, float(objective[1]) + (float(gap[1]) if gap else 0.0)
+
+
+def _last(log: str, words: str) -> str:
+    return next((line for line in reversed(log.splitlines()) if words in line), "")
+
+
+_READERS = {
+    "scip_direct": _scip,
+    "scip_persistent": _scip,
+    "highs": _highs,
+    "glpk": _glpk,
+    "cbc": _cbc,
+}

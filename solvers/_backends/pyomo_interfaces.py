@@ -1,0 +1,122 @@
+"""What differs between the solvers that Pyomo knows: their interfaces and their options' names."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import highspy
+import pyomo.environ as pyo
+
+from sdmaopt.solvers._backends.interrupts import interrupted
+from sdmaopt.solvers._backends.pyomo_isolation import isolated
+from sdmaopt.solvers._backends.refusal import Refusal
+
+
+class Family(NamedTuple):
+    hint: str = "see its documentation"
+    interfaces: tuple[str, ...] = ()  # what its plain name stands for, in the order of trial
+    gap: str | None = None  # its option for the relative gap
+    defaults: Mapping[str, Any] = {}
+    least_gap: float = 0.0
+
+
+_FAMILIES = {
+    "highs": Family(
+        gap="mip_rel_gap", defaults={"output_flag": False, "log_to_console": False, "threads": 1}
+    ),
+    "scip": Family(
+        "pip install pyscipopt", ("scip_direct", "scip"), "limits/gap", {"display/verblevel": 0}
+    ),
+    "glpk": Family("install GLPK (Debian: glpk-utils)", gap="mipgap"),
+    "cbc": Family("install CBC (Debian: coinor-cbc)", gap="ratioGap"),
+    "gurobi": Family(
+        "pip install gurobipy, with a licence",
+        ("gurobi_direct", "gurobi_direct_minlp", "gurobi"),
+        "MIPGap",
+        {"OutputFlag": 0},
+    ),
+    "cplex": Family(
+        "pip install cplex, with a licence", ("cplex", "cplex_direct"), "mip_tolerances_mipgap"
+    ),
+    "xpress": Family(
+        "pip install xpress, with a licence",
+        ("xpress", "xpress_persistent_v2"),
+        "miprelstop",
+        {"outputlog": 0},
+    ),
+    "baron": Family("install BARON, with a licence", gap="EpsR"),
+    "mindtpy": Family(gap="relative_bound_tolerance", least_gap=1e-9),
+}
+# Pyomo reaches these through the AMPL interface without listing them. It would do the same for
+# any program on the PATH, which a configuration file must not be able to start.
+_AMPL_SOLVERS = ("bonmin", "couenne", "knitroampl")
+
+
+def family_name(name: str) -> str:
+    return name.removeprefix("appsi_").split("_")[0]
+
+
+def family(name: str) -> Family:
+    return _FAMILIES.get(family_name(name), Family())
+
+
+def installed_interfaces(name: str) -> list[str]:
+    """Those that a name may stand for. Refuses one that is unknown or not installed."""
+    if name not in pyo.SolverFactory and name not in _AMPL_SOLVERS:
+        raise Refusal.unknown(name, "Pyomo")
+    candidates = _FAMILIES.get(name, Family()).interfaces or (name,)
+    if installed := [each for each in candidates if _available(each)]:
+        return installed
+    raise Refusal.missing(name, family(name).hint)
+
+
+def create(interface: str) -> Any:
+    """A fresh solver object, which says nothing before it has read its options."""
+    with isolated():
+        instance = pyo.SolverFactory(interface)
+    if family_name(interface) == "highs":
+        _prepare_highs(instance)
+    elif family_name(interface) == "gurobi" and hasattr(instance, "_create_solver_model"):
+        _prepare_gurobi(instance)
+    return instance
+
+
+def check_highs_options(options: Mapping[str, Any]) -> None:
+    """Pyomo drops an option that HiGHS refuses, without a word."""
+    highs = highspy.Highs()
+    highs.setOptionValue("log_to_console", False)
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise Refusal(f"HiGHS does not accept the option {name} = {value!r}")
+
+
+def _available(interface: str) -> bool:
+    try:
+        with isolated():
+            return bool(pyo.SolverFactory(interface).available(exception_flag=False))
+    except Exception:  # missing, broken or half installed
+        return False
+
+
+def _prepare_highs(instance: Any) -> None:
+    """Pyomo passes options only after the model, and does not let Ctrl-C end a HiGHS search."""
+    add_block = instance.add_block
+
+    def add_quietly(block: Any) -> None:
+        highs = instance._solver_model
+        highs.setOptionValue("output_flag", False)
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted()))
+        add_block(block)
+
+    instance.add_block = add_quietly
+
+
+def _prepare_gurobi(instance: Any) -> None:
+    """Gurobi would echo each parameter that Pyomo sets before ours."""
+    translate = instance._create_solver_model
+
+    def translate_quietly(*arguments: Any) -> Any:
+        translated = translate(*arguments)
+        translated[0].setParam("OutputFlag", 0)
+        return translated
+
+    instance._create_solver_model = translate_quietly

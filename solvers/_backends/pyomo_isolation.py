@@ -1,0 +1,56 @@
+"""Calling Pyomo without disturbing the rest of the process.
+
+Around a solver, Pyomo swaps ``sys.stdout``, ``sys.stderr``, their descriptors or the root logger's
+handlers, which breaks every other thread's output. Its switch for that, like a logger's level,
+holds for all threads. So the hooks here act only in a thread that is inside ``isolated``, and
+solvers are told to be quiet.
+"""
+
+import io
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pyomo.common.log import LoggingIntercept
+from pyomo.common.tee import capture_output
+from pyomo.common.tempfiles import TempfileManager
+
+from sdmaopt.solvers._backends.forks import UNFORKABLE
+
+_thread = threading.local()
+
+
+@contextmanager
+def isolated() -> Iterator[None]:
+    """Leave the streams alone and drop Pyomo's log, since the caller reports faults itself.
+
+    One thread enters at a time: Pyomo keeps its temporary files on one stack.
+    """
+    with UNFORKABLE:
+        for name, logger in list(logging.root.manager.loggerDict.items()):
+            if name.partition(".")[0] == "pyomo" and isinstance(logger, logging.Logger):
+                logger.addFilter(_outside)  # a no-op where it is there already
+        nested, _thread.inside = not _outside(), True
+        files = TempfileManager.push()
+        try:
+            yield
+        finally:
+            _thread.inside = nested
+            while files in TempfileManager._context_stack:  # a failed solve leaves its own behind
+                TempfileManager.pop()
+
+
+def _outside(_record: logging.LogRecord | None = None) -> bool:
+    return not getattr(_thread, "inside", False)
+
+
+def _bypass_when_isolated(capture: Any) -> None:
+    enter, leave = capture.__enter__, capture.__exit__
+    capture.__enter__ = lambda self: enter(self) if _outside() else io.StringIO()
+    capture.__exit__ = lambda self, *error: leave(self, *error) if _outside() else None
+
+
+_bypass_when_isolated(capture_output)
+_bypass_when_isolated(LoggingIntercept)
