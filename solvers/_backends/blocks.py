@@ -11,13 +11,24 @@ from sdmaopt.solvers._backends.subproblem import Answer, Question
 from sdmaopt.solvers._backends.table import picked, set_values
 
 _SCALE = 1e6  # the size of each Block's best value, so that absolute tolerances do not matter
+# Only parameters change from one question to the next.
+_NEEDLESS_CHECKS = (
+    "check_for_new_or_removed_constraints",
+    "check_for_new_or_removed_vars",
+    "check_for_new_or_removed_params",
+    "check_for_new_objective",
+    "update_constraints",
+    "update_vars",
+    "update_named_expressions",
+    "update_objective",
+)
 
 
 class Blocks:
     """The solver picks the sets. The bound is each Block's largest coefficient, not its word."""
 
     def __init__(self, problem: ScaledProblem, solver: PyomoSolver) -> None:
-        self._solver, self._instance = solver, solver.instance()
+        self._solver, self._instance = solver, solver.instance(*_NEEDLESS_CHECKS)
         self._problem, self._blocks = problem, subcarrier.LinearBlocks(problem)
         self._sets = self._blocks.table
         self._independent = independent(problem, self._sets)

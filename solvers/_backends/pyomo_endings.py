@@ -19,15 +19,14 @@ _CBC = {"time": "time_limit", "node": "node_limit"}
 _NUMBER = r"([-+]?\d[\d.]*(?:e[-+]?\d+)?)"
 
 
-def read(interface: str, instance: Any, results: Any) -> tuple[str, float]:
+def read(interface: str, instance: Any, condition: Any, claim: Any) -> tuple[str, float]:
     """The ending, and the upper bound claimed for a maximisation (infinite if there is none).
 
     An ending is ``optimal`` (within the gap asked for), ``infeasible``, ``interrupted``, one of
     ``LIMITS``, or else Pyomo's word for a failure. Any limit but time and nodes, such as the
     number of solutions, counts as ``iteration_limit``.
     """
-    condition = str(results.solver.termination_condition)
-    ending, claim = _PYOMO.get(condition, condition), results.problem.upper_bound
+    ending = _PYOMO.get(str(condition), str(condition))
     if not isinstance(claim, int | float) or not abs(claim) < 1e20:
         claim = math.inf
     if reader := _READERS.get(interface):

@@ -21,9 +21,7 @@ class PyomoMaster:
         self._model = master.build(problem, groups)
         self._model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         self._prices = [self._model.budget_price, *self._model.demand_price.values()]
-        self._solver, self._instance = solver, solver.instance()
-        if updates := getattr(getattr(self._instance, "config", None), "auto_updates", None):
-            updates.set_value(dict.fromkeys(_NEEDLESS_CHECKS, False))
+        self._solver, self._instance = solver, solver.instance(*_NEEDLESS_CHECKS)
 
     def add(self, cuts: Cuts) -> None:
         add_cuts(self._model, cuts)

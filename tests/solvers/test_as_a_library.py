@@ -58,7 +58,7 @@ def test_other_threads_keep_their_streams_filters_and_loggers(settings, optimum,
         sys.setswitchinterval(interval)
         solving.join()
     assert results[0].objective == optimum
-    assert all(state == before for state in seen)
+    assert next((state for state in seen if state != before), before) == before
     assert capfd.readouterr() == ("line\n" * len(seen), "")
 
 

@@ -1,0 +1,93 @@
+"""One solve through a Pyomo interface: the common way, and those of interfaces that differ."""
+
+import math
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.results import legacy_termination_condition_map
+from pyomo.core.expr import replace_expressions
+from pyomo.opt import OptSolver, SolverStatus
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+from sdmaopt.solvers._backends.pyomo_endings import LIMITS, read
+
+Options = dict[str, Any]
+_LEAST_SECONDS = 0.01
+
+
+class Outcome(NamedTuple):
+    ending: str  # as pyomo_endings.read gives it
+    loaded: bool  # whether the model now holds a solution
+    upper_bound: float  # the solver's claim, for a maximisation
+
+
+def legacy(
+    name: str, instance: Any, model: Any, seconds: float | None, options: Options
+) -> Outcome:
+    limit: dict[str, float] = {}
+    if seconds is not None:  # older interfaces take whole seconds, and 0 for no limit
+        whole = isinstance(instance, OptSolver)
+        limit["timelimit"] = max(1, math.ceil(seconds)) if whole else max(seconds, _LEAST_SECONDS)
+    if isinstance(instance, PersistentSolver):  # the older kind, which notices no change
+        instance.set_instance(model)
+    results = instance.solve(model, load_solutions=False, options=options, **limit)
+    condition = results.solver.termination_condition
+    ending, claim = read(name, instance, condition, results.problem.upper_bound)
+    if ending in (*LIMITS, "interrupted"):
+        results.solver.status = SolverStatus.aborted
+    loaded = len(results.solution) > 0 and len(results.solution(0).variable) > 0
+    loaded &= str(results.solver.status) in ("ok", "warning", "aborted")
+    loaded &= str(condition) != "intermediateNonInteger"  # CBC's solution of the relaxation
+    if loaded:
+        model.solutions.load_from(results)
+    model.solutions.symbol_map.clear()  # Pyomo would keep one for every solve
+    return Outcome(ending, loaded, claim)
+
+
+def _highs(
+    name: str, instance: Any, model: Any, seconds: float | None, options: Options
+) -> Outcome:
+    """Beneath the legacy wrapper, whose copies of the results take a third of a small solve."""
+    config = instance.config
+    config.load_solutions = config.raise_exception_on_nonoptimal_result = False
+    config.time_limit = None if seconds is None else max(seconds, _LEAST_SECONDS)
+    config.solver_options.set_value(options)
+    results = super(LegacySolverWrapper, instance).solve(model)
+    if loaded := results.incumbent_objective is not None:
+        results.solution_loader.load_solution()
+    condition = legacy_termination_condition_map[results.termination_condition]
+    ending, claim = read(name, instance, condition, results.objective_bound)
+    return Outcome(ending, loaded, claim)
+
+
+def _xpress(
+    name: str, instance: Any, model: Any, seconds: float | None, options: Options
+) -> Outcome:
+    """Its newer interfaces cannot read named expressions, so these are written out."""
+    if pyo.Expression in model.collect_ctypes():
+        for row in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+            row.set_value(replace_expressions(row.expr, {}, remove_named_expressions=True))
+    return legacy(name, instance, model, seconds, options)
+
+
+def _mindtpy(
+    name: str, instance: Any, model: Any, seconds: float | None, options: Options
+) -> Outcome:
+    """It takes its options as keywords, loads its solution unasked, and may call it feasible."""
+    limit = {} if seconds is None else {"time_limit": max(1, math.ceil(seconds))}
+    results = instance.solve(model, **limit | options)
+    reached, claim = results.problem.lower_bound, results.problem.upper_bound
+    ending, claim = read(name, instance, results.solver.termination_condition, claim)
+    if ending == "feasible":
+        closed = claim - reached <= options["relative_bound_tolerance"] * abs(reached)
+        ending = "optimal" if closed else "iteration_limit"
+    return Outcome(ending, math.isfinite(reached), claim)
+
+
+OWN_WAYS = {
+    "highs": _highs,
+    "xpress_direct_v2": _xpress,
+    "xpress_persistent_v2": _xpress,
+    "mindtpy": _mindtpy,
+}
