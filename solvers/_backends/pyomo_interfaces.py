@@ -17,6 +17,7 @@ class Family(NamedTuple):
     gap: str | None = None  # its option for the relative gap
     defaults: Mapping[str, Any] = {}
     least_gap: float = 0.0
+    seconds: str | None = None  # its option for the time limit, which some interfaces do not set
 
 
 _FAMILIES = {
@@ -33,15 +34,20 @@ _FAMILIES = {
         ("gurobi_direct", "gurobi_direct_minlp", "gurobi"),
         "MIPGap",
         {"OutputFlag": 0},
+        seconds="TimeLimit",
     ),
     "cplex": Family(
-        "pip install cplex, with a licence", ("cplex", "cplex_direct"), "mip_tolerances_mipgap"
+        "pip install cplex, with a licence",
+        ("cplex", "cplex_direct"),
+        "mip_tolerances_mipgap",
+        seconds="timelimit",
     ),
     "xpress": Family(
         "pip install xpress, with a licence",
         ("xpress", "xpress_persistent_v2"),
         "miprelstop",
         {"outputlog": 0},
+        seconds="timelimit",
     ),
     "baron": Family("install BARON, with a licence", gap="EpsR"),
     "mindtpy": Family(gap="relative_bound_tolerance", least_gap=1e-9),

@@ -75,10 +75,11 @@ class PyomoSolver:
         self, model: pyo.ConcreteModel, instance: Any, seconds: float | None, gap: float
     ) -> Outcome:
         known = family(self.interface)
-        options = {
-            **known.defaults,
-            **({known.gap: max(gap, known.least_gap)} if known.gap else {}),
-            **self._options,
-        }
+        options = dict(known.defaults)
+        if known.gap:
+            options[known.gap] = max(gap, known.least_gap)
+        if known.seconds and seconds is not None:
+            options[known.seconds] = max(1, math.ceil(seconds))
+        options |= self._options
         call = pyomo_calls.OWN_WAYS.get(self.interface, pyomo_calls.legacy)
         return call(self.interface, instance, model, seconds, options)
