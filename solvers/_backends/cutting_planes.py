@@ -13,6 +13,7 @@ SIZE = 1000.0
 # A tiny demand can be met any number of times over, and an LP cannot hold every number.
 MOST_MET = 1e7
 _ITERATIONS = 300
+_FLAT = 1e-6
 _FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-3, 1e6
 
 # An evaluation of the dual function: a named tuple with ``prices``, ``value`` and ``exact``.
@@ -80,6 +81,10 @@ class CutModel:
         y = y.clip(lower, upper)
         return y, self._value(y)
 
+    def pull(self) -> Array:
+        """The model's slope at the last solution: 0 for each price that no limit holds back."""
+        return self._cost + self._duals @ self.cuts.slope[: len(self._duals)]
+
     def value(self, prices: Any) -> float:
         """The model's value, which is at most Φ."""
         return self._value(self.vector(prices))
@@ -104,14 +109,21 @@ class Step(NamedTuple, Generic[E]):
     floor: float  # Φ is nowhere under this; -inf while the trust region binds
 
 
-def refine(model: CutModel, start: E, evaluate: Callable[[Any], E]) -> Iterator[Step[E]]:
+def refine(
+    model: CutModel,
+    start: E,
+    evaluate: Callable[[Any], E],
+    radius: float = _FIRST_RADIUS,
+    learnt: bool = False,
+) -> Iterator[Step[E]]:
     """Step from ``start`` until the caller has seen enough, or no cut changes the model.
 
     A price may move by ``radius`` times its natural size. The radius grows when a step to its
     edge pays, so the prices of an infeasible problem run off quickly and make Φ negative.
     """
-    best, radius = start, _FIRST_RADIUS
-    model.learn(start)
+    best = start
+    if not learnt:
+        model.learn(start)
     size = model.natural_size(start.prices)
     for _ in range(_ITERATIONS):
         centre = model.vector(best.prices)
@@ -120,10 +132,9 @@ def refine(model: CutModel, start: E, evaluate: Callable[[Any], E]) -> Iterator[
         lower[0] = centre[0] / (1 + min(radius, 10.0))
         lower = np.maximum(lower, np.minimum(model.least, centre))
         y, model_value = model.solve(lower, upper)
-        edge = 1e-6 * (upper - lower)
-        binds = bool(
-            np.any((y >= upper - edge) | ((y <= lower + edge) & (lower > model.least + edge)))
-        )
+        # Along a flat direction the solution may lie on the edge without wanting to go further.
+        pull, raised = model.pull(), lower > model.least + 1e-6 * (upper - lower)
+        binds = bool(np.any((pull < -_FLAT) | ((pull > _FLAT) & raised)))
 
         latest = evaluate(model.prices(y))
         added = model.learn(latest)

@@ -51,6 +51,7 @@ class Evaluation(NamedTuple):
     value: float  # the Lagrangian at these sets: at most Φ
     bound: float  # at least Φ; under 0, it proves infeasibility
     exact: bool  # whether the two agree
+    by_block: Array  # (blocks,): the terms of ``bound``
 
 
 class DualFunction:
@@ -121,7 +122,7 @@ def _evaluate(
     if bound > -np.inf:
         bound += _MARGIN * (prices.power + (abs(owed) + abs(paid)).sum() + abs(upper).sum())
     value = constant + earned[members >= 0].sum()
-    return Evaluation(prices, sets, chosen, shares, rates, float(value), float(bound), exact)
+    return Evaluation(prices, sets, chosen, shares, rates, float(value), float(bound), exact, upper)
 
 
 def _respond(problem: ScaledProblem, question: Question, sets: Sets) -> tuple[Any, Array, Array]:

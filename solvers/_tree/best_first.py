@@ -20,17 +20,20 @@ from sdmaopt.solvers._decomposition.rounding import regrets
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._tree import branching, many_counts
+from sdmaopt.solvers._tree.fixing import settle_seats
 from sdmaopt.solvers._tree.nodes import Solved, solve_node
 from sdmaopt.solvers._tree.pool import Pool
 
 _NODE_ITERATIONS = 40
+_SMALL_TREE, _FEW_BLOCKS = 200, 32
+_ROUNDING_PERIOD = 8  # nodes; a mixture with fractional counts seldom rounds well
 _SPARE_COLUMNS = 100  # handed from the root's master to the tree's, besides those in its mixture
 
 
 class _Node(NamedTuple):
     bound: float
     decisions: tuple[branching.Decision, ...]
-    prices: Prices
+    start: Prices | Evaluation
 
 
 def search(run: Run, found: Findings) -> str:
@@ -53,8 +56,7 @@ def search(run: Run, found: Findings) -> str:
         node = heapq.heappop(queue)[2]
         bound, children = _explore(phi, pool, root, node)
         log.count(nodes=bool(node.decisions))
-        if not children:
-            closed = max(closed, bound)
+        closed = max(closed, bound)
         for child in children:
             heapq.heappush(queue, (-child.bound, next(ticket), child))
         found.prove(max(closed, queue[0][2].bound if queue else -np.inf), Scope.ZERO_FORCING)
@@ -102,33 +104,52 @@ def _prepare(phi: DualFunction, dual: Dual) -> tuple[Restriction, Pool, Prices]:
 def _explore(
     phi: DualFunction, pool: Pool, root: Restriction, node: _Node
 ) -> tuple[float, list[_Node]]:
-    """A node's bound, and its children unless it is settled."""
+    """A node's children, and a bound on the part of it that they leave out."""
     problem, found = phi.run.problem, phi.found
     if not (restriction := branching.restrict(problem, root, node.decisions)):
         return -np.inf, []
     bound = node.bound
     if restriction.fixed.all():
         bound = min(bound, _leaf(phi, restriction))
-        if bound <= (found.objective or 0.0) or not problem.curve.stepped:
+        if bound < found.cutoff or bound == 0 or not problem.curve.stepped:
             return bound, []
     ripe = partial(_ripe, phi)
-    solved = solve_node(phi, pool, restriction, node.prices, _NODE_ITERATIONS, ripe)
+    solved = solve_node(phi, pool, restriction, node.start, _NODE_ITERATIONS, ripe)
     if not isinstance(solved, Solved):
         return min(bound, solved), []
     bound, prices = min(bound, _rounded_up(solved.bound)), solved.best.prices
-    round_off(phi, solved.columns, solved.weights, prices)
-    if bound < found.cutoff:
-        return bound, []
     worth = (problem.weights + prices.rates[root.types.table] + restriction.types.absent).max(
         axis=0
     )
     children = branching.split(problem, restriction, solved.columns, solved.weights, worth)
-    return bound, [_Node(bound, node.decisions + new, prices) for new in children]
+    on_count = bool(children) and isinstance(children[0][0], branching.Count)
+    if not on_count or found.objective is None or phi.run.log.nodes % _ROUNDING_PERIOD == 0:
+        round_off(phi, solved.columns, solved.weights, prices)
+    if bound < found.cutoff or not children:
+        return bound, []
+    decisions, excluded = node.decisions, -np.inf
+    if not on_count:
+        seats, excluded = settle_seats(phi, restriction, solved.best)
+        decisions += seats
+        if seats and (restriction := branching.restrict(problem, root, decisions)):
+            children = branching.split(problem, restriction, solved.columns, solved.weights, worth)
+            children = [()] if restriction.fixed.all() else children
+    start = solved.best if on_count and len(root.types.table) == 1 else prices
+    return excluded, [_Node(bound, decisions + new, start) for new in children]
 
 
 def _ripe(phi: DualFunction, step: Step[Evaluation]) -> bool:
     """Whether to branch now: more cuts could not lower the bound much, nor below the cutoff."""
-    value = step.best.value
+    run, value = phi.run, step.best.value
+    # A small tree ends soonest if its inner nodes are left rough. One that may be cut short needs
+    # their bounds.
+    small = min(_SMALL_TREE, (run.config.node_limit or math.inf) / 4)
+    if (
+        step.floor > phi.found.cutoff > 0
+        and run.log.nodes < small
+        and run.problem.blocks <= _FEW_BLOCKS
+    ):
+        return True
     slack = max(phi.run.gap / 10 * value, min(0.2 * (step.floor - phi.found.cutoff), 1e-3 * value))
     return value - step.floor <= slack
 

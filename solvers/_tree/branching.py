@@ -113,7 +113,9 @@ def split(
         return [(Count(user, 0, below),), (Count(user, below + 1, problem.blocks),)]
 
     away = np.minimum(seats, 1 - seats) * (restriction.fixed == 0)
-    if away.max() < FRACTIONAL and (children := _levels(problem, restriction, columns, weights)):
+    # Seats come before levels, since the knapsack settles all the levels of an assignment at once.
+    held = seats[restriction.fixed == 0].max(initial=0.0) >= FRACTIONAL
+    if not held and (children := _levels(problem, restriction, columns, weights)):
         return children
     if restriction.fixed.all():
         return []

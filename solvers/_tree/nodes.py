@@ -15,6 +15,8 @@ from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluatio
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._tree.pool import Pool
 
+_RADIUS = 0.4  # wider than at the root, since the pool knows the dual function far around
+
 
 class Solved(NamedTuple):
     """A node that is still open."""
@@ -29,19 +31,23 @@ def solve_node(
     phi: DualFunction,
     pool: Pool,
     restriction: Restriction,
-    prices: Prices,
+    start: Prices | Evaluation,
     iterations: int,
     ripe: Callable[[Step[Evaluation]], bool],
 ) -> Solved | float:
-    """Lower a node's bound until it is ``ripe``. One under the cutoff is returned alone."""
+    """Lower a node's bound until it is ``ripe``. One under the cutoff is returned alone.
+
+    An evaluation to ``start`` from is the parent's, and its sets must be allowed here too.
+    """
     run, found = phi.run, phi.found
     evaluate = partial(phi, thorough=True, restriction=restriction)
-    best = evaluate(prices)
+    best = evaluate(start) if isinstance(start, Prices) else start
     if (bound := best.bound) < found.cutoff:
         return bound
     try:
         pool.enter(restriction)
-        for step in itertools.islice(refine(pool, best, evaluate), iterations):
+        learnt = best is start and pool.covers_every_block()
+        for step in itertools.islice(refine(pool, best, evaluate, _RADIUS, learnt), iterations):
             best, bound = step.best, min(bound, step.latest.bound)
             if bound < found.cutoff:
                 return bound

@@ -14,6 +14,7 @@ from sdmaopt.solvers._decomposition.relaxation import Relaxation
 from sdmaopt.solvers._decomposition.restriction import Restriction, Types
 
 _KEPT_PER_ROW, _KEPT_AT_LEAST = 4, 300  # columns; the pool is cut back when it has twice as many
+_LEEWAY = 1e-7  # on each limit of a count, so that a bonus which makes no difference stays at 0
 
 
 class Pool(Relaxation):
@@ -27,7 +28,7 @@ class Pool(Relaxation):
         make_master: Callable[[int, Array], HighsMaster],
     ) -> None:
         super().__init__(problem, types, problem.blocks, start, make_master, counted=True)
-        self._known = np.zeros((len(types.owner), problem.blocks + 1), bool)  # corners, by count
+        self._known = np.zeros((2, len(types.owner), problem.blocks + 1), bool)  # corners, by count
         self._corner = np.empty((3, 0), int)  # the cut, the type and the count of each
         self._last_used = np.empty(0, int)  # by cut
         self._visits = 0
@@ -40,11 +41,11 @@ class Pool(Relaxation):
         self._forget()
         types = restriction.types
         live = self._priced[(types.at_least <= types.at_most)[self._priced]]
-        for ends in (types.at_least, types.at_most):
-            new = live[~self._known[live, ends[live]]]
+        for side, ends in enumerate((types.at_least, types.at_most)):
+            new = live[~self._known[side, live, ends[live]]]
             if len(new):
-                self._known[new, ends[new]] = True
-                cuts, source = self._corners(new, ends[new])
+                self._known[side, new, ends[new]] = True
+                cuts, source = self._corners(new, ends[new] + _LEEWAY * (2 * side - 1))
                 added = np.stack([self.add_cuts(cuts), new[source], ends[new][source]])
                 self._corner = np.append(self._corner, added, axis=1)
         on = np.empty(len(self.cuts.group), bool)
@@ -56,15 +57,14 @@ class Pool(Relaxation):
             self._master.switch(changed, on[changed])
         self.on = on
 
+    def covers_every_block(self) -> bool:
+        return bool(np.bincount(self.cuts.group, self.on, self._all_groups).all())
+
     def mixture(self) -> tuple[Columns, Array]:
         """The columns that this node allows, and their weights in the last solution."""
         columns, cuts = self._pool()
         on = self.on[cuts]
         return columns.take(on), self.weights()[cuts[on]]
-
-    def type_weights(self) -> Array:
-        """How much of each type the last solution takes."""
-        return np.bincount(self._corner[1], self.weights()[self._corner[0]], len(self._owner))
 
     def _forget(self) -> None:
         """Drop the columns that have been out of the mixture for longest, if there are many."""
