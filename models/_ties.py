@@ -3,6 +3,8 @@
 Last bits differ between processors and libraries, so they must never pick a set or a branch.
 """
 
+import math
+
 import numpy as np
 
 from sdmaopt.models._problem import Array
@@ -40,7 +42,7 @@ def ranked(values: Array, scale: float | None = None) -> Array:
 
 def improves(value: float, best: float) -> bool:
     """Whether ``value`` beats ``best`` by more than rounding. Far under any gap that is asked."""
-    return value > best + (1e-11 * abs(best) if np.isfinite(best) else 0.0)
+    return value > best + (1e-11 * abs(best) if math.isfinite(best) else 0.0)
 
 
 def tilt(count: int) -> Array:

@@ -20,6 +20,10 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
 }
+_TRIFLE = 2e-8
+# With prices this large, rounding drives the pivots and can leave a singular basis. HiGHS 1.16
+# corrupts memory when it starts from one.
+_HUGE = 1e8
 
 
 class HighsMaster:
@@ -27,7 +31,8 @@ class HighsMaster:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        self._prices, self._complete = len(cost), True
+        self._cost, self._prices, self._complete = cost, len(cost), True
+        self._huge = False  # whether the last box was
         sides = np.concatenate([cost, np.ones(groups)])
         nothing = np.empty(0, np.int32)
         self._highs.addRows(len(sides), sides, sides, 0, nothing, nothing, np.empty(0))
@@ -42,6 +47,11 @@ class HighsMaster:
         column, row = np.nonzero(entries)
         place = np.where(row == self._prices, row + cuts.group[column], row)
         self._add_columns(-cuts.utility, column, place, entries[column, row])
+
+    def prefer_small_prices(self) -> None:
+        """Charge a trifle for each price but the budget's, or one that is idle drifts off."""
+        for row, side in enumerate(self._cost.tolist()[1:], 1):
+            self._highs.changeRowBounds(row, side - _TRIFLE, side + _TRIFLE)
 
     def switch(self, cuts: Array, on: Array) -> None:
         """Switch the cuts of these numbers on or off."""
@@ -65,6 +75,9 @@ class HighsMaster:
             raise MasterError("highspy refused a cut of the master as out of range")
         highs, slacks = self._highs, 2 * self._prices
         highs.changeColsCost(slacks, np.arange(slacks, dtype=np.int32), np.append(-lower, upper))
+        if self._huge:
+            highs.clearSolver()
+        self._huge = max(upper.max(), -lower.min()) > _HUGE
         with own_scheduler():
             highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -74,7 +87,10 @@ class HighsMaster:
             ending = highs.modelStatusToString(highs.getModelStatus())
             raise MasterError(f"highspy ended the master with: {ending}")
         solution = highs.getSolution()
-        return -np.array(solution.row_dual[: self._prices]), np.array(solution.col_value[slacks:])
+        weights = solution.col_value
+        return -np.array(solution.row_dual[: self._prices]), np.fromiter(
+            weights, float, len(weights)
+        )[slacks:]
 
     def _add_columns(self, cost: Array, column: Array, row: Array, values: Array) -> None:
         starts = np.searchsorted(column, np.arange(len(cost))).astype(np.int32)

@@ -36,7 +36,8 @@ class Columns(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, index: Array) -> "Columns":
-        return Columns(*(part[index] for part in self))
+        """The columns of these numbers."""
+        return Columns(*(part.take(index, axis=0) for part in self))
 
     def assignment(self, problem: ScaledProblem) -> Sets:
         """The sets of columns that are one for each block, in order."""

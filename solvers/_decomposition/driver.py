@@ -17,6 +17,7 @@ from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluatio
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
 from sdmaopt.solvers._decomposition.rounding import mix_assignments, round_mixture
 from sdmaopt.solvers._decomposition.subgradient import descend
+from sdmaopt.solvers._linear.fallback import before_long_search
 
 _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
@@ -45,6 +46,8 @@ def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
         for evaluation in recent:
             relaxation.learn(evaluation)
         dual = _by_master(phi, relaxation, dual.best, rounding, thorough=False)
+    if not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
+        before_long_search(run, found, dual.best.value)
     if not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
         dual = dual._replace(best=phi(dual.best.prices, thorough=True))
         phi.log("proof", dual.best)

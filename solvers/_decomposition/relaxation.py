@@ -59,9 +59,9 @@ class Relaxation(CutModel):
     def learn(self, evaluation: Evaluation) -> int:
         columns = Columns.of(self._problem, evaluation)
         numbers = self.add_raising(*self._cuts(columns), evaluation.prices)
-        kept = numbers >= 0
+        kept = np.flatnonzero(numbers >= 0)
         self._record(columns.take(kept), numbers[kept])
-        return int(kept.sum())
+        return len(kept)
 
     def mixture(self) -> tuple[Columns, Array]:
         """Every column, and its weight in the last solution."""
@@ -81,7 +81,7 @@ class Relaxation(CutModel):
 
     def natural_size(self, prices: Prices) -> Array:
         worth = np.maximum(prices.rates, 0.0) + self._problem.weights[self._owner]
-        size = np.abs(self.vector(prices._replace(rates=worth)))
+        size = np.abs(self.vector(Prices(prices.power, worth, prices.bonus)))
         size[1 + len(self._priced) :] += SIZE / self._problem.blocks / 4
         return size
 

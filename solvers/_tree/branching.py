@@ -102,7 +102,8 @@ def split(
 
     ``worth`` is each user's weight plus μ.
     """
-    columns, weights = columns.take(weights > 0), weights[weights > 0]
+    used = np.flatnonzero(weights > 0)
+    columns, weights = columns.take(used), weights[used]
     seats = usage(problem, columns, weights)
     counts = seats.sum(axis=0)
     away = fractions(problem, restriction.types, counts)

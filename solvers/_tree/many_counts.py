@@ -34,7 +34,7 @@ def split_counts(
     prices = node.best.prices.for_types(root.types)
 
     pool = Pool(problem, root.types, node.best, phi.run.roles.tree_master)
-    used = node.columns.take(node.weights > 0)
+    used = node.columns.take(np.flatnonzero(node.weights > 1e-9))
     upper = np.append(root.types.table.max(axis=0), -1)[used.members]
     pool.add(Columns.join([used, used._replace(types=upper)]))
     solved = solve_node(phi, pool, root, prices, _SPLIT_ITERATIONS, partial(_settled, phi, 0.02))

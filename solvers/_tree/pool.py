@@ -14,7 +14,6 @@ from sdmaopt.solvers._decomposition.relaxation import Relaxation
 from sdmaopt.solvers._decomposition.restriction import Restriction, Types
 
 _KEPT_PER_ROW, _KEPT_AT_LEAST = 4, 300  # columns; the pool is cut back when it has twice as many
-_LEEWAY = 1e-7  # on each limit of a count, so that a bonus which makes no difference stays at 0
 
 
 class Pool(Relaxation):
@@ -28,10 +27,11 @@ class Pool(Relaxation):
         make_master: Callable[[int, Array], HighsMaster],
     ) -> None:
         super().__init__(problem, types, problem.blocks, start, make_master, counted=True)
-        self._known = np.zeros((2, len(types.owner), problem.blocks + 1), bool)  # corners, by count
+        self._known = np.zeros((len(types.owner), problem.blocks + 1), bool)  # corners, by count
         self._corner = np.empty((3, 0), int)  # the cut, the type and the count of each
         self._last_used = np.empty(0, int)  # by cut
         self._visits = 0
+        self._master.prefer_small_prices()
 
     def add(self, columns: Columns) -> None:
         self._record(columns, self.add_cuts(Cuts(columns.block, *self._cuts(columns))))
@@ -41,11 +41,11 @@ class Pool(Relaxation):
         self._forget()
         types = restriction.types
         live = self._priced[(types.at_least <= types.at_most)[self._priced]]
-        for side, ends in enumerate((types.at_least, types.at_most)):
-            new = live[~self._known[side, live, ends[live]]]
+        for ends in (types.at_least, types.at_most):
+            new = live[~self._known[live, ends[live]]]
             if len(new):
-                self._known[side, new, ends[new]] = True
-                cuts, source = self._corners(new, ends[new] + _LEEWAY * (2 * side - 1))
+                self._known[new, ends[new]] = True
+                cuts, source = self._corners(new, ends[new])
                 added = np.stack([self.add_cuts(cuts), new[source], ends[new][source]])
                 self._corner = np.append(self._corner, added, axis=1)
         on = np.empty(len(self.cuts.group), bool)
@@ -63,7 +63,7 @@ class Pool(Relaxation):
     def mixture(self) -> tuple[Columns, Array]:
         """The columns that this node allows, and their weights in the last solution."""
         columns, cuts = self._pool()
-        on = self.on[cuts]
+        on = np.flatnonzero(self.on[cuts])
         return columns.take(on), self.weights()[cuts[on]]
 
     def _forget(self) -> None:
@@ -84,7 +84,7 @@ class Pool(Relaxation):
         self.cuts = Cuts(*(part[keep] for part in self.cuts))
         self.on, self._last_used = self.on[keep], self._last_used[keep]
         self._corner[0] = renumbered[self._corner[0]]
-        self._columns = [columns.take(keep[cuts])]
+        self._columns = [columns.take(np.flatnonzero(keep[cuts]))]
         self._cut_of_column = [renumbered[cuts[keep[cuts]]]]
 
 
