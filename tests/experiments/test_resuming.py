@@ -1,11 +1,14 @@
 """A study folder resumes with the heuristic that filled it, and with no other."""
 
 import collections
+import contextlib
 import csv
 import dataclasses
 import functools
+import json
 import os
 import re
+import sqlite3
 import subprocess
 import sys
 from types import MappingProxyType
@@ -120,6 +123,22 @@ def test_equal_heuristic_resumes_and_another_is_refused(tmp_path, kind):
     assert run(tmp_path, make(0), draws=2) == 2
     with pytest.raises(InputError, match="other settings"):
         run(tmp_path, make(1), draws=2)
+
+
+def test_folder_of_format_version_1_resumes_and_is_protected_from_then_on(tmp_path):
+    run(tmp_path, Pick(0))
+    with contextlib.closing(sqlite3.connect(tmp_path / "study.sqlite")) as saved, saved:
+        record = json.loads(saved.execute("SELECT record FROM study").fetchone()[0])
+        record["format_version"] = 1
+        record["settings"]["methods"] = [
+            {"method": "heuristic 9b0620e1f800fe79"}
+        ]  # as 0.1.0 has it
+        saved.execute("UPDATE study SET record = ?", [json.dumps(record)])
+    with pytest.raises(InputError, match="other settings"):
+        run(tmp_path, by_default(0))
+    assert run(tmp_path, Pick(0), draws=2) == 2
+    with pytest.raises(InputError, match="other settings"):
+        run(tmp_path, Pick(1), draws=2)
 
 
 def test_study_leaves_the_users_class_as_it_was(tmp_path):
