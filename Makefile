@@ -1,25 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LINKS = build/links
 
-.PHONY: run test lint
+.PHONY: run test lint links
 
 run: $(VENV)/.installed
 	$(BIN)/sdmaopt reproduce table1
 
-test: $(VENV)/.installed-dev
-	$(BIN)/python -c "import sdmaopt.solvers._decomposition.driver"  # compile the kernels once, not in each worker
+# The first line compiles the kernels once, and not in each worker.
+test: $(VENV)/.installed-dev links
+	$(BIN)/python -c "import pkgutil, sdmaopt.solvers as s; [__import__(m.name) for m in pkgutil.walk_packages(s.__path__, 'sdmaopt.solvers.')]"
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# mypy and import-linter cannot follow the folder mapping in pyproject.toml, so they get a copy
-# of the package as it is installed.
-lint: $(VENV)/.installed-dev
+lint: $(VENV)/.installed-dev links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/lint && mkdir -p build/lint && cp -R app build/lint/sdmaopt
-	cp -R models solvers experiments build/lint/sdmaopt && cp pyproject.toml build/lint
-	cd build/lint && $(abspath $(BIN))/mypy --cache-dir ../mypy sdmaopt
-	cd build/lint && $(abspath $(BIN))/lint-imports --no-cache
+	cd $(LINKS) && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../mypy sdmaopt
+	cd $(LINKS) && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+
+# Editors, mypy and import-linter cannot follow the folder mapping in pyproject.toml, so they get
+# the package as it is installed, made of links to the checkout.
+links:
+	@rm -rf $(LINKS) && mkdir -p $(LINKS)/sdmaopt
+	@ln -s $(addprefix ../../../,$(filter-out %/__pycache__,$(wildcard app/*)) models solvers experiments) $(LINKS)/sdmaopt
 
 $(BIN)/pip:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'sdmaopt needs Python 3.11 or newer: try make PYTHON=python3.11')"
