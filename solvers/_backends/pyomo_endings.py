@@ -16,6 +16,7 @@ _PYOMO = {
     "resourceInterrupt": "interrupted",
 }
 _CBC = {"time": "time_limit", "node": "node_limit"}
+_XPRESS = {1: "time_limit", 3: "node_limit", 4: "iteration_limit", 6: "iteration_limit"}
 _NUMBER = r"([-+]?\d[\d.]*(?:e[-+]?\d+)?)"
 
 
@@ -78,6 +79,12 @@ def _cbc(instance: Any, ending: str, claim: float) -> tuple[str, float]:
     return ending, float(objective[1]) + (float(gap[1]) if gap else 0.0)
 
 
+def _xpress(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+    """Pyomo's older interface calls every limit ``other``."""
+    stop = int(instance._solver_model.attributes.stopstatus)
+    return _XPRESS.get(stop, ending) if ending in ("other", "error") else ending, claim
+
+
 def _last(log: str, words: str) -> str:
     return next((line for line in reversed(log.splitlines()) if words in line), "")
 
@@ -88,4 +95,6 @@ _READERS = {
     "highs": _highs,
     "glpk": _glpk,
     "cbc": _cbc,
+    "xpress": _xpress,
+    "xpress_direct": _xpress,
 }
