@@ -5,6 +5,6 @@ a candidate's value beside the present members its *hope*. An extension that hol
 then worth at most the set with j added, which counts the harm that j does to the members, plus the
 hopes of its other candidates. The search goes depth first in falling order of hope.
 
-From the top: ``threads`` shares out the work, ``kernel`` searches one block by ``descent`` and
+From the top: ``threads`` shares out ``tasks``, ``kernel`` searches one block by ``descent`` and
 ``exchange``, ``shortlist`` prunes and orders candidates, and ``candidates`` holds the algebra.
 """

@@ -35,6 +35,18 @@ def add(w: Work, d: int, user: int) -> bool:
 
 
 @kernel(allocates=False)
+def grow(w: Work, d: int, without: int) -> int:
+    """Add the best user to the first d members while that helps. Returns the size reached."""
+    while d < w.width and not is_raised(w.stop):
+        appraise(w, d, ZERO, w.size[d])
+        j = choose(w, d, w.value[d], without)
+        if j < 0 or not add(w, d, int(table(w, d)[USER, j])):
+            break
+        d += 1
+    return d
+
+
+@kernel(allocates=False)
 def exchange(w: Work) -> None:
     """Drop each member of the best set in turn and refill it greedily, until that stops helping."""
     before, seated = -np.inf, w.forced
@@ -54,9 +66,4 @@ def exchange(w: Work) -> None:
                     d += 1
                 elif user != without and add(w, d, user):
                     seated = d = d + 1
-            while d < w.width and not is_raised(w.stop):
-                appraise(w, d, ZERO, w.size[d])
-                j = choose(w, d, w.value[d], without)
-                if j < 0 or not add(w, d, int(table(w, d)[USER, j])):
-                    break
-                seated = d = d + 1
+            seated = grow(w, d, without)

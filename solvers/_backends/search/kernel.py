@@ -8,7 +8,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.compiled import PricedCurve
 from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION
 from sdmaopt.solvers._backends.search.descent import descend
-from sdmaopt.solvers._backends.search.exchange import add, exchange
+from sdmaopt.solvers._backends.search.exchange import add, exchange, grow
 from sdmaopt.solvers._backends.search.memory import grid_of, pointer_to, take_ticket
 from sdmaopt.solvers._backends.search.work import (
     BAR,
@@ -17,6 +17,7 @@ from sdmaopt.solvers._backends.search.work import (
     COORDINATES,
     COST,
     KEY_ROWS,
+    NOBODY,
     PRUNED,
     TIE,
     TYPES,
@@ -62,7 +63,7 @@ def _given(kind: str, axes: int) -> str:
 _SIGNATURE = (
     f"void({_given('c16', 3)}, {_given('f8', 2)}, i8, f8, {_given('f8', 1)}, {_given('f8', 1)}, "
     f"{_given('f8', 2)}, f8, {_given('f8', 2)}, {_given('i1', 2)}, {_given('i2', 3)}, f8, u1[::1], "
-    "i8[::1], i8, i8, b1, i8[:, ::1], i8[::1], i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], "
+    "i8[::1], i8[:, ::1], i8, i8, b1, i8[::1], i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], "
     "b1[::1], f8[:, ::1], f8[:, ::1], i8[:, ::1], i8)"
 )
 
@@ -84,14 +85,13 @@ def search(
     levels: Array,
     slack: float,
     stop: Array,
-    # The tasks: each part of each of these blocks, from its ``start`` set, for so many steps.
+    # The fields of ``Tasks``, the counter that hands them out, and the fields of ``Found``.
     blocks: Array,
-    parts: int,
-    steps: int,
-    exchanging: bool,  # whether to improve the set of a task that did not finish
     start: Array,
+    steps: int,
+    parts: int,
+    exchanging: bool,
     counter: Array,
-    # Their results. ``upper`` is a true bound on the task's sets, ``finished`` or not.
     members: Array,
     cost: Array,
     value: Array,
@@ -111,7 +111,7 @@ def search(
         task = take_ticket(pointer_to(counter))
         if task >= len(members):
             return
-        block, forced = blocks[task // parts], 0
+        block, forced = blocks[task // parts], ZERO
         for k in range(K):
             order[forced] = k
             forced += fixed[block, k] > 0
@@ -138,7 +138,7 @@ def search(
         for everyone in range(2):
             count = forced
             for i in range(K if everyone else width):
-                k = i if everyone else start[block, i]
+                k = i if everyone else start[task // parts, i]
                 if k >= 0 and fixed[block, k] == 0:
                     order[count] = k
                     count += 1
@@ -151,6 +151,8 @@ def search(
             if w.score[BEST] == -np.inf or forced == width:
                 break
             if everyone:
+                if w.best_member[forced] < 0:
+                    grow(w, forced, NOBODY)
                 done, taken = descend(w, steps, task % parts, parts, hurried)
                 allowance -= taken
                 if exchanging and not done:

@@ -80,7 +80,7 @@ def shortlist(w: Work, d: int, hurried: bool) -> None:
         seat(w, d, choose(w, d, w.score[BEST], NOBODY))
         keep(w, d + 1)
 
-    bar, pruned, count = w.score[BAR], w.score[PRUNED], 0
+    bar, pruned, count = w.score[BAR], w.score[PRUNED], ZERO
     others = (min(room, w.size[d]) - 1) * max(most_hope, 0.0)
     if hurried or room == 1 or most_value + others <= bar:
         w.size[d], w.score[PRUNED] = 0, max(pruned, most_value + others)
@@ -94,7 +94,7 @@ def shortlist(w: Work, d: int, hurried: bool) -> None:
 
     before = -1
     while count != before:  # each candidate that goes takes its hope from the others' estimates
-        before, count, hopes = count, 0, 0.0
+        before, count, hopes = count, ZERO, 0.0
         for place in range(min(room, before)):
             hopes += here[HOPE, order[place]]
         least = here[HOPE, order[room - 1]] if room <= before else 0.0

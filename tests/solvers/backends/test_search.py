@@ -13,6 +13,7 @@ from sdmaopt.models._scaled import scaled
 from sdmaopt.models._zero_forcing import independent, zero_force
 from sdmaopt.solvers._backends.search import threads
 from sdmaopt.solvers._backends.search.threads import Search
+from sdmaopt.solvers._backends.search.work import TIE
 from sdmaopt.solvers._backends.subproblem import Question
 from sdmaopt.solvers._backends.table import Table
 
@@ -164,6 +165,16 @@ def test_a_search_that_would_never_finish_can_be_stopped():
     assert np.all(answer.upper > worth_of(problem, plain(problem, 20.0), answer.sets))
 
 
+def test_quick_searches_that_cannot_finish_come_close():
+    problem = make(sdmaopt.rayleigh(20, 8, 9), 800)
+    asked, search = plain(problem, 90.0), searcher(problem, steps=0)
+    answers = [search.best_sets(asked, thorough=False) for _ in range(13)]
+    values = [worth_of(problem, asked, answer.sets).sum() for answer in answers]
+    best = search.best_sets(asked, thorough=True).upper.sum()
+    assert not answers[-1].exact
+    assert 0.95 * best < values[0] < 0.99 * best < values[-1]
+
+
 def test_hundreds_of_alike_users_are_put_in_order():
     channel = sdmaopt.rayleigh(450, 1, 2)
     problem = make(channel / np.linalg.norm(channel, axis=2, keepdims=True), 100)
@@ -179,7 +190,7 @@ def test_values_keep_their_digits_at_any_snr():
     upper = searcher(problem).best_sets(plain(problem, 1.0, [np.log(2)]), True).upper
     cost = (1 / problem.snr[:, 0]).astype(np.longdouble)
     nats = np.log1p((1 - cost) / cost)
-    assert np.all(abs(upper / (1 + threads.TIE) - (nats - (1 - cost))) <= 2e-15 * nats)
+    assert np.all(abs(upper / (1 + TIE) - (nats - (1 - cost))) <= 2e-15 * nats)
 
 
 def twins(scale):
