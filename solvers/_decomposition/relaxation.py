@@ -82,7 +82,7 @@ class Relaxation(CutModel):
     def natural_size(self, prices: Prices) -> Array:
         worth = np.maximum(prices.rates, 0.0) + self._problem.weights[self._owner]
         size = np.abs(self.vector(Prices(prices.power, worth, prices.bonus)))
-        size[1 + len(self._priced) :] += SIZE / self._problem.blocks / 4
+        size[1 + len(self._priced) :] += SIZE / self._problem.blocks / 2
         return size
 
     def _cuts(self, columns: Columns) -> tuple[Array, Array]:

@@ -1,10 +1,7 @@
 """Branch and price: the dual at the root, then a best-first tree with the dual at every node."""
 
-import heapq
-import itertools
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +19,13 @@ from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._tree import branching, many_counts
 from sdmaopt.solvers._tree.fixing import settle_seats
 from sdmaopt.solvers._tree.nodes import Solved, solve_node
+from sdmaopt.solvers._tree.open_nodes import Node, OpenNodes
 from sdmaopt.solvers._tree.pool import Pool
 
 _NODE_ITERATIONS = 40
 _SMALL_TREE, _FEW_BLOCKS = 200, 32
 _ROUNDING_PERIOD = 8  # nodes; a mixture with fractional counts seldom rounds well
 _SPARE_COLUMNS = 100  # handed from the root's master to the tree's, besides those in its mixture
-
-
-class _Node(NamedTuple):
-    bound: float
-    decisions: tuple[branching.Decision, ...]
-    start: Prices | Evaluation
 
 
 def search(run: Run, found: Findings) -> str:
@@ -46,20 +38,22 @@ def search(run: Run, found: Findings) -> str:
         return "gap" if found.bound < found.cutoff else reason
     root, pool, prices = _prepare(phi, dual)
 
-    ticket = itertools.count(0, -1)  # among equal bounds the newest goes first
-    queue = [(-found.bound, next(ticket), _Node(found.bound, (), prices))]
+    waiting = OpenNodes(Node(found.bound, (), prices))
     closed = -np.inf  # the largest bound of any node set aside
     logged = None
-    while queue and queue[0][2].bound >= found.cutoff:
+    while waiting and waiting.bound >= found.cutoff:
         if reason := _limit(run):
             return reason
-        node = heapq.heappop(queue)[2]
+        node = waiting.pop(newest=_in_a_hurry(phi))
+        if node.bound < found.cutoff:
+            closed = max(closed, node.bound)
+            continue
         bound, children = _explore(phi, pool, root, node)
         log.count(nodes=bool(node.decisions))
         closed = max(closed, bound)
         for child in children:
-            heapq.heappush(queue, (-child.bound, next(ticket), child))
-        found.prove(max(closed, queue[0][2].bound if queue else -np.inf), Scope.ZERO_FORCING)
+            waiting.push(child)
+        found.prove(max(closed, waiting.bound), Scope.ZERO_FORCING)
         state = found.objective, int(20 * np.log(log.nodes))
         if state != logged:  # each new incumbent, and ever fewer of the other nodes
             logged = state
@@ -74,6 +68,16 @@ def _limit(run: Run) -> str:
     if run.clock.must_stop() or run.log.nodes >= (run.config.node_limit or np.inf):
         return run.clock.stop_reason or "node_limit"
     return ""
+
+
+def _in_a_hurry(phi: DualFunction) -> bool:
+    """A small tree with an incumbent ends soonest depth first, its inner nodes left rough.
+
+    One that grows, or that may be cut short, needs good bounds and takes the best first.
+    """
+    run = phi.run
+    small = min(_SMALL_TREE, (run.config.node_limit or math.inf) / 4)
+    return phi.found.cutoff > 0 and run.log.nodes < small and run.problem.blocks <= _FEW_BLOCKS
 
 
 def _prepare(phi: DualFunction, dual: Dual) -> tuple[Restriction, Pool, Prices]:
@@ -102,8 +106,8 @@ def _prepare(phi: DualFunction, dual: Dual) -> tuple[Restriction, Pool, Prices]:
 
 
 def _explore(
-    phi: DualFunction, pool: Pool, root: Restriction, node: _Node
-) -> tuple[float, list[_Node]]:
+    phi: DualFunction, pool: Pool, root: Restriction, node: Node
+) -> tuple[float, list[Node]]:
     """A node's children, and a bound on the part of it that they leave out."""
     problem, found = phi.run.problem, phi.found
     if not (restriction := branching.restrict(problem, root, node.decisions)):
@@ -117,7 +121,7 @@ def _explore(
     solved = solve_node(phi, pool, restriction, node.start, _NODE_ITERATIONS, ripe)
     if not isinstance(solved, Solved):
         return min(bound, solved), []
-    bound, prices = min(bound, _rounded_up(solved.bound)), solved.best.prices
+    bound, prices = min(bound, solved.bound), solved.best.prices
     worth = (problem.weights + prices.rates[root.types.table] + restriction.types.absent).max(
         axis=0
     )
@@ -135,29 +139,16 @@ def _explore(
             children = branching.split(problem, restriction, solved.columns, solved.weights, worth)
             children = [()] if restriction.fixed.all() else children
     start = solved.best if on_count and len(root.types.table) == 1 else prices
-    return excluded, [_Node(bound, decisions + new, start) for new in children]
+    return excluded, [Node(bound, decisions + new, start) for new in children]
 
 
 def _ripe(phi: DualFunction, step: Step[Evaluation]) -> bool:
     """Whether to branch now: more cuts could not lower the bound much, nor below the cutoff."""
-    run, value = phi.run, step.best.value
-    # A small tree ends soonest if its inner nodes are left rough. One that may be cut short needs
-    # their bounds.
-    small = min(_SMALL_TREE, (run.config.node_limit or math.inf) / 4)
-    if (
-        step.floor > phi.found.cutoff > 0
-        and run.log.nodes < small
-        and run.problem.blocks <= _FEW_BLOCKS
-    ):
+    if step.floor > phi.found.cutoff and _in_a_hurry(phi):
         return True
+    value = step.best.value
     slack = max(phi.run.gap / 10 * value, min(0.2 * (step.floor - phi.found.cutoff), 1e-3 * value))
     return value - step.floor <= slack
-
-
-def _rounded_up(bound: float) -> float:
-    """To 33 bits, so that nodes which mirror each other tie however their bounds were rounded."""
-    fraction, exponent = math.frexp(bound)
-    return math.ldexp(math.ceil(fraction * 2**33), exponent - 33) if bound < math.inf else bound
 
 
 def _leaf(phi: DualFunction, restriction: Restriction) -> float:

@@ -108,7 +108,8 @@ def split(
     counts = seats.sum(axis=0)
     away = fractions(problem, restriction.types, counts)
     if away.any():
-        score = away * np.maximum(worth, problem.weights) + 1e-300 * (away > 0)
+        stake = np.maximum(worth, problem.weights) * (away > 0)
+        score = away * (1 - away) * ((stake / (stake.max() or 1.0)) ** 3 + 1e-9)
         user = first_best(score, _ALIKE)
         below = int(counts[user])
         return [(Count(user, 0, below),), (Count(user, below + 1, problem.blocks),)]

@@ -15,7 +15,7 @@ from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluatio
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._tree.pool import Pool
 
-_RADIUS = 0.4  # wider than at the root, since the pool knows the dual function far around
+_RADIUS = 0.5  # wider than at the root, since the pool knows the dual function far around
 
 
 class Solved(NamedTuple):
