@@ -45,6 +45,15 @@ def improves(value: float, best: float) -> bool:
     return value > best + (1e-11 * abs(best) if math.isfinite(best) else 0.0)
 
 
+def coarse(values: Array, bits: int = 34) -> Array:
+    """Rounded to so many significant bits, which are then nearly always the same everywhere.
+
+    This is for the input of a procedure that settles its own ties, or that would amplify noise.
+    """
+    half = 1 << (52 - bits)
+    return ((np.ascontiguousarray(values, float).view(np.int64) + half) & -2 * half).view(float)
+
+
 def tilt(count: int) -> Array:
     """Relative raises for users' worths, which settle ties between sets for the lower numbers.
 

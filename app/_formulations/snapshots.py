@@ -59,7 +59,7 @@ def split_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     users = np.flatnonzero(fractions(view, whole, counts))
     part = phi.unrestricted._replace(types=whole.split(users, counts[users].astype(int)))
     start = phi(best.prices.for_types(part.types), True, part)
-    pool = Pool(view, part.types, start, HighsMaster)
+    pool = Pool(phi.run, part.types, start)
     pool.learn(start)
     pool.enter(part)
     _minimise(phi, pool, start, part)

@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from sdmaopt.models._problem import Array
+from sdmaopt.models._ties import coarse
 from sdmaopt.solvers._backends.master import Cuts, Master
 
 # Φ is scaled to about this size, which puts solvers' absolute tolerances near 1e-10 of it.
@@ -14,6 +15,7 @@ SIZE = 1000.0
 MOST_MET = 1e7
 _ITERATIONS = 300
 _FLAT = 1e-6
+_NEW = 1e-10 * SIZE  # a cut must raise the model by more than its own rounding
 _FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-3, 1e6
 
 # An evaluation of the dual function: a named tuple with ``prices``, ``value`` and ``exact``.
@@ -32,7 +34,8 @@ class CutModel:
     def __init__(
         self, master: Master, cost: Array, parts: int, groups: int, unit: float, further: int = 0
     ) -> None:
-        self._master, self._cost, self._groups, self.unit = master, cost, groups, unit
+        self._master, self._cost, self._groups = master, cost, groups
+        self.unit = float(coarse(np.array([unit]), 12)[0])
         self.group_of = np.arange(parts) * groups // parts
         self.cuts = Cuts(np.empty(0, int), np.empty(0), np.empty((0, len(cost))))
         self.least, self.on = np.zeros(len(cost)), np.empty(0, bool)
@@ -53,9 +56,10 @@ class CutModel:
         raise NotImplementedError
 
     def add_cuts(self, cuts: Cuts) -> Array:
-        """Add cuts as they are, and return their numbers."""
+        """Add cuts, and return their numbers."""
         first = len(self.cuts.group)
         if len(cuts.group):
+            cuts = Cuts(cuts.group, coarse(cuts.utility), coarse(cuts.slope))  # an LP has ties
             self._master.add(cuts)
             self.cuts = Cuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
             self.on = np.append(self.on, np.ones(len(cuts.group), bool))
@@ -70,7 +74,7 @@ class CutModel:
             first = np.searchsorted(self.group_of, np.arange(self._groups))
             utility, slope = np.add.reduceat(utility, first), np.add.reduceat(slope, first)
         y = self.vector(at)
-        new = np.flatnonzero(utility + slope @ y > self._heights(y)[: self._groups] + 1e-11 * SIZE)
+        new = np.flatnonzero(utility + slope @ y > self._heights(y)[: self._groups] + _NEW)
         numbers = np.full(self._groups, -1)
         numbers[new] = self.add_cuts(Cuts(new, utility[new], slope[new]))
         return numbers[self.group_of]
@@ -144,6 +148,7 @@ def refine(
                 for each in (best, latest)
             )
         hoped, gained = best.value - model_value, best.value - latest.value
+        gained *= abs(gained) > 1e-12 * abs(best.value)
         if binds and (gained >= 0.5 * hoped or not added):
             radius *= 3
         elif gained < 0:

@@ -4,6 +4,8 @@ It holds the LP dual, in which a cut is a column. The basis then stays as small 
 groups and prices, and stays feasible when cuts arrive or the box moves.
 """
 
+from collections.abc import Callable
+
 import highspy
 import numpy as np
 
@@ -16,10 +18,11 @@ _OPTIONS = {
     "threads": 1,
     "presolve": "off",
     "simplex_strategy": 4,  # primal
-    "simplex_iteration_limit": 50_000,  # against cycling; a node of 2,560 subcarriers needs fewer
+    "simplex_iteration_limit": 3000,  # between two looks at the clock
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
 }
+_STRETCHES = 30  # of that many iterations; more would be cycling
 _TRIFLE = 2e-8
 # With prices this large, rounding drives the pivots and can leave a singular basis. HiGHS 1.16
 # corrupts memory when it starts from one.
@@ -27,8 +30,8 @@ _HUGE = 1e8
 
 
 class HighsMaster:
-    def __init__(self, groups: int, cost: Array) -> None:
-        self._highs = highspy.Highs()
+    def __init__(self, groups: int, cost: Array, must_stop: Callable[[], bool] = bool) -> None:
+        self._highs, self._must_stop = highspy.Highs(), must_stop
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._cost, self._prices, self._complete = cost, len(cost), True
@@ -55,10 +58,8 @@ class HighsMaster:
 
     def switch(self, cuts: Array, on: Array) -> None:
         """Switch the cuts of these numbers on or off."""
-        columns, upper = (
-            (cuts + 2 * self._prices).astype(np.int32),
-            np.where(on, highspy.kHighsInf, 0.0),
-        )
+        columns = (cuts + 2 * self._prices).astype(np.int32)
+        upper = np.where(on, highspy.kHighsInf, 0.0)
         self._highs.changeColsBounds(len(cuts), columns, np.zeros(len(cuts)), upper)
 
     def drop(self, cuts: Array) -> Array:
@@ -78,19 +79,24 @@ class HighsMaster:
         if self._huge:
             highs.clearSolver()
         self._huge = max(upper.max(), -lower.min()) > _HUGE
-        with own_scheduler():
-            highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not self._run() and not self._must_stop():
             highs.clearSolver()  # a basis that has served many nodes can go bad
-            highs.run()
+            self._run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             ending = highs.modelStatusToString(highs.getModelStatus())
             raise MasterError(f"highspy ended the master with: {ending}")
         solution = highs.getSolution()
-        weights = solution.col_value
-        return -np.array(solution.row_dual[: self._prices]), np.fromiter(
-            weights, float, len(weights)
-        )[slacks:]
+        weights = np.fromiter(solution.col_value, float)[slacks:]
+        return -np.array(solution.row_dual[: self._prices]), weights
+
+    def _run(self) -> bool:
+        for _ in range(_STRETCHES):
+            with own_scheduler():
+                self._highs.run()
+            status = self._highs.getModelStatus()
+            if status != highspy.HighsModelStatus.kIterationLimit or self._must_stop():
+                break
+        return bool(status == highspy.HighsModelStatus.kOptimal)
 
     def _add_columns(self, cost: Array, column: Array, row: Array, values: Array) -> None:
         starts = np.searchsorted(column, np.arange(len(cost))).astype(np.int32)

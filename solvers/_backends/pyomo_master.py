@@ -18,7 +18,7 @@ class PyomoMaster:
     """Its prices are the budget's and then the users'. It has no rows for branching."""
 
     def __init__(self, problem: ScaledProblem, groups: int, solver: PyomoSolver) -> None:
-        self._model = master.build(problem, groups)
+        self._model = master.build(problem, groups - int(problem.queued.sum()))
         self._model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         self._prices = [self._model.budget_price, *self._model.demand_price.values()]
         self._solver, self._instance = solver, solver.instance(*_NEEDLESS_CHECKS)

@@ -111,16 +111,18 @@ class Roles:
             return Table(problem)
         return Search(problem, self.threads, must_stop)
 
-    def master(self, problem: ScaledProblem, groups: int, cost: Array) -> Master:
+    def master(
+        self, problem: ScaledProblem, groups: int, cost: Array, must_stop: Callable[[], bool]
+    ) -> Master:
         if (solver := self.solver("master")) is None:
-            return HighsMaster(groups, cost)
+            return HighsMaster(groups, cost, must_stop)
         from sdmaopt.solvers._backends.pyomo_master import PyomoMaster
 
         return PyomoMaster(problem, groups, solver)
 
-    def tree_master(self, groups: int, cost: Array) -> HighsMaster:
+    def tree_master(self, groups: int, cost: Array, must_stop: Callable[[], bool]) -> HighsMaster:
         self.used["tree"] = f"highspy {package_version('highspy')}"
-        return HighsMaster(groups, cost)
+        return HighsMaster(groups, cost, must_stop)
 
     def _find(self, role: str) -> tuple[Any, str]:
         name = getattr(self.config, f"{role}_solver")

@@ -41,7 +41,7 @@ def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
     converged = dual.stop_reason == "converged" and dual.best.exact
     if run.config.dual == "master" and not converged and not _over(phi):
         groups = min(run.problem.blocks, max(_MOST_GROUPS, 3 * len(run.problem.priced)))
-        make_master = partial(run.roles.master, run.problem)
+        make_master = partial(run.roles.master, run.problem, must_stop=run.clock.must_stop)
         relaxation = Relaxation(run.problem, phi.unrestricted.types, groups, dual.best, make_master)
         for evaluation in recent:
             relaxation.learn(evaluation)
@@ -111,7 +111,7 @@ def _by_master(
 
     def find_allocation() -> None:
         if rounding and found.bound >= 0:
-            round_off(phi, *relaxation.mixture(), best.prices, chains=True)
+            round_off(phi, *relaxation.mixture(), best.prices, chains=not thorough)
             phi.log("rounding")
 
     reason, tolerance = "iteration_limit", min(_TOLERANCE, run.gap / 10)
@@ -126,7 +126,9 @@ def _by_master(
                 reason = "converged"
                 break
     except MasterError as error:
-        run.log.warn(f"{error}; the dual bound is true but may not be the least")
+        if not run.clock.must_stop():
+            run.log.warn(f"{error}; the dual bound is true but may not be the least")
         reason = "solver_failure"
-    find_allocation()
+    if not thorough:
+        find_allocation()
     return Dual(best, relaxation, reason)

@@ -48,7 +48,7 @@ class Relaxation(CutModel):
         master = make_master(groups + len(self._owing), cost)
         super().__init__(master, cost, problem.blocks, groups, unit, len(self._owing))
         self.least[0] = _SPARE_POWER if problem.saturates else 0.0
-        self.least[self._place[self._priced]] = -self._weights * queued * self._scale / unit
+        self.least[self._place[self._priced]] = -self._weights * queued * self._scale / self.unit
         self.least[1 + len(self._priced) :] = -np.inf
 
         self._columns: list[Columns] = []

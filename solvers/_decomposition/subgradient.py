@@ -8,7 +8,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._ties import tilt
+from sdmaopt.models._ties import coarse, tilt
 from sdmaopt.models._zero_forcing import DEAD_SNR, Sets
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 
@@ -25,7 +25,7 @@ def descend(phi: DualFunction, iterations: int) -> Iterator[tuple[Evaluation, bo
         _FixedStep(problem, run.config.step) if run.config.step else _DilatedStep(problem, prices)
     )
     for _ in range(iterations):
-        evaluation = phi(prices, thorough=False)
+        evaluation = phi(_rounded(prices), thorough=False)
         following = None if _stationary(problem, evaluation) else rule.after(evaluation)
         yield evaluation, following is None
         if following is None:
@@ -53,7 +53,13 @@ def first_prices(problem: ScaledProblem) -> Prices:
         floor = np.max((alone.cost + floors.clip(max=1.0))[floors > 0], initial=alone.cost.min())
         worth = floor * power * LN2 if floor < np.inf else power / problem.min_rates[k]
         rates[k] = max(worth - problem.weights[k], 0.0)
-    return Prices(power, rates, np.zeros(K))
+    return _rounded(Prices(power, rates, np.zeros(K)))
+
+
+def _rounded(prices: Prices) -> Prices:
+    """The steps would amplify last bits, which differ between machines."""
+    values = coarse(np.append(prices.power, prices.rates), 30)
+    return prices._replace(power=float(values[0]), rates=values[1:])
 
 
 def _stationary(problem: ScaledProblem, evaluation: Evaluation) -> bool:
@@ -117,6 +123,7 @@ class _DilatedStep:
         surplus = np.where(problem.queued, _surplus(problem, evaluation), plain)
         surplus *= problem.weights + prices.rates
         slope = np.append(prices.power * (1 - evaluation.shares.sum()), surplus[users])
+        slope = coarse(slope, 20)
         slope[self._point < self._mirror] *= -1
         slope[(self._point == self._mirror) & (slope > 0)] = 0.0
         if slope @ self._direction <= 0:

@@ -96,7 +96,7 @@ def _prepare(phi: DualFunction, dual: Dual) -> tuple[Restriction, Pool, Prices]:
             many_counts.dive(phi, pool, root, node)
             return root, pool, node.best.prices
         return root, pool, best.prices.for_types(root.types)
-    pool = Pool(problem, root.types, best, phi.run.roles.tree_master)
+    pool = Pool(phi.run, root.types, best)
     regret, size = regrets(problem, columns, best.prices)
     order = np.lexsort(
         (-np.arange(len(regret)), ranks(np.where(weights > 1e-9, -size, regret), size))

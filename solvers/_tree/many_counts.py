@@ -28,12 +28,11 @@ def split_counts(
     phi: DualFunction, root: Restriction, node: Solved, counts: Array, away: Array
 ) -> tuple[Restriction, Pool, Solved | float]:
     """Give each user with a fractional count two types, and solve the root again."""
-    problem = phi.run.problem
     users = np.sort(ranked(-away, 1e3)[: min(np.count_nonzero(away), _MOST_SPLIT)])
     root = root._replace(types=root.types.split(users, counts[users].astype(int)))
     prices = node.best.prices.for_types(root.types)
 
-    pool = Pool(problem, root.types, node.best, phi.run.roles.tree_master)
+    pool = Pool(phi.run, root.types, node.best)
     used = node.columns.take(np.flatnonzero(node.weights > 1e-9))
     upper = np.append(root.types.table.max(axis=0), -1)[used.members]
     pool.add(Columns.join([used, used._replace(types=upper)]))

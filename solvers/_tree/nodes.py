@@ -55,5 +55,6 @@ def solve_node(
                 break
         return Solved(bound, best, *pool.mixture())
     except MasterError as error:
-        run.log.warn(f"{error}; that node was split with the bound it had")
+        if not run.clock.must_stop():
+            run.log.warn(f"{error}; that node was split with the bound it had")
         return Solved(bound, best, Columns.of(run.problem, best), np.ones(run.problem.blocks))

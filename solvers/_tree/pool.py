@@ -1,6 +1,6 @@
 """One master for the whole tree. A node switches off the cuts that break its restriction."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import Evaluation
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
 from sdmaopt.solvers._decomposition.restriction import Restriction, Types
+from sdmaopt.solvers._runtime.run import Run
 
 _KEPT_PER_ROW, _KEPT_AT_LEAST = 4, 300  # columns; the pool is cut back when it has twice as many
 
@@ -19,14 +20,9 @@ _KEPT_PER_ROW, _KEPT_AT_LEAST = 4, 300  # columns; the pool is cut back when it 
 class Pool(Relaxation):
     _master: HighsMaster
 
-    def __init__(
-        self,
-        problem: ScaledProblem,
-        types: Types,
-        start: Evaluation,
-        make_master: Callable[[int, Array], HighsMaster],
-    ) -> None:
-        super().__init__(problem, types, problem.blocks, start, make_master, counted=True)
+    def __init__(self, run: Run, types: Types, start: Evaluation) -> None:
+        problem, master = run.problem, partial(run.roles.tree_master, must_stop=run.clock.must_stop)
+        super().__init__(problem, types, problem.blocks, start, master, counted=True)
         self._known = np.zeros((len(types.owner), problem.blocks + 1), bool)  # corners, by count
         self._corner = np.empty((3, 0), int)  # the cut, the type and the count of each
         self._last_used = np.empty(0, int)  # by cut
