@@ -1,14 +1,19 @@
 """Speed and memory, each case warm and in a fresh process. Targets are ratios within the run."""
 
+import json
 import math
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.experiments._other_installation import Installation, beside
 from sdmaopt.experiments._timing import Case, Timing, first_solve, isolated, row, timed
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
@@ -18,26 +23,45 @@ _CELL_GAP = 5e-4
 _PINV_SAMPLE = 20_000
 
 
-def first_call() -> Iterator[list[str]]:
+def first_call(other: Installation | None) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (isolated(first_solve, env={"NUMBA_CACHE_DIR": cache}) for _ in range(2))
     yield ["First solve, compiling the kernels", f"{cold:.1f} s", "", ""]
     yield ["First solve, kernels cached", f"{warm:.1f} s", "", ""]
+    yield _whole_command(other)
 
 
-def paper_size(draws: int = 20) -> Iterator[list[str]]:
+def _whole_command(other: Installation | None, runs: int = 7) -> list[str]:
+    work = "The whole command on a problem of Table 1"
+    installations = [Installation(sys.executable), *filter(None, [other])]
+    with tempfile.TemporaryDirectory() as folder:
+        file, channel = Path(folder) / "problem.json", rayleigh(4, 2, 3, seed=1)
+        parts = {"real": channel.real.tolist(), "imag": channel.imag.tolist()}
+        file.write_text(json.dumps({"channel": parts, "power": 1500, "min_rates": {0: 13.33}}))
+        times = [
+            [i.command_seconds("solve", str(file)) for i in installations] for _ in range(runs)
+        ]
+    own, *theirs = np.median(times, axis=0)
+    if not theirs:
+        return [work, f"{own:.2f} s", "", ""]
+    measured = f"{own:.2f} s; other {theirs[0]:.2f} s, ratio {theirs[0] / own:.1f}"
+    return row(work, measured, "2 × faster", theirs[0] >= 2 * own)
+
+
+def paper_size(other: Installation | None, draws: int = 20) -> Iterator[list[str]]:
     for demands in range(1, 8):
-        timing = isolated(timed, Case((16, 16, 3), 3000, demands, 40, draws))
+        timing, theirs = _both(other, Case((16, 16, 3), 3000, demands, 40, draws))
         limit = {1: 0.2, 7: 1.5}.get(demands, math.inf)
-        yield row(
+        own = row(
             f"K=N=16, M=3, {demands} × 40 bps/Hz, {draws} draws",
             f"median {timing.median:.2f} s, longest {max(timing.seconds):.2f} s",
             "all proved" + (f", median ≤ {limit} s" if limit < math.inf else ""),
             timing.proved and timing.median <= limit,
         )
+        yield beside(own, timing, theirs, faster=2 if demands == 7 else 1)
 
 
-def against_scip(draws: int = 10) -> Iterator[list[str]]:
+def against_scip(other: Installation | None, draws: int = 10) -> Iterator[list[str]]:
     case = Case((8, 4, 3), 750, 1, 25, draws)
     work = f"K=8, N=4, M=3, 1 × 25 bps/Hz, {draws} draws"
     try:
@@ -46,35 +70,52 @@ def against_scip(draws: int = 10) -> Iterator[list[str]]:
     except InputError as error:
         yield [work, str(error), "", "skipped"]
         return
-    ours = isolated(timed, case)
+    ours, theirs = _both(other, case)
     ratio = statistics.median(a / b for a, b in zip(scip.seconds, ours.seconds, strict=True))
     measured = f"median {ours.median:.3f} s, SCIP {scip.median:.1f} s; median ratio {ratio:.0f}"
-    yield row(work, measured, "20 × faster than SCIP", ours.proved and ratio >= 20)
+    own = row(work, measured, "20 × faster than SCIP", ours.proved and ratio >= 20)
+    yield beside(own, ours, theirs)
 
 
-def whole_cell(own: Problem | None = None) -> Iterator[list[str]]:
-    base = isolated(timed, cell := Case((100, 256, 4), 48_000, 10, 300), gap=_CELL_GAP)
-    yield _against_setup("K=100, N=256, M=4, 10 × 300 bps/Hz", base, cell.shape)
+def whole_cell(own: Problem | None, other: Installation | None) -> Iterator[list[str]]:
+    base, theirs = _both(other, cell := Case((100, 256, 4), 48_000, 10, 300), gap=_CELL_GAP)
+    yield beside(
+        _against_setup("K=100, N=256, M=4, 10 × 300 bps/Hz", base, cell.shape), base, theirs
+    )
     if own is not None:
         shape = own.users, own.subcarriers, own.antennas
-        timing = isolated(timed, own, gap=_CELL_GAP)
-        yield _against_setup("Given file: K={}, N={}, M={}".format(*shape), timing, shape)
+        timing, theirs = _both(other, own, gap=_CELL_GAP)
+        work = "Given file: K={}, N={}, M={}".format(*shape)
+        yield beside(_against_setup(work, timing, shape), timing, theirs)
     for work, case in {
         "N=2560": cell._replace(shape=(100, 2560, 4)),
         "N=2560, power and demands × 10": Case((100, 2560, 4), 480_000, 10, 3000),
         "K=1000": cell._replace(shape=(1000, 256, 4)),
     }.items():
-        timing = isolated(timed, case, gap=_CELL_GAP)
+        timing, theirs = _both(other, case, gap=_CELL_GAP)
         ratio = timing.median / base.median
         measured = f"{timing.median:.1f} s, {ratio:.1f} × the time, {timing.gigabytes:.2f} GB"
         met = timing.proved and ratio <= 12 and timing.gigabytes < 2
-        yield row(f"The same with {work}", measured, "≤ 12 ×, under 2 GB", met)
+        yield beside(
+            row(f"The same with {work}", measured, "≤ 12 ×, under 2 GB", met), timing, theirs
+        )
 
 
-def many_antennas() -> Iterator[list[str]]:
-    timing = isolated(timed, Case((32, 52, 8), 10_000, 4, 150), gap=_CELL_GAP)
-    met = timing.proved and timing.median <= 5
-    yield row("K=32, N=52, M=8, 4 × 150 bps/Hz", f"{timing.median:.1f} s", "≤ 5 s", met)
+def many_antennas(other: Installation | None) -> Iterator[list[str]]:
+    for work, case, gap in (
+        ("K=32, N=52, M=8, 4 × 150 bps/Hz", Case((32, 52, 8), 10_000, 4, 150), _CELL_GAP),
+        ("K=32, N=4, M=12", Case((32, 4, 12), 400, 0, 0), 1e-4),
+    ):
+        timing, theirs = _both(other, case, gap=gap)
+        measured = f"{timing.median:.2f} s, {timing.gigabytes:.2f} GB"
+        met = timing.proved and timing.median <= 5 and timing.gigabytes < 1
+        yield beside(row(work, measured, "≤ 5 s, under 1 GB", met), timing, theirs, faster=3)
+
+
+def _both(
+    other: Installation | None, case: Case | Problem, **settings: Any
+) -> tuple[Timing, float | None]:
+    return isolated(timed, case, **settings), other.time(case, **settings)[0] if other else None
 
 
 def _against_setup(work: str, timing: Timing, shape: tuple[int, int, int]) -> list[str]:

@@ -33,11 +33,13 @@ class Case(NamedTuple):
     rate: float
     draws: int = 1
     precoding: str = "zero-forcing"
+    rules: dict[str, Any] | None = None
 
     def problems(self) -> list[Problem]:
         min_rates = dict.fromkeys(range(self.demands), self.rate)
+        keywords: dict[str, Any] = {"precoding": self.precoding} | (self.rules or {})
         return [
-            Problem(rayleigh(*self.shape, seed), self.power, min_rates, precoding=self.precoding)
+            Problem(rayleigh(*self.shape, seed), self.power, min_rates, **keywords)
             for seed in range(self.draws)
         ]
 
@@ -51,16 +53,18 @@ def isolated(function: Callable[..., Any], *args: Any, env: Any = None, **kwargs
         return pool.submit(function, *args, **kwargs).result()
 
 
-def first_solve(precoding: str = "zero-forcing", **settings: Any) -> float:
+def first_solve(precoding: str = "zero-forcing", mcs: Any = None, **settings: Any) -> float:
+    """A solve with a duality gap, so that it loads every kernel which a larger one would."""
     start = time.perf_counter()
-    solve(Problem(rayleigh(3, 2, 2), 100, {0: 9}, precoding=precoding), **settings)
+    solve(Problem(rayleigh(6, 6, 2), 600, {0: 9, 1: 9}, precoding=precoding, mcs=mcs), **settings)
     return time.perf_counter() - start
 
 
 def timed(case: Case | Problem, **settings: Any) -> Timing:
-    first_solve(case.precoding, **settings)
+    problems = case.problems() if isinstance(case, Case) else [case]
+    first_solve(case.precoding, problems[0].mcs, **settings | {"time_limit": 1})
     seconds, proved = [], True
-    for problem in case.problems() if isinstance(case, Case) else [case]:
+    for problem in problems:
         start = time.perf_counter()
         result = solve(problem, **settings)
         wall = time.perf_counter() - start

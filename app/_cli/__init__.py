@@ -1,5 +1,7 @@
 """The ``sdmaopt`` command: its subcommands, its exit codes, and errors as single lines."""
 
+import atexit
+import gc
 import io
 import itertools
 import shlex
@@ -43,6 +45,7 @@ def cli(context: click.Context) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    atexit.register(gc.freeze)  # spares the last collection, a quarter of a small command
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     for stream in (sys.stdout, sys.stderr):  # a terminal in a narrow encoding must not end a run
         if isinstance(stream, io.TextIOWrapper):

@@ -16,7 +16,7 @@ from sdmaopt._studies import complete, load_study, samples_of
 from sdmaopt.experiments import _paper
 from sdmaopt.experiments._tables import Table, overview
 
-_BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas")
+_BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas", "demands", "rules", "linear")
 
 
 @click.command()
@@ -66,18 +66,27 @@ def study(file: str, out: str | None, workers: int | None, scheduler: str | None
 @click.command()
 @click.option("--only", multiple=True, type=click.Choice(_BENCHMARKS), help="Repeatable.")
 @click.option("--cell", metavar="FILE", help="A problem file to time beside the random cell.")
+@click.option("--against", metavar="PYTHON", help="Also time the sdmaopt of this interpreter.")
 @click.option("--out", metavar="FILE.md", help="Save the table as Markdown.")
-def benchmark(only: tuple[str, ...], cell: str | None, out: str | None) -> None:
+def benchmark(
+    only: tuple[str, ...], cell: str | None, against: str | None, out: str | None
+) -> None:
     """Measure speed and memory against the project's targets."""
-    from sdmaopt.experiments import _benchmarks
+    from sdmaopt.experiments import _benchmarks, _demand_benchmarks, _linear_benchmarks
+    from sdmaopt.experiments._other_installation import Installation
 
     saved = None if out is None else check_destination(out, (".md",))
+    given = None if cell is None else load_problem(cell)
+    other = None if against is None else Installation(against)
     groups = (
-        _benchmarks.first_call(),
-        _benchmarks.paper_size(),
-        _benchmarks.against_scip(),
-        _benchmarks.whole_cell(None if cell is None else load_problem(cell)),
-        _benchmarks.many_antennas(),
+        _benchmarks.first_call(other),
+        _benchmarks.paper_size(other),
+        _benchmarks.against_scip(other),
+        _benchmarks.whole_cell(given, other),
+        _benchmarks.many_antennas(other),
+        _demand_benchmarks.many_demands(given, other),
+        _demand_benchmarks.rules(given),
+        _linear_benchmarks.linear_precoding(given),
     )
     table = Table("Benchmarks", _benchmarks.HEADER, [], [])
     for name, rows in zip(_BENCHMARKS, groups, strict=True):

@@ -11,7 +11,6 @@ from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.cutting_planes import refine
 from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._decomposition.chains import improve
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
@@ -23,6 +22,7 @@ _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
 _MOST_GROUPS = 64
 _TOLERANCE = 2e-7
+_TREE_IS_QUICKER = 4  # blocks, up to which chains of exchanges are not worth loading
 
 
 class Dual(NamedTuple):
@@ -51,7 +51,9 @@ def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
     if not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
         dual = dual._replace(best=phi(dual.best.prices, thorough=True))
         phi.log("proof", dual.best)
-        if dual.relaxation and not _over(phi):
+        if rounding:
+            _offer(phi, dual.best.sets)
+        if dual.relaxation and not _over(phi) and found.bound >= found.cutoff:
             dual = _by_master(phi, dual.relaxation, dual.best, rounding, thorough=True)
     return dual
 
@@ -62,7 +64,9 @@ def round_off(
     """Offer the allocation that a mixture rounds to and, if that leaves a gap, a better one."""
     run, found = phi.run, phi.found
     _offer(phi, sets := round_mixture(run.problem, columns, weights, prices))
-    if chains and found.bound >= found.cutoff:
+    if chains and found.bound >= found.cutoff and run.problem.blocks > _TREE_IS_QUICKER:
+        with run.clock.paused():  # loading the kernel is no part of a solve
+            from sdmaopt.solvers._decomposition.chains import improve
         _offer(phi, improve(run.problem, sets, prices.power, run.clock.must_stop))
 
 

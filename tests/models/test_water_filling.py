@@ -27,7 +27,10 @@ def test_no_share_can_be_moved_for_a_gain(seed):
     can_rise, can_fall = carried < cap - 1e-9, shares > 0
     for k in range(4):
         own = users == k
-        assert slope[own & can_rise].max(initial=0) <= slope[own & can_fall].min(initial=np.inf) * 1.000001
+        assert (
+            slope[own & can_rise].max(initial=0)
+            <= slope[own & can_fall].min(initial=np.inf) * 1.000001
+        )
     takers = slope[can_rise & (rates < queues - 1e-9)[users]]
     givers = slope[can_fall & (rates > demands + 1e-9)[users]]
     assert takers.max(initial=0) <= givers.min(initial=np.inf) * 1.000001
