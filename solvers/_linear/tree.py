@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -33,6 +34,7 @@ def search(run: Run, found: Findings, prices: Prices, q: Array) -> str:
     queue = [(-found.bound, next(ticket), _Node(found.bound, (), prices, q))]
     closed = -np.inf  # the largest bound of any node set aside
     logged = None
+    rounded: Counter[bytes] = Counter()
 
     def report(bound: float) -> None:
         """``bound`` is that of the node in hand."""
@@ -46,7 +48,7 @@ def search(run: Run, found: Findings, prices: Prices, q: Array) -> str:
     while queue and min(queue[0][2].bound, found.bound) >= found.cutoff:
         if out_of_effort(run):
             break
-        bound, children = _explore(run, found, heapq.heappop(queue)[2], report)
+        bound, children = _explore(run, found, heapq.heappop(queue)[2], report, rounded)
         if not children:
             closed = max(closed, bound)
         for child in children:
@@ -58,7 +60,7 @@ def search(run: Run, found: Findings, prices: Prices, q: Array) -> str:
 
 
 def _explore(
-    run: Run, found: Findings, node: _Node, report: Callable[[float], None]
+    run: Run, found: Findings, node: _Node, report: Callable[[float], None], rounded: Counter[bytes]
 ) -> tuple[float, list[_Node]]:
     """A node's bound, and its children unless it is settled."""
     problem, bound = run.problem, node.bound
@@ -83,7 +85,7 @@ def _explore(
         if best.prices.power and not run.clock.must_stop():
             best, solved = minimise(mixer, best, evaluate, run.gap / 100, enough)
             mixture = mixer.mixture() if solved else Mixture.pure(best.q)
-        if best.value >= (found.objective or 0.0):
+        if best.value >= (found.objective or 0.0) and _is_due(rounded, mixture):
             round_mixture(run, found, mixture, best.prices, 0 if node.decisions else _ROOT_TRIES)
         report(bound)
         if problem.subcarriers == 1:
@@ -103,8 +105,15 @@ def _explore(
         if proof.value <= best.value + 0.02 * wanted(best.value):
             break
         latest = best = local_uses(run, ranges, best.prices, proof.q)  # uses that it had missed
-    children = split(problem, ranges, mixture, best.prices)
+    children = split(problem, ranges, mixture)
     return bound, [_Node(bound, (*node.decisions, new), best.prices, best.q) for new in children]
+
+
+def _is_due(rounded: Counter[bytes], mixture: Mixture) -> bool:
+    """The same streams tend to climb to the same point, so they get ever fewer further tries."""
+    streams = np.packbits(mixture.heaviest() > 0).tobytes()
+    rounded[streams] += 1
+    return rounded[streams].bit_count() == 1
 
 
 def _slack(run: Run, found: Findings, prices: Prices, value: float) -> float:
