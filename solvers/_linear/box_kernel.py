@@ -20,7 +20,7 @@ from sdmaopt.solvers._linear.concave import Concave, maximise, workspace
 from sdmaopt.solvers._linear.whitening import earned, listen, overlap, strength
 
 LOWER, UPPER, POINT = range(3)  # the rows of a box; its point is where its capacity was reached
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 3
 _SAFE = 0.999  # of the harm is charged, which covers its rounding
 _SPLIT = 0.35  # of the way to the point, in rate: most of a user's harm comes with its first power
 
@@ -115,7 +115,7 @@ def _bound(w: _Work, c: Concave, box: Array, cutoff: float, slack: float, stop: 
             c.x[k] = min(c.x[k] * spare / spent, c.width[k])
     _charge(w, c, lower, spare)
     least, last = maximise(c, spare, cutoff - base, 0.3 * slack, _NEWTON_STEPS, stop)
-    room = base + last - cutoff
+    room = base + last - cutoff + 1e-13 * abs(last)
     for k in range(len(lower) if base + least > cutoff else 0):
         point[k] = lower[k] + c.x[k]
         if abs(c.slope[k]) * c.width[k] > room:

@@ -44,6 +44,8 @@ class Boxes:
         users = np.flatnonzero(problem.upper > 0)
         self._users = users = users[np.argsort(-problem.worth[users], kind="stable")]
         self._size = min(len(users), 1)
+        if not len(users):  # silence is the only use
+            self.value = max(value, 0.0)
         self._stack = np.array([[problem.lower[users], problem.upper[users], q[users]]])
         self._problem = problem
 

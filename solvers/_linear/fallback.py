@@ -18,20 +18,25 @@ _GRACE_SECONDS = 1.0
 def before_long_search(run: Run, found: Findings, reached: float) -> None:
     """Prove the capacity now if the search may never end. Quick ones ``reached`` so much."""
     if count_sets(run.problem) > SEARCHABLE and found.bound > reached + _LOOSE * abs(reached):
-        _prove(run, found, run.clock)
+        _prove(run, found, max(run.clock.remaining or math.inf, _GRACE_SECONDS))
 
 
 def after_time_limit(run: Run, found: Findings) -> None:
     """Take a moment more, so that a run stopped at its root does not end above the capacity."""
     if run.log.nodes <= 1 and found.cutoff <= found.bound < math.inf:
-        _prove(run, found, Clock(_GRACE_SECONDS))
+        _prove(run, found, _GRACE_SECONDS)
 
 
-def _prove(run: Run, found: Findings, clock: Clock) -> None:
+def _prove(run: Run, found: Findings, seconds: float) -> None:
     # A table of rates may promise more than Shannon's formula.
     if run.problem.curve.stepped or found.bound_on(Scope.ANY_SCHEME) < math.inf:
         return
-    with run.clock.paused(), clock.paused():
+    with run.clock.paused():
         from sdmaopt.solvers._linear.capacity import capacity
-    found.prove(capacity(run.problem, run.roles.threads, clock.must_stop).bound, Scope.ANY_SCHEME)
+    clock = Clock(seconds)
+
+    def must_stop() -> bool:
+        return clock.must_stop() or run.clock.stop_reason == "interrupted"
+
+    found.prove(capacity(run.problem, run.roles.threads, must_stop).bound, Scope.ANY_SCHEME)
     run.log.step("capacity", found)

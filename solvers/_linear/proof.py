@@ -23,6 +23,7 @@ from sdmaopt.solvers._runtime.run import Run
 
 _NARROWING = 0.5
 _CHEAP = 300  # boxes per subcarrier; after a round with fewer, the next narrows much further
+_PILOT = 4_000_000  # boxes times channel entries of one subcarrier: about a second
 
 
 class Proof(NamedTuple):
@@ -49,6 +50,7 @@ def prove_priced(
     q, values, unused = start.q.copy(), start.values.copy(), np.zeros(problem.users)
     earned = start.rates @ worth
     part = earned + 0.1 * (earned.mean() or 1.0)
+    part /= part.sum()  # of the slack
 
     def keep_best(n: int, point: Array) -> float:
         here, value = slice(n, n + 1), np.empty(1)
@@ -65,10 +67,16 @@ def prove_priced(
         return Boxes(task, q[n], values[n], slack, partial(keep_best, n))
 
     slack, narrowing = min(known, prices.total(problem, upper)) - start.value, _NARROWING
+    tried = False
     while True:
         last = wanted(prices.total(problem, values))
+        if not tried and slack * narrowing > last:  # one subcarrier shows whether rounds are needed
+            tried, n = True, int(np.argmax(part >= np.median(part)))
+            pilot = boxes(n, last * part[n])
+            _advance(run, [pilot], partial(_has_done, pilot, _PILOT // problem.channels[0].size))
+            upper[n], narrowing = min(upper[n], pilot.bound), 0 if pilot.finished else narrowing
         slack = max(slack * narrowing, last)
-        slacks = slack * part / part.sum()
+        slacks = slack * part
         pending = np.flatnonzero(upper > values + slacks)
         _advance(run, searches := [boxes(n, slacks[n]) for n in pending.tolist()])
         upper[pending] = np.minimum(upper[pending], [each.bound for each in searches])
@@ -106,6 +114,10 @@ def prove_alone(run: Run, found: Findings, guess: Prices) -> None:
         last |= found.objective is None
         run.log.step("boxes", found)
         narrowing = _NARROWING ** (4 if boxes.count <= _CHEAP else 1)
+
+
+def _has_done(boxes: Boxes, count: int) -> bool:
+    return boxes.count >= count
 
 
 def _advance(run: Run, searches: list[Boxes], enough: Callable[[], bool] | None = None) -> None:

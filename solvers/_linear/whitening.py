@@ -1,8 +1,8 @@
 """One subcarrier of the uplink, in square-root form.
 
 With powers q the base station hears the covariance A = I + Σ_j q_j h_j h_jᴴ. The kernels keep
-the *whitened* channels z_k = A^(-1/2) h_k, so that h_jᴴ A⁻¹ h_k is a plain inner product. Rounding
-then grows with the square root of the SNR, where an explicit inverse would lose twice the digits.
+the *whitened* channels z_k, whose inner products are h_jᴴ A⁻¹ h_k. Rounding then grows at most with
+the square root of the SNR, where an explicit inverse would lose twice the digits.
 """
 
 import math
@@ -43,24 +43,38 @@ def copy_row(source: Array, j: int, target: Array, k: int) -> None:
 
 @kernel(allocates=False)
 def absorb(z: Array, rows: int, k: int, power: float, overlaps: Array) -> float:
-    """Add ``power`` to user k, and whiten the first ``rows`` rows of z again (Potter's update).
+    """Add ``power`` to user k, and whiten the first ``rows`` rows of z again.
 
     Returns the SINR of that power. ``overlaps`` gets each |z_jᴴ z_k|² from before.
+
+    A Householder reflection turns z_k onto its largest axis, and that axis alone shrinks. So its
+    rounding errors shrink with it, which subtracting a part of z_k from each row would not do.
     """
-    sinr = power * strength(z, k)
-    root = math.sqrt(1 + sinr)
-    shrink = 1 / root
-    scale = power * shrink / (1 + root)
+    axis, largest, total = 0, 0.0, 0.0
+    for m in range(z.shape[1]):
+        part = z[k, m].real ** 2 + z[k, m].imag ** 2
+        total += part
+        if part > largest:
+            axis, largest = m, part
+    if not total > 0:
+        for j in range(rows):
+            overlaps[j] = 0.0
+        return 0.0
+    length, along = math.sqrt(total), math.sqrt(largest)
+    scale, shrink = 1 / (total + length * along), 1 / (length * math.sqrt(1 + power * total))
+    tip = z[k, axis].conjugate() * (length / along)
     for j in range(rows):
         if j != k:
             inner = _inner(z, j, k)
             overlaps[j] = inner.real**2 + inner.imag**2
-            inner = complex(inner.real * scale, inner.imag * scale)
+            turn = inner + tip * z[j, axis]
+            turn = complex(turn.real * scale, turn.imag * scale)
             for m in range(z.shape[1]):
-                z[j, m] -= inner * z[k, m]
+                z[j, m] -= turn * z[k, m]
+            z[j, axis] = complex(inner.real * shrink, inner.imag * shrink)
     for m in range(z.shape[1]):
-        z[k, m] = complex(z[k, m].real * shrink, z[k, m].imag * shrink)
-    return sinr
+        z[k, m] = total * shrink if m == axis else 0.0
+    return power * total
 
 
 @kernel(allocates=False)

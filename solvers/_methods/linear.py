@@ -23,7 +23,11 @@ def solve(run: Run, found: Findings) -> Outcome:
     """The capacity, then zero-forcing's allocation, and from those the search."""
     prices = _prove_capacity(run, found)
     q = np.zeros(run.problem.snr.shape)
-    if found.bound >= 0 and (best := _zero_forcing(run).incumbent):
+    nulling = _zero_forcing(run) if found.bound >= 0 else run.findings()
+    if prices.power and nulling.dual and nulling.incumbent:  # these prices are usually nearer
+        power, rates = nulling.dual.multipliers["power"], nulling.dual.multipliers["rates"]
+        prices = Prices(power * run.problem.power or prices.power, np.array(rates))
+    if best := nulling.incumbent:
         found.offer(best)
         # Zero-forcing spends the same powers in both directions.
         n, slot = np.nonzero(best.shares > 0)
@@ -52,7 +56,7 @@ def _prove_capacity(run: Run, found: Findings) -> Prices:
         from sdmaopt.solvers._linear.declared import declared_capacity
 
         reached = declared_capacity(run)
-    clock = run.clock.part(0.5)
+    clock = run.clock.part(0.25)
     reached = reached or capacity(run.problem, run.roles.threads, clock.must_stop)
     if clock.stop_reason == "time_limit":
         run.log.warn("the capacity was cut short, so capacity_bound is true but not the least")

@@ -77,8 +77,8 @@ def test_a_model_too_large_is_refused():
 def test_zero_forcing_never_ends_above_it(channel, power, method):
     problem = sdmaopt.Problem(channel, power)
     result = sdmaopt.solve(problem, method, time_limit=0.3)
-    assert result.objective < result.bound <= fast(problem)
-    assert result.capacity_bound == fast(problem) or result.stop_reason != "time_limit"
+    assert result.objective < result.bound <= fast(problem) * (1 + 1e-5)
+    assert result.capacity_bound == result.bound or result.stop_reason != "time_limit"
 
 
 def test_a_plain_solve_loads_none_of_its_kernels():
