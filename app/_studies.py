@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from sdmaopt._files.channels import Request, Source
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.problems import read_samples
+from sdmaopt._files.rate_tables import resolve_table
 from sdmaopt._files.settings import resolve_method
 from sdmaopt._files.tables import write_csv
 from sdmaopt._files.text import read_toml
@@ -34,7 +35,7 @@ def run_study(
 ) -> list[dict[str, Any]]:
     """Run or resume a study in the folder ``out``, and return the rows of its ``summary.csv``.
 
-    Whatever had to be assumed about a channel file is raised as a ``UserWarning``.
+    Whatever had to be assumed about a file is raised as a ``UserWarning``.
 
     Parameters
     ----------
@@ -45,20 +46,25 @@ def run_study(
     scheduler
         The address of a Dask scheduler to run on instead.
     """
-    parsed = parse_study(study, Path()) if isinstance(study, Mapping) else load_study(study)
+    notes: list[str] = []
+    if isinstance(study, Mapping):
+        parsed = parse_study(study, Path(), notes)
+    else:
+        parsed = load_study(study, notes)
     samples, source = samples_of(parsed)
-    for note in source.notes if source else ():
-        warnings.warn(f"{parsed.channel.path}: {note}", stacklevel=2)
+    notes += [f"{parsed.channel.path}: {note}" for note in (source.notes if source else ())]
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     return complete(parsed, Path(out), workers, scheduler, lambda done, total: None, samples).rows
 
 
-def load_study(path: PathLike) -> Study:
-    """Read a study file. Paths in it count from its own folder."""
+def load_study(path: PathLike, notes: list[str] | None = None) -> Study:
+    """Read a study file, whose paths count from its own folder. Assumptions join ``notes``."""
     with reading(path) as file:
-        return parse_study(read_toml(file, Study.model_fields), file.parent)
+        return parse_study(read_toml(file, Study.model_fields), file.parent, notes)
 
 
-def parse_study(given: Mapping[str, Any], folder: Path) -> Study:
+def parse_study(given: Mapping[str, Any], folder: Path, notes: list[str] | None = None) -> Study:
     data: dict[str, Any] = {
         key: dict(part) if isinstance(part, Mapping) else part for key, part in given.items()
     }
@@ -67,6 +73,8 @@ def parse_study(given: Mapping[str, Any], folder: Path) -> Study:
             problem[name] = parse_power(problem[name], name)
         if isinstance(sweep := data.get("sweep"), dict) and isinstance(sweep.get(name), list):
             sweep[name] = [parse_power(value, name) for value in sweep[name]]
+    if isinstance(problem := data.get("problem"), dict) and "mcs" in problem:
+        problem["mcs"] = resolve_table(problem["mcs"], folder, [] if notes is None else notes)
     if isinstance(channel := data.get("channel"), dict) and "path" in channel:
         data["channel"] = {"model": "file"} | channel | {"path": str(folder / str(channel["path"]))}
     if isinstance(methods := data.get("methods"), list):

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
+    BeforeValidator,
     Field,
     model_validator,
 )
@@ -15,15 +17,30 @@ from sdmaopt.experiments._channels import draw_seed
 from sdmaopt.experiments._source import SIZES, ByUser, Channel
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rules import NUMBER_RULES, checked_table
 from sdmaopt.models._users import by_user
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._validation import ANY_CASE, Count, Number, Positive, Settings, Whole, suggest
+from sdmaopt.solvers._validation import (
+    ANY_CASE,
+    Count,
+    Number,
+    Positive,
+    Settings,
+    Whole,
+    not_boolean,
+    suggest,
+)
 
 Point = dict[str, float]
 Row = dict[str, Any]
 _PerUser = ByUser[Number]
 _SWEPT_SETTINGS = ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts")
+
+
+def _table(mcs: Any) -> Any:
+    """A table as its sorted rows, which is how a study's folder remembers it."""
+    return None if mcs is None else checked_table(mcs).tolist()
 
 
 class Demands(Settings):
@@ -37,11 +54,17 @@ class Demands(Settings):
     min_rate: Number | None = None
     real_time_weight: Number | None = None
     precoding: Annotated[Literal["zero-forcing", "linear"], ANY_CASE] = "zero-forcing"
+    block_size: Count = 1
+    max_set_size: Count | None = None
+    snr_gap_db: Number = 0.0
+    rate_cap: Positive | None = None
+    mcs: Annotated[Any, AfterValidator(_table)] = None
+    max_rates: ByUser[Annotated[float, BeforeValidator(not_boolean)]] = {}
 
 
 _SWEEPABLE = {
     "channel": (*SIZES, "real_time_attenuation_db", "taps", "decay_db"),
-    "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight"),
+    "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight", *NUMBER_RULES),
     "solver": _SWEPT_SETTINGS,
 }
 
@@ -112,9 +135,9 @@ class Study(Settings):
         for values, common in ((min_rates, demands.min_rate), (weights, demands.real_time_weight)):
             values.update({} if common is None else dict.fromkeys(real_time, common))
         channel = channel * 10 ** (-loss / 20)[:, None, None]
-        return Problem(
-            channel, demands.power, min_rates, weights, demands.noise, precoding=demands.precoding
-        )
+        rules = demands.model_dump(include={"precoding", "mcs", *NUMBER_RULES})
+        rules["max_rates"] = _by_user(demands.max_rates, users, "max_rates")
+        return Problem(channel, demands.power, min_rates, weights, demands.noise, **rules)
 
 
 def _settings(entry: dict[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,8 @@ NO_RULES: dict[str, Any] = {
     "mcs": None,
     "max_rates": np.inf,
 }
+NUMBER_RULES = ("block_size", "max_set_size", "snr_gap_db", "rate_cap")  # one number each
+BIG_M_TAKES = ("snr_gap_db",)  # which only scales the channel
 # In bps/Hz. The first two are 3GPP TS 38.214, tables 5.2.2.1-2 and -3; the last is IEEE 802.11ax.
 PRESETS = {
     "nr-64qam": (
@@ -101,11 +103,28 @@ def checked_table(mcs: Any) -> Array:
 
 def missing_gap(problem: Any) -> str | None:
     """A warning, where a preset is used without an SNR gap."""
-    if problem.mcs is not None and not problem.snr_gap_db:
-        for name in PRESETS:
-            if np.array_equal(problem.mcs, checked_table(name)):
-                return (
-                    f"{name} has Shannon's thresholds, which no real link reaches: add an SNR gap, "
-                    "such as --snr-gap-db 3"
-                )
-    return None
+    if problem.snr_gap_db or not (name := _preset(problem.mcs)):
+        return None
+    return (
+        f"{name} has Shannon's thresholds, which no real link reaches: add an SNR gap, such as "
+        "--snr-gap-db 3"
+    )
+
+
+def in_words(problem: Any) -> list[str]:
+    """Each rule that a problem imposes, as a summary names it."""
+    queues = int(np.count_nonzero(problem.max_rates < np.inf))
+    words = {
+        "block_size": f"blocks of {problem.block_size}",
+        "max_set_size": f"sets of at most {problem.max_set_size}",
+        "snr_gap_db": f"SNR gap {problem.snr_gap_db:g} dB",
+        "rate_cap": f"streams capped at {problem.rate_cap or 0:g} bps/Hz",
+        "mcs": _preset(problem.mcs) or f"a table of {np.size(problem.mcs) // 2} rates",
+        "max_rates": f"{queues} queue{'s' * (queues > 1)}",
+    }
+    return [words[name] for name in rules_of(problem)]
+
+
+def _preset(table: Array | None) -> str | None:
+    named = (n for n in PRESETS if table is not None and np.array_equal(table, checked_table(n)))
+    return next(named, None)

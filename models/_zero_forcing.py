@@ -122,14 +122,17 @@ def independent(problem: ScaledProblem, sets: Sets) -> Array:
 
 
 def pad(problem: ScaledProblem, assignment: Iterable[Iterable[int]]) -> Array:
-    """Check lists of users, one per subcarrier, and pad them to shape (N, widest)."""
+    """Check lists of users, one per subcarrier or block, and pad them to shape (N, widest)."""
     try:
         lists = [list(users) for users in assignment]
     except TypeError:
         raise InputError("an assignment is one list of users for each subcarrier") from None
+    if len(lists) == problem.blocks:
+        lists = [lists[block] for block in problem.block_of]
     if len(lists) != problem.subcarriers:
         raise InputError(
             f"the assignment has {len(lists)} lists of users for {problem.subcarriers} subcarriers"
+            + f" in {problem.blocks} blocks" * (problem.block_size > 1)
         )
     members = np.full((len(lists), max(problem.width, *map(len, lists))), -1)
     for n, users in enumerate(lists):

@@ -14,19 +14,24 @@ from sdmaopt.solvers._verify import Report
 def user_rows(problem: Problem, result: Result | Report) -> list[dict[str, Any]]:
     """A row for each user, which ``pandas.DataFrame`` takes as it is.
 
-    The keys are ``user``, ``weight``, ``demand``, ``rate``, ``power``, ``subcarriers`` (on how
-    many it has power) and ``price`` (its demand's multiplier μ). What does not apply is None.
+    The keys are ``user``, ``weight``, ``demand``, ``queue``, ``rate``, ``power``,
+    ``subcarriers`` (on how many it has power), ``bottom_level`` and ``top_level`` (of its streams,
+    in a table of rates) and ``price`` (its rate's multiplier μ). What does not apply is None.
     """
     check_pair(problem, result, Result, Report)
     power = None if result.beamformers is None else (np.abs(result.beamformers) ** 2).sum(axis=2)
     priced = isinstance(result, Result) and result.status != "infeasible" and result.multipliers
+    used = [()] * problem.users if result.levels is None else [u[u > 0] for u in result.levels]
     columns = {
         "user": range(problem.users),
         "weight": problem.weights,
         "demand": problem.min_rates,
+        "queue": [queue if queue < np.inf else None for queue in problem.max_rates.tolist()],
         "rate": result.rates,
         "power": None if power is None else power.sum(axis=1),
         "subcarriers": None if power is None else np.count_nonzero(power, axis=1),
+        "bottom_level": [int(min(levels)) if len(levels) else None for levels in used],
+        "top_level": [int(max(levels)) if len(levels) else None for levels in used],
         "price": priced["rates"] if priced else None,
     }
     values = (

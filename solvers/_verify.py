@@ -38,6 +38,7 @@ class Report:
     _prove: Callable[[], Result] = dataclasses.field(repr=False)
     _budget: float = dataclasses.field(repr=False, default=math.nan)
     _precoding: str = dataclasses.field(repr=False, default="zero-forcing")
+    levels: Array | None = dataclasses.field(repr=False, default=None)
 
     def __str__(self) -> str:
         return as_text(report_lines(self, self._budget, self._precoding))
@@ -58,7 +59,8 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the beamformers, ready for strict JSON."""
-        names = "feasible", "objective", "bound", "gap", "power", "rates", "zero_forcing", "notes"
+        names = ["feasible", "objective", "bound", "gap", "power", "rates", "zero_forcing", "notes"]
+        names += ["levels"] * (self.levels is not None)
         violations = [violation._asdict() for violation in self.violations]
         return plain({name: getattr(self, name) for name in names} | {"violations": violations})
 
@@ -72,8 +74,9 @@ def verify(
     ----------
     allocation
         A result; beamformers of shape (K, N, M); or an assignment, which gets the best power.
-        An assignment is a list of users for each subcarrier, an array of them padded with -1,
-        or a mask of shape (K, N). Beamformers up to 1e-6 over the budget are scaled down to it.
+        An assignment is a list of users for each subcarrier or each block, an array of them
+        padded with -1, or a mask of shape (K, N). Beamformers up to 1e-6 over the budget are
+        scaled down to it.
     config, settings
         As for ``solve``. They govern the search for the bound, which stops at 200 nodes, or
         200,000 with linear precoding, unless ``node_limit`` is set.
@@ -105,6 +108,7 @@ def verify(
         notes=tuple(notes),
         rates=measured.rates,
         beamformers=beamformers,
+        levels=measured.levels,
         _prove=partial(solve, problem, config=config),
         _budget=problem.power,
         _precoding=problem.precoding,

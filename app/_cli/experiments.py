@@ -7,7 +7,7 @@ import click
 
 from sdmaopt._cli.options import config_from, solver_options, worker_options
 from sdmaopt._cli.summaries import reading_summary
-from sdmaopt._cli.terminal import say, show, study_progress
+from sdmaopt._cli.terminal import aside, say, show, study_progress
 from sdmaopt._files import tables
 from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.problems import load_problem
@@ -47,10 +47,12 @@ def reproduce(name: str | None, out: str | None, **flags: Any) -> None:
 @worker_options
 def study(file: str, out: str | None, workers: int | None, scheduler: str | None) -> None:
     """Run or resume your own study, described in a TOML file."""
-    plan, folder = load_study(file), Path(out or RESULTS / Path(file).stem)
+    notes: list[str] = []
+    plan, folder = load_study(file, notes), Path(out or RESULTS / Path(file).stem)
     samples, source = samples_of(plan)
     if source:
         reading_summary("Channel", source.how, source.notes)
+    aside(notes)
     with study_progress(plan.title) as progress:
         summary = complete(plan, folder, workers, scheduler, progress, samples).rows
     table = overview(plan, summary)

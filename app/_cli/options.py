@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -11,12 +12,14 @@ import click
 from sdmaopt._files.axes import arrange
 from sdmaopt._files.channels import Request, Source, keep
 from sdmaopt._files.problems import make_problem, read_channel
+from sdmaopt._files.rate_tables import resolve_table
 from sdmaopt._files.settings import load_config
 from sdmaopt._files.unclear import CHANNEL_AXES, Reading
 from sdmaopt._files.values import parse_number
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._rules import NUMBER_RULES, PRESETS
 from sdmaopt.models._users import by_user
 from sdmaopt.solvers._config import Config, configure
 
@@ -58,6 +61,12 @@ problem_options = _together(
     ),
     click.option("--weight", multiple=True, metavar="USER=W", help="Likewise. Both repeat."),
     click.option("--precoding", metavar="NAME", help="zero-forcing (default) or linear."),
+    click.option("--block-size", metavar="B", help="So many subcarriers share one set of users."),
+    click.option("--max-set-size", metavar="S", help="The most users in a set."),
+    click.option("--snr-gap-db", metavar="DB", help="Divides the SINR before a rate is read."),
+    click.option("--rate-cap", metavar="RATE", help="The most bps/Hz that one stream carries."),
+    click.option("--mcs", metavar="NAME|FILE", help=f"Rates: {', '.join(PRESETS)}, or a table."),
+    click.option("--max-rate", multiple=True, metavar="USER=RATE", help="A queue; as --min-rate."),
     click.option("--var", metavar="NAME", help="The variable in FILE, or REAL,IMAG."),
     click.option("--axes", metavar="LIST", help="Such as 0,user,antenna; or sionna, deepmimo."),
     click.option("--conjugate", is_flag=True, help="The file's users receive hᴴw, not hw."),
@@ -107,11 +116,12 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
         source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
     else:
         raise InputError(f"--rayleigh takes three whole numbers K,N,M, not {flags['rayleigh']!r}")
-    given = {"power": flags["power"], "noise": flags["noise"], "precoding": flags["precoding"]}
-    for name, flag in (("min_rates", "min_rate"), ("weights", "weight")):
+    given = {name: flags[name] for name in ("power", "noise", "precoding", *NUMBER_RULES)}
+    given["mcs"] = resolve_table(flags["mcs"], Path(), source.notes)
+    for flag in ("min_rate", "weight", "max_rate"):
         if flags[flag]:
             spelled = f"--{flag.replace('_', '-')}"
-            given[name] = _per_user(flags[flag], len(channel), spelled)
+            given[f"{flag}s"] = _per_user(flags[flag], len(channel), spelled)
     return make_problem(channel, stored, given), source
 
 

@@ -39,7 +39,7 @@ _COMPARED = ("branch-and-price", "dual-feasible", "weight-adjust", "sus", "greed
 def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **flags: Any) -> int:
     """Solve one problem, and bound how much better anyone could do."""
     if out is not None:
-        check_destination(out, results.SUFFIXES, [file])
+        check_destination(out, results.SUFFIXES, [file, flags["mcs"]])
     picture = None if plot is None else check_destination(plot, (".png", ".pdf", ".svg"))
     problem, source = problem_from(file, flags)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a heuristic or solver prints
@@ -102,9 +102,8 @@ def verify(files: tuple[str, ...], as_json: bool, **flags: Any) -> int:
 @click.option("--out", metavar="FILE", help="Save the table as .csv, .json, .md or .tex.")
 def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> int:
     """Run methods and solvers side by side on one problem."""
-    saved = (
-        None if out is None else check_destination(out, (".csv", ".json", ".md", ".tex"), [file])
-    )
+    suffixes, inputs = (".csv", ".json", ".md", ".tex"), [file, flags["mcs"]]
+    saved = None if out is None else check_destination(out, suffixes, inputs)
     problem, source = problem_from(file, flags)
     entries: list[list[str]] = []
     for word in ",".join(flags["method"] or _COMPARED).split(","):

@@ -8,6 +8,7 @@ from sdmaopt._cli.terminal import say, show
 from sdmaopt._files.channels import Source
 from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._rules import in_words
 from sdmaopt.solvers._config import METHODS
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._user_rows import user_rows
@@ -29,6 +30,8 @@ def problem_summary(problem: Problem, source: Source) -> None:
         + "; linear precoding"
         * (problem.precoding == "linear"),
     )
+    if rules := in_words(problem):
+        say("Rules", ", ".join(rules))
 
 
 def result_summary(problem: Problem, result: Result) -> None:
@@ -60,12 +63,17 @@ def comparison(rows: list[dict[str, Any]]) -> Table:
 
 
 def _demands(users: list[dict[str, Any]]) -> None:
-    forms = {"user": "d", "demand": "g", "rate": ".6g"}
-    forms |= {} if users[0]["price"] is None else {"price": ".4g"}
-    rows = [
-        [cell(row[name], form) for name, form in forms.items()] for row in users if row["demand"]
-    ]
+    """The users with a demand or a queue, or with streams on the levels of a table."""
+    users = [row for row in users if row["demand"] or row["queue"] is not None or row["top_level"]]
+    forms = {"user": "d", "demand": "g", "queue": "g", "rate": ".6g"}
+    forms |= {"bottom_level": "d", "top_level": "d", "price": ".4g"}
+    forms = {
+        name: form
+        for name, form in forms.items()
+        if name == "rate" or any(row[name] is not None for row in users)
+    }
+    rows = [[cell(row[name], form) for name, form in forms.items()] for row in users]
     if rows:
         click.echo()
-        header = [name.replace("price", "price μ") for name in forms]
+        header = [name.replace("price", "price μ").replace("_", " ") for name in forms]
         show(Table("", header, rows, []), text_columns=0)

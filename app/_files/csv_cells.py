@@ -70,6 +70,12 @@ def number_at(row: Row, column: int) -> complex:
     raise InputError(f"row {row.number}, column {column + 1}: {fault}")
 
 
+def real_at(row: Row, column: int) -> float:
+    if (value := number_at(row, column)).imag:
+        raise InputError(f"row {row.number}, column {column + 1}: expected a real number")
+    return value.real
+
+
 def check_decimal_mark(rows: list[Row]) -> None:
     """With both marks in use, one of them groups thousands, and we cannot know which."""
     comma, point = (

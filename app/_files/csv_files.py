@@ -6,7 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sdmaopt._files.csv_cells import Row, check_decimal_mark, is_number, number_at, split_rows
+from sdmaopt._files.csv_cells import (
+    Row,
+    check_decimal_mark,
+    is_number,
+    number_at,
+    real_at,
+    split_rows,
+)
 from sdmaopt._files.csv_matrix import read_matrix
 from sdmaopt._files.text import normal_name, read_text
 from sdmaopt._files.unclear import CHANNEL_AXES
@@ -73,7 +80,7 @@ def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
         if "complex" in columns:
             value = number_at(row, columns["complex"])
         else:
-            value = complex(_real(row, columns["real"]), _real(row, columns["imag"]))
+            value = complex(real_at(row, columns["real"]), real_at(row, columns["imag"]))
         entries[index] = row.number, value
 
     indices = np.array(list(entries))
@@ -104,13 +111,7 @@ def _named(index: tuple[int, ...]) -> str:
     return ", ".join(f"{axis} {i}" for axis, i in zip(CHANNEL_AXES, index, strict=True))
 
 
-def _real(row: Row, column: int) -> float:
-    if (value := number_at(row, column)).imag:
-        raise InputError(f"row {row.number}, column {column + 1}: expected a real number")
-    return value.real
-
-
 def _index(row: Row, column: int) -> int:
-    if not (value := _real(row, column)).is_integer() or not 0 <= value < 2**31:
+    if not (value := real_at(row, column)).is_integer() or not 0 <= value < 2**31:
         raise InputError(f"row {row.number}, column {column + 1}: {value:g} is not an index")
     return int(value)

@@ -7,22 +7,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdmaopt._files import arrays
 from sdmaopt._files.channels import Request, Source, take_channel
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.json_arrays import json_contents
+from sdmaopt._files.rate_tables import resolve_table
 from sdmaopt._files.text import check_decoded, read_json, with_normal_keys
 from sdmaopt._files.unclear import UnclearFile, offering_keywords
-from sdmaopt._files.values import parse_numbers, parse_power
+from sdmaopt._files.values import parse_number, parse_numbers, parse_power
 from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem, numeric_array
+from sdmaopt.models._rules import NUMBER_RULES
 from sdmaopt.models._users import by_user
 from sdmaopt.solvers._validation import suggest
 
-_PER_USER = ("min_rates", "weights")
-_SETTINGS = ("power", "noise", *_PER_USER)
+_PER_USER = ("min_rates", "weights", "max_rates")
+_SETTINGS = ("power", "noise", *_PER_USER, *NUMBER_RULES, "mcs")
 _KEYS = (*_SETTINGS, "precoding")
 _REMARKS = ("about", "comment", "description", "name", "title", "format_version")
 
@@ -40,20 +43,29 @@ def load_problem(
     min_rates: PerUser = None,
     weights: PerUser = None,
     precoding: str | None = None,
+    block_size: int | None = None,
+    max_set_size: int | None = None,
+    snr_gap_db: float | None = None,
+    rate_cap: float | None = None,
+    mcs: PathLike | ArrayLike | None = None,
+    max_rates: PerUser = None,
 ) -> Problem:
     """Read a problem file or a channel file. The keywords are the flags of ``sdmaopt solve``.
 
     ``users`` and ``subcarriers`` keep only these, such as ``"0,2-7"``, numbered from 0 again.
     Values given here override the file's. ``{user: value}`` overrides only those users.
+    ``mcs`` may also name a file that holds the table.
     Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
     request = Request(var, axes, bool(conjugate), users, subcarriers)
     with offering_keywords():
         channel, stored, source = read_channel(path, request)
-    for note in source.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
-    given = {"power": power, "noise": noise, "min_rates": min_rates, "weights": weights}
-    return make_problem(channel, stored, given | {"precoding": precoding})
+    notes = [f"{path}: {note}" for note in source.notes]
+    given: tuple[Any, ...] = power, noise, min_rates, weights, max_rates, block_size
+    given += max_set_size, snr_gap_db, rate_cap, resolve_table(mcs, Path(), notes), precoding
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return make_problem(channel, stored, dict(zip(_KEYS, given, strict=True)))
 
 
 def read_channel(path: PathLike, request: Request) -> tuple[Array, dict[str, Any], Source]:
@@ -70,6 +82,8 @@ def read_channel(path: PathLike, request: Request) -> tuple[Array, dict[str, Any
             values = _by_user(stored[name], source.reading.size("user"), name)
             users = source.kept.get("user", range(len(channel)))
             stored[name] = {new: values[old] for new, old in enumerate(users) if old in values}
+        if "mcs" in stored:
+            stored["mcs"] = resolve_table(stored["mcs"], file.parent, source.notes)
     how = f"{file}: {source.how}" + f", with its {', '.join(stored)}" * bool(stored)
     return channel, stored, source._replace(how=how)
 
@@ -88,6 +102,9 @@ def make_problem(channel: Array, stored: dict[str, Any], given: dict[str, Any]) 
         raise InputError("the power budget is missing: give --power")
     for name in ("power", "noise"):
         settings[name] = parse_power(settings.get(name, 1.0), name)
+    for name in NUMBER_RULES:
+        if isinstance(settings.get(name), str):
+            settings[name] = parse_number(settings[name], name)
     for name in _PER_USER:
         if isinstance(given.get(name), Mapping):
             settings[name] = stored.get(name, {}) | by_user(given[name], len(channel), name)
@@ -98,7 +115,8 @@ def _by_user(values: Any, users: int, name: str) -> dict[int, Any]:
     """A file's table or list of values, by the file's own user numbers."""
     if isinstance(values, Mapping):
         return by_user(values, users, name)
-    listed = numeric_array(values, name)
+    # A user without a queue has null or infinity, which the problem accepts.
+    listed = np.array(values, object) if name == "max_rates" else numeric_array(values, name)
     if listed.size != users or np.squeeze(listed).ndim > 1:
         raise InputError(f"{name}: expected one per user ({users}), got shape {listed.shape}")
     return dict(enumerate(listed.ravel()))
@@ -131,12 +149,16 @@ def _other(file: Path, var: str | None) -> tuple[Contents, dict[str, Any]]:
     contents = arrays.read_contents(file)
     if "channel" not in contents.variables or var not in (None, "channel"):
         return contents, {}
-    names = [name for name in _SETTINGS if name in contents.variables]
+    texts = [
+        name
+        for name in ("precoding", "mcs")
+        if name in contents.variables and not contents.variables[name].numeric
+    ]
+    names = [name for name in _SETTINGS if name in contents.variables and name not in texts]
     stored: dict[str, Any] = {
         name: value for name in names if (value := arrays.load(contents, name)).size
     }
-    if "precoding" in contents.variables and not contents.variables["precoding"].numeric:
-        stored["precoding"] = "".join(map(str, np.ravel(contents.load("precoding"))))
+    stored |= {name: "".join(map(str, np.ravel(contents.load(name)))) for name in texts}
     contents.ordered |= "power" in stored
     for name in sorted(set(contents.variables) - set(_KEYS)):
         if close := difflib.get_close_matches(name.lower(), _SETTINGS, 1, 0.8):

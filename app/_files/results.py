@@ -35,11 +35,13 @@ def save_result(result: Result, path: PathLike) -> None:
     if file.suffix.lower() == ".json":
         write_text(file, to_json(result.to_dict()) + "\n")
         return
-    names = *_COPIED, *_BOUNDS, "rates", "beamformers"
+    names = *_COPIED, *_BOUNDS, "rates", "beamformers", "levels"
     variables = {name: getattr(result, name) for name in names}
     variables[RECORD] = to_json(plain(vars(result) | {"beamformers": None}))
     if result.beamformers is not None:
-        variables["assignment"] = result.beamformers.any(axis=2)
+        variables["assignment"] = mask = np.count_nonzero(result.beamformers, axis=2) > 0
+        for n, users in enumerate(result.assignment or ()):  # a block's member may have no power
+            mask[list(users), n] = True
     variables = {name: value for name, value in variables.items() if value is not None}
     with writing(file) as draft:
         if draft.suffix == ".npz":

@@ -10,7 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from sdmaopt._plots.style import COLOURS, picture
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._rules import in_words
 from sdmaopt.solvers._result import Result
+
+_MOST_LINES = 40  # between blocks; more would hide the map
 
 
 def draw(problem: Problem, result: Result, files: list[Path]) -> Figure:
@@ -23,23 +26,33 @@ def draw(problem: Problem, result: Result, files: list[Path]) -> Figure:
         beamformers, rates = result.diagnosis["beamformers"], result.diagnosis["rates"]
         fraction = result.diagnosis["fraction"]
         title += f"; shown: an allocation that meets about {fraction:.1%} of each demand"
-    with picture(files, 11, 3.5) as figure:
-        power, bars, progress = figure.subplots(1, 3, width_ratios=[1.2, 1, 1])
+    if rules := in_words(problem):
+        title += f"\n{', '.join(rules)}"
+    beams = np.zeros(problem.channel.shape) if beamformers is None else beamformers
+    maps = {"Power": np.sum(np.abs(beams) ** 2, axis=2)}
+    maps |= {} if result.levels is None else {"Level": result.levels}
+    with picture(files, 7 + 4 * len(maps), 3.5) as figure:
+        widths = [1.2] * len(maps) + [1, 1]
+        *panels, bars, progress = figure.subplots(1, len(widths), width_ratios=widths)
         figure.suptitle(title)
-        _power_map(power, np.zeros(problem.channel.shape) if beamformers is None else beamformers)
+        for panel, (name, values) in zip(panels, maps.items(), strict=True):
+            _stream_map(panel, name, values, problem.block_size)
         _rates(bars, problem, np.zeros(problem.users) if rates is None else rates)
         _progress(progress, result)
     return figure
 
 
-def _power_map(axes: Axes, beamformers: Array) -> None:
-    power = np.sum(np.abs(beamformers) ** 2, axis=2)
-    shown = np.ma.masked_equal(power, 0)
+def _stream_map(axes: Axes, name: str, values: Array, block_size: int) -> None:
+    shown, top = np.ma.masked_equal(values, 0), values.max() or 1
     image = axes.imshow(
-        shown, aspect="auto", origin="lower", interpolation="nearest", vmin=0, vmax=power.max() or 1
+        shown, aspect="auto", origin="lower", interpolation="nearest", vmin=0, vmax=top
     )
-    axes.figure.colorbar(image, ax=axes, label="Power")
-    axes.set(title="Power by user and subcarrier", xlabel="Subcarrier", ylabel="User")
+    ticks = MaxNLocator("auto", integer=True) if values.dtype.kind == "i" else None
+    axes.figure.colorbar(image, ax=axes, label=name, ticks=ticks)
+    if block_size > 1 and values.shape[1] <= _MOST_LINES * block_size:
+        for first in range(block_size, values.shape[1], block_size):
+            axes.axvline(first - 0.5, color="grey", lw=0.5)
+    axes.set(title=f"{name} by user and subcarrier", xlabel="Subcarrier", ylabel="User")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
@@ -49,10 +62,16 @@ def _rates(axes: Axes, problem: Problem, rates: Array) -> None:
     if len(users := np.flatnonzero(problem.min_rates)):
         demands = problem.min_rates[users]
         axes.plot(users, demands, "_", color=COLOURS[1], ms=10, mew=2, label="demand")
+    if len(users := np.flatnonzero(problem.max_rates < np.inf)):
+        queues = problem.max_rates[users]
+        axes.plot(users, queues, "v", color=COLOURS[2], ms=4, label="queue")
+        # A queue far from running out would flatten the bars.
+        reach = 3 * max(rates.max(), problem.min_rates.max())
+        axes.set_ylim(0, 1.2 * max(reach / 3, queues[queues <= reach].max(initial=0)) or None)
     axes.set(title="Rates and demands", xlabel="User", ylabel="bps/Hz")
     axes.margins(y=0.15)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    axes.legend(ncols=2, loc="upper right")
+    axes.legend(ncols=3, loc="upper right")
 
 
 def _progress(axes: Axes, result: Result) -> None:

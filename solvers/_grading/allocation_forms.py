@@ -52,17 +52,19 @@ def _lists(problem: ScaledProblem, assignment: Any) -> Any:
     """Turn the two array forms of an assignment into lists of users."""
     if not isinstance(assignment, np.ndarray) or assignment.ndim != 2:
         return assignment
-    shape = problem.users, problem.subcarriers
+    lengths = problem.subcarriers, problem.blocks
+    shapes = [(problem.users, length) for length in lengths]
     if assignment.dtype == bool:
-        if assignment.shape != shape:
-            raise InputError(f"a mask must have shape {shape}, not {assignment.shape}")
+        if assignment.shape not in shapes:
+            wanted = " or ".join(map(str, dict.fromkeys(shapes)))
+            raise InputError(f"a mask must have shape {wanted}, not {assignment.shape}")
         return map(np.flatnonzero, assignment.T)
     numbers = numeric_array(assignment, "the assignment")
     if np.iscomplexobj(numbers) or np.any(numbers != numbers.round()):
         raise InputError("a matrix must list whole user numbers; beamformers need three axes")
     lists = [[int(k) for k in row if k != -1] for row in numbers]
-    if numbers.shape == shape and np.isin(numbers, (0, 1)).all():
-        if len(lists) != problem.subcarriers or any(len(set(row)) < len(row) for row in lists):
+    if numbers.shape in shapes and np.isin(numbers, (0, 1)).all():
+        if len(lists) not in lengths or any(len(set(row)) < len(row) for row in lists):
             return map(np.flatnonzero, numbers.T)
         raise InputError("this 0/1 matrix could be a mask or user numbers: give booleans or lists")
     return lists

@@ -28,7 +28,7 @@ class Measurement(NamedTuple):
     power: float
     violations: tuple[Violation, ...]
     largest_violation: float  # tolerated or not: share of the budget, or bps/Hz
-    sinr: Array  # (N, K), divided by any SNR gap
+    levels: Array | None  # (K, N): each stream's row of the table, from 1; 0 for none
 
 
 def measure(problem: ScaledProblem, beamformers: Array) -> Measurement:
@@ -52,7 +52,8 @@ def measure(problem: ScaledProblem, beamformers: Array) -> Measurement:
     largest = max(0.0, share - 1, float(shortfall.max()))
     violations += _broken_rules(problem, beamformers, interference)
     objective = float(problem.weights @ rates)
-    return Measurement(rates, objective, power, tuple(violations), largest, sinr)
+    levels = problem.curve.rows[problem.curve.level(sinr.T)] if problem.curve.stepped else None
+    return Measurement(rates, objective, power, tuple(violations), largest, levels)
 
 
 def is_zero_forcing(problem: ScaledProblem, beamformers: Array) -> bool:

@@ -25,14 +25,13 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
     if run.any_will_do and 0 <= bound < math.inf:
         bound = 0.0
     if (beamformers := _verified(problem, run, found)) is not None:
-        rates, objective, *_, sinr = measure(problem, beamformers)
+        rates, objective, *_, levels = measure(problem, beamformers)
         fields |= {"status": "feasible", "objective": objective, "rates": rates}
         fields |= {
             "beamformers": beamformers,
             "assignment": served(beamformers, problem.block_size),
+            "levels": levels,
         }
-        if problem.curve.stepped:
-            fields["levels"] = problem.curve.rows[problem.curve.level(sinr.T)]
         if objective > bound + 1e-6 * objective:
             log.warn("the allocation beats the bound by using the tolerances, so none is given")
             bound = math.inf
