@@ -80,7 +80,7 @@ class ScaledProblem:
     @cached_property
     def queued(self) -> Array:
         """Whether each user could run out of traffic, and lose by it."""
-        limited = (self.weights > 0) & (self.max_rates < np.inf)
+        limited = (self.weights > 0) & (self.max_rates > 0) & (self.max_rates < np.inf)
         limited[limited] = (
             self.curve.rate(self.snr[:, limited]).sum(axis=0) > self.max_rates[limited]
         )

@@ -25,7 +25,7 @@ import pyomo.environ as pyo
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._rates.curve import under_shannon
-from sdmaopt.models._rules import refuse_rules
+from sdmaopt.models._rules import BIG_M_TAKES, refuse_rules
 from sdmaopt.models._scaled import ScaledProblem, scaled
 
 __all__ = ["assignment", "build"]
@@ -36,7 +36,7 @@ _MAX_TERMS = 500_000
 def build(problem: Problem | ScaledProblem, strengthened: bool = True) -> pyo.ConcreteModel:
     """The unsolved model, strengthened or as printed."""
     problem = scaled(problem)
-    refuse_rules(problem.rules, "the big-M model", taken=("snr_gap_db",))
+    refuse_rules(problem.rules, "the big-M model", BIG_M_TAKES)
     terms = problem.users * problem.channels.size
     if terms > _MAX_TERMS:
         raise InputError(

@@ -22,6 +22,7 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._program import NamedProgram, maximise
 from sdmaopt.models._rates.curve import LN2
+from sdmaopt.models._rules import refuse_rules
 from sdmaopt.models._scaled import ScaledProblem, scaled
 
 __all__ = ["build"]
@@ -32,6 +33,7 @@ _MAX_ENTRIES = 20_000  # in all the determinants
 def build(problem: Problem | ScaledProblem) -> NamedProgram:
     """The unsolved problem. ``share`` has shape (N, K), and ``rate`` shape (K,)."""
     problem = scaled(problem)
+    refuse_rules(problem.rules, "the capacity model")
     groups, real_time = _groups(problem), problem.real_time
 
     share = cp.Variable(problem.snr.shape, nonneg=True, name="share")

@@ -1,4 +1,4 @@
-"""Power allocation for a fixed assignment: a convex problem in cvxpy.
+"""Power allocation for a fixed assignment: a convex problem or a knapsack, in cvxpy.
 
 With one share x_i of the budget for each stream i, of user k(i) and cost b_i::
 
@@ -10,6 +10,18 @@ With one share x_i of the budget for each stream i, of user k(i) and cost b_i::
 
 The rate limit is log2(1 + x / b), written so that solvers stay accurate at high SNR. The data
 are parameters: the problem compiles once and serves every assignment.
+
+**Rules.** Blocks and a largest set size restrict the assignment, and an SNR gap multiplies every
+cost. A cap C and queues Q add::
+
+                r_i ≤ C                                   rate_cap
+                Σ_{i: k(i) = k} r_i ≤ Q_k                 maximum_rate
+
+A table of thresholds t_l and rates ρ_l makes it a MILP, with a binary z for each level::
+
+                Σ_l z_il ≤ 1                              one_level_per_stream
+                x_i = Σ_l b_i t_l z_il                    power_for_level
+                r_i ≤ Σ_l ρ_l z_il                        rate_limit
 """
 
 from collections.abc import Iterable
@@ -21,24 +33,30 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
 from sdmaopt.models._rates.curve import under_shannon_split
-from sdmaopt.models._rules import refuse_rules
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import Sets, independent, pad, zero_force
 
 __all__ = ["build"]
 
+_OUT_OF_REACH = 2.0  # a share that stands for any over the budget, to keep the MILP well scaled
+
 
 def build(problem: Problem, assignment: Iterable[Iterable[int]]) -> NamedProgram:
-    """The unsolved problem for ``assignment``, one list of users per subcarrier.
+    """The unsolved problem for ``assignment``, one list of users per subcarrier or block.
 
-    Entry ``n * min(K, M) + j`` of ``share`` and ``rate`` is the j-th user on subcarrier n.
+    Entry ``n * S + j`` of ``share`` and ``rate`` is the j-th user on subcarrier n. S is the least
+    of K, M and ``max_set_size``.
     """
     view = scaled(problem)
-    _, sets = zero_force(view, pad(view, assignment))
-    if not independent(view, sets).all():
-        raise InputError(
-            f"the users on subcarrier {independent(view, sets).argmin()} are dependent"
-        )
+    members = pad(view, assignment)
+    if "max_set_size" in view.rules and members.shape[1] > view.width:
+        raise InputError(f"max_set_size: a set of {members.shape[1]} users is over {view.width}")
+    ordered = np.sort(members)
+    for n in np.flatnonzero((ordered != ordered[view.block_starts[view.block_of]]).any(axis=1)):
+        raise InputError(f"block_size: subcarrier {n} has other users than the first of its block")
+    _, sets = zero_force(view, members)
+    for n in view.block_starts[~independent(view, sets)]:
+        raise InputError(f"the users on subcarrier {n} are dependent")
     return PowerProgram(view).for_sets(sets, view.weights)
 
 
@@ -50,36 +68,55 @@ class PowerProgram:
 
     def for_sets(self, sets: Sets, weights: np.ndarray) -> NamedProgram:
         """Set the parameters. An unused entry is a stream of weight 0 that serves nobody."""
-        users = sets.members.ravel()
+        problem = self._problem
+        users = np.where(sets.cost < np.inf, sets.members, -1).ravel()
         cost = np.where(users >= 0, sets.cost.ravel(), 1.0)
+        needed = np.outer(sets.cost, problem.curve.thresholds[1:])
         set_parameters(
             self._model,
             cost=cost,
             log_cost=np.log(cost),
             weight=np.where(users >= 0, weights[users], 0.0),
-            serves=(self._problem.real_time[:, None] == users).astype(float),
+            serves=(problem.real_time[:, None] == users).astype(float),
+            drains=(_queued(problem)[:, None] == users).astype(float),
+            level_share=np.minimum(needed, _OUT_OF_REACH),
         )
         return self._model
 
 
 def _declare(problem: ScaledProblem) -> NamedProgram:
-    taken = "block_size", "max_set_size", "snr_gap_db"
-    refuse_rules(problem.rules, "the power model", taken)
     streams = problem.subcarriers * problem.width
-    real_time = problem.real_time
+    real_time, queued, curve = problem.real_time, _queued(problem), problem.curve
 
-    cost = cp.Parameter(streams, nonneg=True, name="cost")
-    log_cost = cp.Parameter(streams, name="log_cost")
     weight = cp.Parameter(streams, nonneg=True, name="weight")
 
     share = cp.Variable(streams, nonneg=True, name="share")
     rate = cp.Variable(streams, name="rate")
 
-    constraints = {
-        "rate_limit": under_shannon_split(rate, cost + share, log_cost, cp.log),
-        "power_budget": cp.sum(share) <= 1,
-    }
+    if curve.stepped:
+        shape = streams, len(curve.rates) - 1
+        level_share = cp.Parameter(shape, nonneg=True, name="level_share")
+        at_level = cp.Variable(shape, boolean=True, name="at_level")
+        constraints = {
+            "one_level_per_stream": cp.sum(at_level, axis=1) <= 1,
+            "power_for_level": share == cp.sum(cp.multiply(level_share, at_level), axis=1),
+            "rate_limit": rate <= at_level @ curve.rates[1:],
+        }
+    else:
+        cost = cp.Parameter(streams, nonneg=True, name="cost")
+        log_cost = cp.Parameter(streams, name="log_cost")
+        constraints = {"rate_limit": under_shannon_split(rate, cost + share, log_cost, cp.log)}
+    if "rate_cap" in problem.rules and curve.most < np.inf:
+        constraints["rate_cap"] = rate <= curve.most
+    constraints["power_budget"] = cp.sum(share) <= 1
     if len(real_time):
         serves = cp.Parameter((len(real_time), streams), nonneg=True, name="serves")
         constraints["minimum_rate"] = serves @ rate >= problem.min_rates[real_time]
+    if len(queued):
+        drains = cp.Parameter((len(queued), streams), nonneg=True, name="drains")
+        constraints["maximum_rate"] = drains @ rate <= problem.max_rates[queued]
     return maximise(weight @ rate, constraints)
+
+
+def _queued(problem: ScaledProblem) -> np.ndarray:
+    return np.flatnonzero(problem.max_rates < np.inf)

@@ -1,17 +1,23 @@
-"""The set model: the whole zero-forcing problem as a convex MINLP in Pyomo.
+"""The set model: the whole zero-forcing problem in Pyomo, as a convex MINLP or a MILP.
 
-The subcarrier Blocks with powers (see ``subcarrier``), joined by the two coupling rows::
+The subcarrier Blocks with powers (see ``subcarrier``), joined by the coupling rows::
 
     maximise    Σ_k c_k Σ_ns r_nsk                         weighted_sum_rate
     subject to  Σ_nsk x_nsk ≤ 1                            power_budget
                 Σ_ns r_nsk ≥ d_k                           minimum_rate
+                Σ_ns r_nsk ≤ Q_k                           maximum_rate
                 the constraints of every Block, with X = 1
+
+Q_k is a queue, where there is one. With a table of rates the model is linear. A stream's rate then
+comes in steps, so the sums above stand for the part of it that earns: ``total_rate``, which
+``rate_over_subcarriers`` keeps at or under what the streams carry.
 """
 
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from sdmaopt.models import _zero_forcing, subcarrier
 from sdmaopt.models._problem import Array, Problem
@@ -26,6 +32,7 @@ def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
     model = subcarrier.with_powers(problem, max_share=1.0)
     model.name = "set model"
     blocks = list(model.subcarrier.values())
+    queued = np.flatnonzero(problem.max_rates < np.inf).tolist()
     model.users = pyo.RangeSet(0, problem.users - 1)
     model.real_time_users = pyo.Set(initialize=problem.real_time.tolist())
 
@@ -35,11 +42,19 @@ def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
 
     @model.Constraint(model.users)
     def rate_over_subcarriers(m: Any, k: int) -> Any:
-        return m.total_rate[k] == sum(b.user_rate[k] for b in blocks if k in b.users)
+        carried = sum(b.user_rate[k] for b in blocks if k in b.users)
+        return m.total_rate[k] <= carried if k in queued else m.total_rate[k] == carried
 
     @model.Constraint(model.real_time_users)
     def minimum_rate(m: Any, k: int) -> Any:
         return m.total_rate[k] >= float(problem.min_rates[k])
+
+    if queued:
+        model.queued_users = pyo.Set(initialize=queued)
+
+        @model.Constraint(model.queued_users)
+        def maximum_rate(m: Any, k: int) -> Any:
+            return m.total_rate[k] <= float(problem.max_rates[k])
 
     model.power_over_subcarriers = pyo.Constraint(
         expr=model.total_power == sum(b.power for b in blocks)
@@ -53,7 +68,7 @@ def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
 
 
 def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
-    """The users on each subcarrier in a solved model."""
+    """The users on each subcarrier, or in each block, of a solved model."""
     return [
         list(block.members[subcarrier.chosen_set(block)]) for block in model.subcarrier.values()
     ]
@@ -64,8 +79,17 @@ def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
     view = scaled(problem)
     members = _zero_forcing.pad(view, assignment(model))
     shares = np.zeros(members.shape)
-    for n, block in model.subcarrier.items():
+    for n, number in enumerate(view.block_of.tolist()):
+        block = model.subcarrier[number]
         s = subcarrier.chosen_set(block)
         for slot, k in enumerate(block.members[s]):
-            shares[n, slot] = max(pyo.value(block.share[s, k]), 0.0)
+            if (stream := subcarrier.stream(view, s, k, n)) in block.streams:
+                shares[n, slot] = max(_value(block.share[stream]), 0.0)
     return _zero_forcing.beamformers(view, members, shares / max(shares.sum(), 1.0))
+
+
+def _value(share: Any) -> float:
+    """Of a variable, or of a sum over levels. Some solvers leave out variables that are 0."""
+    terms = generate_standard_repn(share)
+    pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+    return terms.constant + sum(factor * (variable.value or 0.0) for factor, variable in pairs)

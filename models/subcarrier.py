@@ -17,6 +17,24 @@ leaves one value f_s per set::
     subject to  Σ_s y_s = 1                                one_set_per_subcarrier
 
 Sets are numbered, and ``members[s]`` lists the users. Set 0 is empty. Dependent sets are left out.
+
+**Rules.** With blocks there is one Block for each, and x, r and b get the subcarrier n as a third
+index. A member whose cost is infinite on a subcarrier has no stream there. An SNR gap Γ multiplies
+every cost b. The other rules add::
+
+                Σ_s y_s = 1                                one_set_per_block
+                Σ_s |s| y_s ≤ S                            max_set_size
+                r_sk ≤ C y_s                               rate_cap
+
+Sets of more than S users are not even listed. A table of thresholds t_l and rates ρ_l puts a binary
+z for each level in place of x and r, and of the three constraints on them::
+
+                Σ_l z_skl ≤ y_s                            one_level_if_chosen
+                x_sk = b_sk Σ_l t_l z_skl                  share
+                r_sk = Σ_l ρ_l z_skl                       rate
+
+That is the convex hull of a Block's choices, so no formulation of it has a tighter relaxation. In
+the linear form, the cap and the table are inside f. A queue is priced like a demand, by a μ < 0.
 """
 
 from collections.abc import Mapping
@@ -25,10 +43,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from sdmaopt.models import _block_streams
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
-from sdmaopt.models._rates.curve import LN2, tangent, under_shannon
-from sdmaopt.models._rules import refuse_rules
+from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import Sets, all_sets, independent
 
@@ -43,9 +61,12 @@ def build(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel
 
     ``multipliers`` is ``{"power": λ, "rates": [μ per user]}``, as in a result.
     """
-    power_price, worth, constant = _prices(problem, multipliers)
-    # No stream takes more than its water level, so this cap X cuts off no optimum.
-    model = with_powers(scaled(problem), max_share=max(worth.max() / (power_price * LN2), 1e-9))
+    view = scaled(problem)
+    power_price, worth, constant = _prices(view, multipliers)
+    # No stream takes more than its water level, or than its top step earns. So this X cuts off
+    # no optimum.
+    reach = view.curve.most if view.curve.stepped else 1 / LN2
+    model = with_powers(view, max_share=max(worth.max() * reach / power_price, 1e-9))
     model.lagrangian = pyo.Objective(
         expr=constant
         + sum(
@@ -60,11 +81,12 @@ def build(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel
 
 def build_linear(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.ConcreteModel:
     """The Blocks with powers optimised out. The optimum is Φ at ``multipliers``."""
-    power_price, worth, constant = _prices(problem, multipliers)
     view = scaled(problem)
+    power_price, worth, constant = _prices(view, multipliers)
     blocks = LinearBlocks(view, constant)
     members, cost = blocks.table
-    blocks.set_values(view.curve.best_response(worth[members], cost, power_price)[1].sum(axis=-1))
+    values = view.curve.best_response(worth[members], cost, power_price)[1]
+    blocks.set_values(view.by_block(values.sum(axis=-1)))
     return blocks.model
 
 
@@ -83,7 +105,7 @@ class LinearBlocks:
         )
 
     def set_values(self, values: Array) -> None:
-        """Put in f, shape (N, sets)."""
+        """Put in f, shape (blocks, sets)."""
         for n, block in self.model.subcarrier.items():
             block.set_worth.store_values({s: float(values[n, s]) for s in block.sets})
 
@@ -95,14 +117,18 @@ def _blocks(problem: ScaledProblem, table: Sets) -> pyo.ConcreteModel:
     """What both forms share: the choice of one set."""
     usable = independent(problem, table)
     model = pyo.ConcreteModel("subcarrier subproblems")
-    model.subcarriers = pyo.RangeSet(0, len(table.cost) - 1)
+    model.subcarriers = pyo.RangeSet(0, problem.blocks - 1)
     model.subcarrier = pyo.Block(model.subcarriers)
     for n, block in model.subcarrier.items():
         block.sets = pyo.Set(initialize=np.flatnonzero(usable[n]).tolist())
         listed = {s: [k for k in table.members[n, s].tolist() if k >= 0] for s in block.sets}
         block.members = pyo.Set(block.sets, initialize=listed)
         block.choose = pyo.Var(block.sets, domain=pyo.Binary)
-        block.one_set_per_subcarrier = pyo.Constraint(expr=sum(block.choose.values()) == 1)
+        one_set = "one_set_per_subcarrier" if problem.block_size == 1 else "one_set_per_block"
+        block.add_component(one_set, pyo.Constraint(expr=sum(block.choose.values()) == 1))
+        if "max_set_size" in problem.rules:
+            size = sum(len(listed[s]) * block.choose[s] for s in block.sets)
+            block.max_set_size = pyo.Constraint(expr=size <= problem.width)
     return model
 
 
@@ -114,38 +140,36 @@ def with_powers(problem: ScaledProblem, max_share: float) -> pyo.ConcreteModel:
     # From the cap down to a quarter of an equal split among all streams.
     points = np.geomspace(max_share, min(max_share, 1.0) / (4 * table.cost[:, 0].size), tangents)
     for n, block in model.subcarrier.items():
-        _add_powers(block, table.cost[n], float(max_share), points.tolist())
+        _list_streams(block, problem, table, n)
+        if problem.curve.stepped:
+            _block_streams.on_a_table(block, problem.curve, float(max_share))
+        else:
+            _block_streams.on_shannons_curve(
+                block, problem.curve, float(max_share), points.tolist()
+            )
+        if "rate_cap" in problem.rules and problem.curve.most < np.inf:
+            _block_streams.add_cap(block, problem.curve.most)
+        _block_streams.add_totals(block)
     return model
 
 
-def _add_powers(block: pyo.Block, costs: Array, max_share: float, points: list[float]) -> None:
-    cost = {(s, k): float(costs[s, j]) for s in block.sets for j, k in enumerate(block.members[s])}
-    block.streams = pyo.Set(initialize=list(cost), dimen=2)
-    block.users = pyo.Set(initialize=sorted({k for _, k in cost}))
-    block.tangents = pyo.RangeSet(0, len(points) - 1)
+def stream(problem: ScaledProblem, s: int, k: int, n: int) -> tuple[int, ...]:
+    """The index, in its Block, of member k of set s on subcarrier n."""
+    return (s, k) if problem.block_size == 1 else (s, k, n)
+
+
+def _list_streams(block: pyo.Block, problem: ScaledProblem, table: Sets, number: int) -> None:
+    subcarriers = np.flatnonzero(problem.block_of == number).tolist()
+    cost = {
+        stream(problem, s, k, n): float(table.cost[n, s, slot])
+        for s in block.sets
+        for slot, k in enumerate(block.members[s])
+        for n in subcarriers
+        if table.cost[n, s, slot] < np.inf
+    }
+    block.streams = pyo.Set(initialize=list(cost), dimen=2 + (problem.block_size > 1))
+    block.users = pyo.Set(initialize=sorted({index[1] for index in cost}))
     block.cost = pyo.Param(block.streams, initialize=cost)
-
-    block.share = pyo.Var(block.streams, bounds=(0, max_share))
-    block.rate = pyo.Var(block.streams, domain=pyo.NonNegativeReals)
-
-    @block.Constraint(block.streams)
-    def power_only_if_chosen(b: Any, s: int, k: int) -> Any:
-        return b.share[s, k] <= max_share * b.choose[s]
-
-    @block.Constraint(block.streams)
-    def rate_limit(b: Any, s: int, k: int) -> Any:
-        return under_shannon(b.rate[s, k], b.share[s, k] / b.cost[s, k], pyo.log)
-
-    @block.Constraint(block.streams, block.tangents)
-    def perspective_cut(b: Any, s: int, k: int, t: int) -> Any:
-        intercept, slope = tangent(b.cost[s, k], points[t])
-        return LN2 * b.rate[s, k] <= intercept * b.choose[s] + slope * b.share[s, k]
-
-    block.power = pyo.Expression(expr=sum(block.share.values()))
-    block.user_rate = pyo.Expression(block.users, rule=lambda b, k: sum(b.rate[:, k]))
-    block.serves = pyo.Expression(
-        block.users, rule=lambda b, k: sum(b.choose[s] for s, j in b.streams if j == k)
-    )
 
 
 def chosen_set(block: pyo.Block) -> int:
@@ -154,17 +178,21 @@ def chosen_set(block: pyo.Block) -> int:
 
 
 def _table(problem: ScaledProblem) -> Sets:
-    refuse_rules(problem.rules, "the Blocks", taken=("max_set_size", "snr_gap_db"))
     return all_sets(problem, _MAX_SETS, "a model made of subcarrier Blocks")
 
 
-def _prices(problem: Problem, multipliers: Mapping[str, Any]) -> tuple[float, Array, float]:
-    """λP, c + μ, and the constant λP − μ·d of the dual function."""
+def _prices(problem: ScaledProblem, multipliers: Mapping[str, Any]) -> tuple[float, Array, float]:
+    """λP, c + μ, and the constant λP − μ·d of the dual function. A μ < 0 has Q for d."""
     if not isinstance(multipliers, Mapping) or set(multipliers) != {"power", "rates"}:
         raise InputError('multipliers must be {"power": λ, "rates": [μ per user]}')
     power = numeric_array(multipliers["power"], "λ")
     rates = numeric_array(multipliers["rates"], "μ")
-    if power.shape != () or power <= 0 or rates.shape != (problem.users,) or (rates < 0).any():
-        raise InputError(f"multipliers need one λ > 0 and {problem.users} values μ ≥ 0")
+    limited = problem.max_rates < np.inf
+    if power.shape != () or power <= 0 or rates.shape != limited.shape or any(rates[~limited] < 0):
+        raise InputError(
+            f"multipliers need one λ > 0 and {problem.users} values μ ≥ 0"
+            + "; only a user with a queue may have μ < 0" * bool(limited.any())
+        )
     power_price = float(power) * problem.power
-    return power_price, problem.weights + rates, power_price - float(rates @ problem.min_rates)
+    owed = rates @ np.where(rates < 0, problem.max_rates, problem.min_rates)
+    return power_price, problem.weights + rates, power_price - float(owed)

@@ -25,6 +25,7 @@ from sdmaopt.models import _duality
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._rates.curve import LN2
+from sdmaopt.models._rules import refuse_rules
 from sdmaopt.models._scaled import ScaledProblem, scaled
 from sdmaopt.models._zero_forcing import count_sets, scientific
 
@@ -36,6 +37,7 @@ _MAX_TERMS = 250_000
 def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
     """The unsolved model."""
     problem = scaled(problem)
+    refuse_rules(problem.rules, "the uplink model")
     gram = _gram_determinants(problem)
     model = pyo.ConcreteModel("uplink")
     model.subcarriers = pyo.RangeSet(0, problem.subcarriers - 1)

@@ -26,10 +26,14 @@ def model(
     from sdmaopt._formulations import catalogue
 
     if name is None:
-        rows = [[key, f.about, " ".join(f.formats)] for key, f in catalogue.FORMULATIONS.items()]
+        rows = [
+            [key, f.about, " ".join(f.formats) + "; with --mcs, .lp .mps" * f.linear_with_table]
+            for key, f in catalogue.FORMULATIONS.items()
+        ]
         show(Table("", ["name", "formulation", "exports"], rows, []), text_columns=3)
         return
-    catalogue.find(name, None if out is None else check_destination(out, SUFFIXES, [file]).suffix)
+    saved = None if out is None else check_destination(out, SUFFIXES, [file, flags["mcs"]])
+    catalogue.find(name, saved.suffix if saved else None, table=True)  # FILE may hold one
     problem, source = problem_from(file, flags)
     aside(source.notes)
     click.echo(formulation(name, problem, out, latex=latex, full=full), nl=False)

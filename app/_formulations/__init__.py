@@ -2,6 +2,7 @@
 
 from sdmaopt._files.disk import PathLike, check_destination, write_text
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._rules import in_words
 from sdmaopt.solvers._solve import check_problem
 from sdmaopt.solvers._summary import labelled
 
@@ -39,13 +40,13 @@ def formulation(
     check_problem(problem)
     saved = None if out is None else check_destination(out, SUFFIXES)
     suffix = saved.suffix.lower() if saved else None
-    built = catalogue.find(name, suffix).build(problem)
+    built = catalogue.find(name, suffix, problem.mcs is not None).build(problem)
     parts, notes = parts_of(built), []
     if saved and suffix in SOLVER_FORMATS:
         notes = export(built, saved)
     else:
         if suffix == ".tex" or latex:
-            text = as_latex(name, parts)
+            text = as_latex(name, parts, in_words(problem))
         else:
             text = as_text(name, parts, None if full or saved else _SHOWN)
         if not saved:

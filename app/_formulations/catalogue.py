@@ -21,10 +21,12 @@ from sdmaopt.models import (
 )
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._rules import refuse_rules, rules_of
 from sdmaopt.models._streams import served
 from sdmaopt.solvers._validation import suggest
 
 _LOGARITHMS = "it has logarithms, which only .nl can hold"
+_UNLESS_TABLE = f"{_LOGARITHMS}; with a table of rates (--mcs) it is linear"
 _CONIC = (
     "it is a cvxpy problem with exponential cones, which .lp and .mps cannot hold and cvxpy "
     "cannot write as .nl"
@@ -36,20 +38,30 @@ class Formulation(NamedTuple):
     build: Callable[[Problem], Any]
     formats: tuple[str, ...] = SOLVER_FORMATS
     why_not: str = ""
+    linear_with_table: bool = False  # so that it then has every format
+
+
+def _interference(problem: Problem) -> Any:
+    refuse_rules(rules_of(problem), "the model with interference")  # before the search for a start
+    return interference.build(problem, some_allocation(problem))
 
 
 FORMULATIONS = {
     "power": Formulation(
         "power allocation, for the best assignment found (cvxpy)",
-        lambda problem: power_allocation.build(problem, served(some_allocation(problem))),
+        lambda problem: power_allocation.build(
+            problem, served(some_allocation(problem), problem.block_size)
+        ),
         (),
-        _CONIC,
+        "it is a cvxpy problem, which has exponential cones unless there is a table of rates; "
+        "the model set can be exported",
     ),
     "subcarrier": Formulation(
         "subcarrier Blocks with powers as variables, at the best prices (Pyomo)",
         lambda problem: subcarrier.build(problem, some_multipliers(problem)),
         (".nl",),
-        _LOGARITHMS,
+        _UNLESS_TABLE,
+        linear_with_table=True,
     ),
     "subcarrier-linear": Formulation(
         "subcarrier Blocks with powers optimised out, at the best prices (Pyomo)",
@@ -72,14 +84,15 @@ FORMULATIONS = {
         "the big-M MINLP, strengthened (Pyomo)", big_m.build, (".nl",), _LOGARITHMS
     ),
     "set": Formulation(
-        "one binary per subcarrier and set, with perspective cuts (Pyomo)",
+        "one binary per subcarrier and set, with perspective cuts or a table's levels (Pyomo)",
         set_model.build,
         (".nl",),
-        _LOGARITHMS,
+        _UNLESS_TABLE,
+        linear_with_table=True,
     ),
     "interference": Formulation(
         "convex step of the problem with interference, around zero-forcing (cvxpy)",
-        lambda problem: interference.build(problem, some_allocation(problem)),
+        _interference,
         (),
         _CONIC,
     ),
@@ -95,11 +108,12 @@ FORMULATIONS = {
 }
 
 
-def find(name: str, suffix: str | None) -> Formulation:
-    """The formulation of this name, if it can be written with this suffix."""
+def find(name: str, suffix: str | None, table: bool) -> Formulation:
+    """The formulation of this name, if it can be written with this suffix, given a ``table``."""
     if not isinstance(name, str) or name not in FORMULATIONS:
         raise InputError(f"unknown model {name!r}; {suggest(str(name), FORMULATIONS)}")
     formulation = FORMULATIONS[name]
-    if suffix in SOLVER_FORMATS and suffix not in formulation.formats:
+    formats = SOLVER_FORMATS if table and formulation.linear_with_table else formulation.formats
+    if suffix in SOLVER_FORMATS and suffix not in formats:
         raise InputError(f"the model {name} cannot be written as {suffix}: {formulation.why_not}")
     return formulation

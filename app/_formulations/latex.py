@@ -15,6 +15,12 @@ _BLOCK = {
     "power_only_if_chosen": r"x_{nsk} \le X y_{ns}",
     "rate_limit": r"r_{nsk} \le \log_2(1 + x_{nsk} / b_{nsk})",
     "perspective_cut": r"r_{nsk} \le \alpha_{nskt} y_{ns} + \sigma_{nskt} x_{nsk}",
+    "one_set_per_block": r"\sum_s y_{ns} = 1, \text{ one $y$ for a whole block}",
+    "max_set_size": r"\sum_s |s|\, y_{ns} \le S",
+    "rate_cap": r"r_{nsk} \le C y_{ns}",
+    "at_level": r"z_{nskl} \in \{0, 1\}, \ x_{nsk} = b_{nsk} \sum_l t_l z_{nskl},"
+    r" \ r_{nsk} = \sum_l \rho_l z_{nskl}",
+    "one_level_if_chosen": r"\sum_l z_{nskl} \le y_{ns}",
 }
 _BIG_M = {
     "serve": r"\alpha_{kn} \in \{0, 1\}",
@@ -37,6 +43,11 @@ _FORMULAS = {
         "rate_limit": r"r_i \le \log_2(b_i + x_i) - \log_2 b_i",
         "power_budget": r"\sum_i x_i \le 1",
         "minimum_rate": r"\sum_{i : k(i) = k} r_i \ge d_k",
+        "maximum_rate": r"\sum_{i : k(i) = k} r_i \le Q_k",
+        "rate_cap": r"r_i \le C",
+        "at_level": r"z_{il} \in \{0, 1\}",
+        "one_level_per_stream": r"\sum_l z_{il} \le 1",
+        "power_for_level": r"x_i = b_i \sum_l t_l z_{il}",
     },
     "subcarrier": _BLOCK
     | {"lagrangian": _CONSTANT + r" + \sum_{n,s,k} ((c_k + \mu_k) r_{nsk} - \lambda P x_{nsk})"},
@@ -47,6 +58,20 @@ _FORMULAS = {
         "subcarrier_value": r"z_n \text{ free}",
         "dual_function": r"\min\ p - \sum_k q_k + \sum_n z_n",
         "cuts": r"z_{n(j)} \ge u_j - x_j p + \sum_k (r_{jk} / d_k) q_k",
+        "user_value": r"v_k \text{ free}",
+        "minimum_rate": r"v_k \ge -(d_k / Q_k) q_k",
+        "maximum_rate": r"v_k \ge -q_k",
+    },
+    "split-master": {
+        "budget_price": r"p = \lambda P \ge 0",
+        "rate_price": r"\mu_{kt} \ge 0, \text{ or} \ge -c_k \text{ with a queue}",
+        "seat_bonus": r"b_{kt} \text{ free}",
+        "user_value": r"v_k \text{ free}",
+        "subcarrier_value": r"z_n \text{ free}",
+        "dual_function": r"\min\ p + \sum_k v_k + \sum_n z_n",
+        "user_type": r"v_k \ge -\mu_{kt} \rho - b_{kt} m, \ m \in \{l_{kt}, h_{kt}\},"
+        r" \ \rho \in \{d_k, Q_k\}",
+        "cuts": r"z_{n(j)} \ge u_j - x_j p + \sum_{(k,t) \in j} (\mu_{kt} r_{jk} + b_{kt})",
     },
     "big-m-printed": _BIG_M,
     "big-m": _BIG_M
@@ -68,6 +93,7 @@ _FORMULAS = {
         "rate_over_subcarriers": r"R_k = \sum_{n,s} r_{nsk}",
         "power_over_subcarriers": r"T = \sum_{n,s,k} x_{nsk}",
         "minimum_rate": r"R_k \ge d_k",
+        "maximum_rate": r"R_k \le Q_k",
         "power_budget": r"T \le 1",
     },
     "interference": {
@@ -102,13 +128,30 @@ _FORMULAS = {
         "minimum_rate": r"r_k \ge d_k",
     },
 }
+# Where a model has the part that is named second, these formulas take the place of those above.
+_VARIANTS = {
+    ("power", "at_level"): {"rate_limit": r"r_i \le \sum_l \rho_l z_{il}"},
+    ("set", "maximum_rate"): {"rate_over_subcarriers": r"R_k \le \sum_{n,s} r_{nsk}"},
+    ("master", "user_value"): {
+        "demand_price": r"q_k = \mu_k d_k \ge 0, \text{ or } q_k = \mu_k Q_k \ge -c_k Q_k",
+        "dual_function": r"\min\ p - \sum_{Q_k = \infty} q_k + \sum_k v_k + \sum_n z_n",
+        "cuts": r"z_{n(j)} \ge u_j - x_j p + \sum_k r_{jk} \mu_k",
+    },
+}
+_UNDER_RULES = (
+    r"An SNR gap counts as noise. In the dual function, a queue $Q_k$ stands for $d_k$ where"
+    r" $\mu_k < 0$."
+)
 _ORDER = ("objective", "constraint", "variable", "binary")
 
 
-def as_latex(name: str, parts: list[Part]) -> str:
+def as_latex(name: str, parts: list[Part], rules: list[str]) -> str:
     """A whole document, with each formula beside its name in the code and its count."""
+    formulas = dict(_FORMULAS[name])
+    for part in parts:
+        formulas |= _VARIANTS.get((name, part.name), {})
     rows = [
-        rf"& {_FORMULAS[name][part.name]} && \texttt{{{latex_text(part.name)}}}\ ({part.size})"
+        rf"& {formulas[part.name]} && \texttt{{{latex_text(part.name)}}}\ ({part.size})"
         for kind in _ORDER
         for part in parts
         if part.kind == kind
@@ -121,6 +164,7 @@ def as_latex(name: str, parts: list[Part]) -> str:
         rf"\section*{{{latex_text(name)}}}",
         latex_text(f"Model: {FORMULATIONS[name].about}. Size: {size_line(parts)}."),
         "Power is in shares of the budget, and channels are scaled so that budget and noise are 1.",
+        *([latex_text(f"Rules: {', '.join(rules)}."), _UNDER_RULES] if rules else []),
         r"\begin{align*}",
         " \\\\\n".join(rows),
         r"\end{align*}",

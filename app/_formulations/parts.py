@@ -79,9 +79,11 @@ def _cvxpy_parts(model: NamedProgram) -> Iterator[Part]:
         lines = (f"{list(index)} = {value:g}" for index, value in values)
         yield Part("parameter", name, parameter.size, lines)
     for name, variable in program.var_dict.items():
-        yield Part(
-            "variable", name, variable.size, iter([">= 0" if variable.is_nonneg() else "free"])
-        )
+        if variable.attributes["boolean"]:
+            yield Part("binary", name, variable.size, iter(["0 or 1"]))
+        else:
+            domain = ">= 0" if variable.is_nonneg() else "free"
+            yield Part("variable", name, variable.size, iter([domain]))
     yield Part(
         "objective", "weighted_sum_rate", 1, iter([" ".join(str(program.objective).split())])
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,14 @@ from sdmaopt.models._problem import Array
 LN2 = math.log(2)
 _MET = 1 + 1e-11  # an SNR that is on a threshold meets it, however it was rounded
 _MARGIN = 1 + 3e-10  # over rounding, and within the tolerance on the budget
+
+
+class Step(NamedTuple):
+    """One row of a table, as one stream could use it."""
+
+    level: int
+    share: float
+    rate: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +70,12 @@ class RateCurve:
         if self.stepped:
             return self.rates[self.level(snr)]
         return np.log1p(snr if self.ceiling == math.inf else np.minimum(snr, self.ceiling)) / LN2
+
+    def steps_within(self, cost: float, share: float) -> list[Step]:
+        """The steps above 0 that a stream of this cost reaches with at most this share."""
+        reached = slice(1, int(self.level(np.array(share / cost))) + 1)
+        columns = self.rows[reached], cost * self.thresholds[reached], self.rates[reached]
+        return list(map(Step, *(column.tolist() for column in columns)))
 
     def with_margin(self, shares: Array, cost: Array) -> Array:
         """The shares to transmit. With a table, each is put just over its step's threshold."""

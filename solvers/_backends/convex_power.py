@@ -7,13 +7,15 @@ import numpy as np
 from sdmaopt.models import power_allocation
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import Allocation, allocate, water_fill
+from sdmaopt.models._rates.water_filling import Allocation, allocate, best_power
+from sdmaopt.models._rates.water_levels import BUDGET
 from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._streams import user_rates
+from sdmaopt.models._streams import per_user, user_rates
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
 
 _ACCURACY = 5e-7
+_LEAST_SECONDS = 0.5  # for a MILP, even when the time is up
 
 
 class ConvexPower:
@@ -24,9 +26,14 @@ class ConvexPower:
     """
 
     def __init__(
-        self, problem: ScaledProblem, solver: CvxpySolver, report: Callable[[str], None]
+        self,
+        problem: ScaledProblem,
+        solver: CvxpySolver,
+        report: Callable[[str], None],
+        remaining: Callable[[], float | None],
     ) -> None:
         self._problem, self._solver, self._report = problem, solver, report
+        self._remaining = remaining
         self._program = power_allocation.PowerProgram(problem)
 
     def __call__(self, sets: Sets) -> Allocation | None:
@@ -35,18 +42,43 @@ class ConvexPower:
         if exact is None or exact.objective == 0:
             return exact
         model = self._program.for_sets(sets, problem.weights / problem.weights.max())
+        left = self._remaining()
         try:
-            status = self._solver.solve(model.program)
+            status = self._solver.solve(model.program, left and max(left, _LEAST_SECONDS))
         except SolverError as error:
             self._report(str(error))
             return exact
-        shares = self._repair(sets, model.program.var_dict["share"].value)
+        variables = model.program.var_dict
+        if problem.curve.stepped:
+            shares = self._on_steps(sets, variables["at_level"].value)
+        else:
+            shares = self._repair(sets, variables["share"].value)
+        if problem.saturates:
+            shares = self._without_waste(sets, shares, exact.shares)
         rates = user_rates(problem, sets, shares)
         objective = float(problem.weights @ rates)
-        if not objective >= exact.objective * (1 - _ACCURACY):
+        feasible = not problem.curve.stepped or (
+            shares.sum() <= BUDGET and all(rates * BUDGET >= problem.min_rates)
+        )
+        if not (feasible and objective >= exact.objective * (1 - _ACCURACY)):
             self._report(f"{self._solver.name} gave an inaccurate answer with status {status}")
             return exact
         return Allocation(sets, shares, objective)
+
+    def _on_steps(self, sets: Sets, at_level: Array) -> Array:
+        """The exact shares of the levels that the solver took."""
+        snr = (at_level.round() @ self._problem.curve.thresholds[1:]).reshape(sets.cost.shape)
+        return snr * np.where(sets.cost < np.inf, sets.cost, 0.0)
+
+    def _without_waste(self, sets: Sets, shares: Array, exact: Array) -> Array:
+        """The model does not mind power that earns nothing. A user that has some gets less."""
+        problem = self._problem
+        (rates, power), (exact_rates, exact_power) = (
+            (user_rates(problem, sets, each), per_user(problem, sets.members, each))
+            for each in (shares, exact)
+        )
+        no_worse = (exact_rates >= rates * (1 - 1e-9)) | (problem.weights == 0)
+        return np.where((no_worse & (exact_power < power))[sets.members], exact, shares)
 
     def _repair(self, sets: Sets, returned: Array) -> Array:
         """Make the solver's point exactly feasible.
@@ -55,8 +87,9 @@ class ConvexPower:
         they fit the budget; rates are concave, so the demands stay met.
         """
         problem = self._problem
-        shares = np.where(sets.members >= 0, returned.reshape(sets.cost.shape), 0.0).clip(0, 1)
-        floors = water_fill(sets, np.zeros(problem.users), problem.min_rates)[0]
+        shares = np.where(sets.cost < np.inf, returned.reshape(sets.cost.shape), 0.0)
+        shares = shares.clip(0, np.minimum(problem.curve.ceiling * sets.cost, 1))
+        floors = best_power(problem.changed(weights=np.zeros(problem.users)), sets).shares
         short = user_rates(problem, sets, shares) < problem.min_rates
         shares = np.where(short[sets.members], floors, shares)
         if shares.sum() > max(1.0, floors.sum()):

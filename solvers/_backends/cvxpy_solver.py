@@ -1,7 +1,7 @@
 """Any solver that cvxpy knows, behind one small interface."""
 
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from importlib import metadata
 from typing import Any
@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from sdmaopt.models._errors import SolverError
+from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
 from sdmaopt.solvers._backends.interrupts import interrupted, pass_on_interrupt
 from sdmaopt.solvers._backends.refusal import Refusal
 
@@ -18,7 +19,11 @@ _HINTS = {
     "mosek": "pip install mosek, with a licence",
     "copt": "pip install coptpy, with a licence",
 }
-_DEFAULTS: dict[str, dict[str, Any]] = {"scs": {"eps_abs": 1e-8, "eps_rel": 1e-8}}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "scs": {"eps_abs": 1e-8, "eps_rel": 1e-8},
+    "highs": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "threads": 1},
+}
+_TIME_LIMITS = {"highs": "time_limit", "scip": "limits/time"}  # of the MILP solvers
 # Past this many parameter entries, compiling for re-use takes more memory than it saves time.
 _MAX_COMPILED_PARAMETERS = 3000
 # These solvers take Ctrl-C for themselves, and say so in their own status only.
@@ -34,21 +39,29 @@ def hint(name: str) -> str:
 
 
 class CvxpySolver:
-    """A named solver with its options. Refuses one that is unknown, missing or unsuitable."""
+    """A named solver with its options. Refuses one that is unknown, missing or unsuitable.
 
-    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+    It must take exponential cones, or with ``integer``, binary variables.
+    """
+
+    def __init__(self, name: str, options: Mapping[str, Any], integer: bool = False) -> None:
         self.name = name
         self._options = _DEFAULTS.get(name, {}) | dict(options)
         if name.upper() not in cp.settings.SOLVERS:
             raise Refusal.unknown(name, "cvxpy")
-        x = cp.Variable(2)
-        trial = cp.Problem(cp.Maximize(cp.log(x[0])), [cp.norm(x) <= 1])
+        x = cp.Variable(2, boolean=integer)
+        if integer:
+            trial = cp.Problem(cp.Maximize(x[0]), [cp.sum(x) <= 1])
+        else:
+            trial = cp.Problem(cp.Maximize(cp.log(x[0])), [cp.norm(x) <= 1])
         try:
             trial.get_problem_data(name.upper())
         except cp.SolverError:
             if name.upper() not in cp.installed_solvers():
                 raise Refusal.missing(name, hint(name)) from None
             reason = "unsuitable: it lacks exponential cones"
+            if integer:
+                reason = "unsuitable: with mcs the power model is a MILP, which highs can solve"
             raise Refusal(f"{name} is {reason}", reason) from None
         try:
             with suppress(cp.SolverError):  # not converging is reported where it matters
@@ -63,24 +76,27 @@ class CvxpySolver:
         except metadata.PackageNotFoundError:
             return "unknown"
 
-    def solve(self, program: cp.Problem) -> str:
+    def solve(self, program: cp.Problem, seconds: float | None = None) -> str:
         """Solve, and return cvxpy's status. Raises ``SolverError`` if there is no point."""
+        limited = seconds is not None and self.name in _TIME_LIMITS
         try:
-            self._call(program)
+            self._call(program, **({_TIME_LIMITS[self.name]: seconds} if limited else {}))
         except Exception as error:
             raise SolverError(f"{self.name} failed: {str(error).split('. Try')[0]}") from error
         if program.status not in cp.settings.SOLUTION_PRESENT:
             raise SolverError(f"{self.name} ended with status {program.status}")
         return program.status
 
-    def _call(self, program: cp.Problem) -> None:
+    def _call(self, program: cp.Problem, **limit: Any) -> None:
         large = sum(each.size for each in program.parameters()) > _MAX_COMPILED_PARAMETERS
-        settings = {"warm_start": False, "ignore_dpp": large} | self._options
+        settings = {"warm_start": False, "ignore_dpp": large} | limit | self._options
+        scheduler = own_scheduler if self.name == "highs" else nullcontext
         program.unpack_results = partial(self._unpack, program)
         try:
             while True:
                 try:
-                    with np.errstate(all="ignore"):  # an inaccurate point may leave a log's domain
+                    # An inaccurate point may leave a logarithm's domain.
+                    with np.errstate(all="ignore"), scheduler():
                         program.solve(solver=self.name.upper(), **settings)
                     return
                 except _CutShort:

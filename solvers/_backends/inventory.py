@@ -1,12 +1,13 @@
 """What is installed for each role, and how to get the rest."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import cvxpy
 
 from sdmaopt.solvers._backends.refusal import Refusal
-from sdmaopt.solvers._backends.roles import BUILT_IN, external_solver, package_version
+from sdmaopt.solvers._backends.roles import BUILT_IN, WITH_A_TABLE, external_solver, package_version
 
 _CONIC = ("clarabel", "ecos", "scs", "mosek", "copt")
 _LINEAR = ("highs", "glpk", "cbc", "scip", "gurobi", "cplex", "xpress")
@@ -17,6 +18,7 @@ _KNOWN = {
     "minlp": ("scip", "gurobi", "xpress", "baron", "couenne", "bonmin"),
     "local": _CONIC,
 }
+_FOR_TABLES = {"power": ("highs", "scip"), "minlp": ("highs", "glpk", "cbc")}
 
 
 class Entry(NamedTuple):
@@ -39,3 +41,7 @@ def inventory() -> Iterator[Entry]:
             except Refusal as refusal:
                 if name in known:
                     yield Entry(role, name, False, None, refusal.reason)
+        for name in _FOR_TABLES.get(role, ()):
+            with suppress(Refusal):  # another role's row says how to get it
+                version = external_solver(WITH_A_TABLE[role], name)[1]
+                yield Entry(role, name, True, version, "only with a table of rates (--mcs)")

@@ -10,6 +10,7 @@ from typing import Any
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import Allocation, allocate
+from sdmaopt.models._rules import BIG_M_TAKES, refuse_rules
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets, count_sets
 from sdmaopt.solvers._backends.highs_master import HighsMaster
@@ -28,6 +29,7 @@ BUILT_IN = {
     "local": {},
 }
 CVXPY_ROLES = ("power", "local")
+WITH_A_TABLE = {"power": "knapsack", "minlp": "milp"}  # these roles then meet a MILP
 _TABLE_UP_TO = 1000  # entries
 _DECLARATIVE = {
     "power_solver": "clarabel",
@@ -45,13 +47,13 @@ def external_solver(
 ) -> tuple[Any, str]:
     """A cvxpy or Pyomo solver that is installed and suits the role, and its version.
 
-    The role ``milp`` is that of ``minlp`` where the model is linear.
+    With a table of rates, ``minlp`` becomes the role ``milp``, and ``power`` becomes ``knapsack``.
     """
-    if role in CVXPY_ROLES:
+    if role in (*CVXPY_ROLES, "knapsack"):
         from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
 
-        conic = CvxpySolver(name, dict(options))
-        return conic, conic.version
+        named = CvxpySolver(name, dict(options), integer=role == "knapsack")
+        return named, named.version
     from sdmaopt.solvers._backends.pyomo_probes import suitable_solver
 
     solver = suitable_solver(role, name, dict(options))
@@ -62,7 +64,9 @@ class Roles:
     """The back ends of one run. ``used`` lists those that really ran, with their versions."""
 
     def __init__(self, config: Config, problem: ScaledProblem) -> None:
+        _check_rules(config, problem)
         self.config = _resolve(config, problem)
+        self._kinds = WITH_A_TABLE if problem.curve.stepped else {}
         self.used: dict[str, str] = {}
         needed = {"power", "subproblem"} | ({config.method} & set(BUILT_IN))
         if self.config.dual == "master" or config.method in ("minlp", "local"):
@@ -90,7 +94,10 @@ class Roles:
         return solver
 
     def power(
-        self, problem: ScaledProblem, warn: Callable[[str], None]
+        self,
+        problem: ScaledProblem,
+        warn: Callable[[str], None],
+        remaining: Callable[[], float | None],
     ) -> Callable[[Sets], Allocation | None]:
         if (solver := self.solver("power")) is None:
             return partial(allocate, problem)
@@ -100,7 +107,7 @@ class Roles:
             self.used["power_fallback"] = f"water-filling {package_version('sdmaopt')}"
             warn(f"{fault}; water-filling allocated that power instead")
 
-        return ConvexPower(problem, solver, report)
+        return ConvexPower(problem, solver, report, remaining)
 
     def subproblem(self, problem: ScaledProblem, must_stop: Callable[[], bool]) -> Subproblem:
         if (solver := self.solver("subproblem")) is not None:
@@ -132,7 +139,7 @@ class Roles:
                 raise InputError(f"{role}_options: {name} takes none; set {role}_solver as well")
             return None, package_version(BUILT_IN[role][name])
         try:
-            return external_solver(role, name, tuple(options.items()))
+            return external_solver(self._kinds.get(role, role), name, tuple(options.items()))
         except InputError as error:
             raise InputError(f"{role}_solver: {error} (see `sdmaopt solvers`)") from None
 
@@ -140,6 +147,13 @@ class Roles:
 def cores() -> int:
     """The cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _check_rules(config: Config, problem: ScaledProblem) -> None:
+    if config.method in ("local", "wmmse", "rzf"):
+        refuse_rules(problem.rules, f"{config.method}, which allows interference,")
+    if config.method == "minlp" and config.minlp_model != "set":
+        refuse_rules(problem.rules, "the big-M model", BIG_M_TAKES)
 
 
 def _resolve(config: Config, problem: ScaledProblem) -> Config:
@@ -156,7 +170,11 @@ def _resolve(config: Config, problem: ScaledProblem) -> Config:
         "dual": "subgradient" if by_steps else "master",
     }
     if config.declarative:
-        automatic = _DECLARATIVE
+        automatic = _DECLARATIVE | ({"power_solver": "highs"} if problem.curve.stepped else {})
+    # HiGHS is always installed. Options alone are for the usual default, SCIP.
+    named = "minlp_solver" in config.model_fields_set or config.minlp_options
+    if problem.curve.stepped and not named:
+        config = config.model_copy(update={"minlp_solver": "highs"})
     if problem.linear and "gap" not in config.model_fields_set:
         config = config.model_copy(update={"gap": LINEAR_GAP})
     return config.model_copy(

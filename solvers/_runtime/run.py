@@ -38,7 +38,7 @@ class Run:
     @cached_property
     def allocate(self) -> Callable[[Sets], Allocation | None]:
         """The configured power allocation."""
-        return self.roles.power(self.problem, self.log.warn)
+        return self.roles.power(self.problem, self.log.warn, lambda: self.clock.remaining)
 
     def findings(self, scope: Scope = Scope.ZERO_FORCING) -> Findings:
         """An empty record for this run's method to fill and return."""
