@@ -28,6 +28,7 @@ METHODS = (
     "local",
     "sus",
     "greedy",
+    "guss",
     "wmmse",
     "rzf",
 )

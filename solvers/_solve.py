@@ -28,6 +28,7 @@ _MODULES = {
     "local": "local",
     "sus": "baselines",
     "greedy": "baselines",
+    "guss": "baselines",
     "wmmse": "precoders",
     "rzf": "precoders",
 }

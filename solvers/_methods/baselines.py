@@ -1,132 +1,119 @@
-"""Two published user-selection heuristics, each followed by a repair step for demands.
+"""The baselines: a published rule picks each block's users, and a repair step serves demands.
 
-``sus`` is the semi-orthogonal user selection of Yoo and Goldsmith (2006). ``greedy`` is the
-zero-forcing with selection of Dimić and Sidiropoulos (2005). Both treat each subcarrier alone,
-with an equal part of the budget, and are extended here to weights.
+Blocks are taken in order. Each gets an equal part of the budget for its subcarriers, and what it
+carries leaves the queues. The power is then allocated afresh, for all blocks together.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import water_fill
-from sdmaopt.models._rules import refuse_rules
+from sdmaopt.models._rates.water_filling import best_power, water_fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._streams import per_user, user_rates
-from sdmaopt.models._zero_forcing import DEAD_SNR, Sets, invert, pad, zero_force
+from sdmaopt.models._ties import TOLERANCE, ranked
+from sdmaopt.models._zero_forcing import Sets, invert_sets, pad, zero_force
 from sdmaopt.solvers._methods.graded import graded
+from sdmaopt.solvers._methods.selection import Block, greedy, guss, sus
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
-_SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that SUS lets pass
+_SELECTIONS = {"sus": sus, "greedy": greedy, "guss": guss}
+_NEW_SEATS, _OWN_SEATS = 8, 4  # a user's strongest blocks that are tried, without it and with it
+_CHECKED = 3  # moves that look best on the smooth curve, once the demands are met
 
 
 def solve(run: Run, found: Findings) -> Outcome:
-    found.offer(run.allocate(choose_sets(run, sus if run.config.method == "sus" else greedy)))
+    found.offer(run.allocate(choose_sets(run, _SELECTIONS[str(run.config.method)])))
     run.log.step("heuristic", found)
     return graded(run, found, "heuristic")
 
 
-def choose_sets(run: Run, select: Callable[[ScaledProblem, int], list[int]]) -> Sets:
-    """A rule's set for each subcarrier, repaired for the demands."""
+def choose_sets(run: Run, select: Callable[[Block], list[int]]) -> Sets:
+    """A rule's set for each block, repaired for the demands. Late blocks may stay empty."""
     problem = run.problem
-    refuse_rules(problem.rules, str(run.config.method), taken=("max_set_size", "snr_gap_db"))
-    lists = [
-        [] if run.clock.must_stop() else select(problem, n) for n in range(problem.subcarriers)
-    ]
-    sets = zero_force(problem, pad(problem, lists))[1]
-    _repair(run, sets)
-    return sets
-
-
-def sus(problem: ScaledProblem, n: int) -> list[int]:
-    """Take the best user by its projected channel, and drop those too parallel to that."""
-    channel, snr = problem.channels[n], problem.snr[n]
-    residual = channel.copy()
-    chosen: list[int] = []
-    candidates = (snr > DEAD_SNR) & (problem.weights > 0)
-    parts = problem.subcarriers * problem.width
-    while len(chosen) < problem.width:
-        gain = np.sum(np.abs(residual) ** 2, axis=1)
-        candidates &= gain > 1e-12 * snr
-        if not candidates.any():
+    waiting, lists = problem.max_rates.copy(), [list[int]() for _ in range(problem.blocks)]
+    for number in range(problem.blocks):
+        if run.clock.must_stop():
             break
-        user = int(
-            np.where(candidates, problem.weights * problem.curve.rate(gain / parts), -1).argmax()
-        )
-        chosen.append(user)
-        direction = residual[user] / np.sqrt(gain[user])
-        candidates &= np.abs(channel @ direction.conj()) < _SEMI_ORTHOGONAL * np.sqrt(snr)
-        candidates[user] = False
-        residual -= np.outer(residual @ direction.conj(), direction)
-    return chosen
+        block = Block(problem, number, waiting, run.clock.must_stop)
+        users = lists[number] = select(block)
+        if (waiting[users] < np.inf).any():
+            left = waiting[users] - block.rates(users)
+            waiting[users] = np.where(left >= TOLERANCE * problem.max_rates[users], left, 0.0)
+    return _repaired(run, zero_force(problem, pad(problem, lists))[1])
 
 
-def greedy(problem: ScaledProblem, n: int) -> list[int]:
-    """Add the user that raises the water-filled weighted rate most, while one does."""
-    chosen: list[int] = []
-    best, no_demands = 0.0, np.zeros(problem.users)
-    while len(chosen) < problem.width:
-        trials = np.array([[*chosen, k] for k in range(problem.users) if k not in chosen])
-        costs = invert(problem.channels[n, trials])[1] * problem.subcarriers
-        merits = [
-            water_fill(Sets(*trial), problem.weights, no_demands)[1]
-            for trial in zip(trials, costs, strict=True)
-        ]
-        if max(merits) <= best:
-            break
-        best, chosen = max(merits), trials[np.argmax(merits)].tolist()
-    return chosen
-
-
-def _repair(run: Run, sets: Sets) -> None:
-    """Seat users who fall short on more subcarriers, changing ``sets`` in place.
+def _repaired(run: Run, sets: Sets) -> Sets:
+    """Seat users who fall short in more blocks.
 
     Each move is for the user whose demand takes the most power. Moves go on while the demands
     cannot be met, and then while they raise the objective.
     """
     problem = run.problem
-    merit = water_fill(sets, problem.weights, problem.min_rates)[1]
+    if not len(problem.real_time):
+        return sets
+    merit = best_power(problem, sets, thorough=False).merit
     while not run.clock.must_stop():
-        for user in _neediest(problem, sets):
-            gain, move = _best_move(run, sets, user)
-            if move and gain > merit + 1e-9 * abs(merit):
-                merit, (n, members, cost) = gain, move
-                sets.members[n], sets.cost[n] = members, cost
+        for changed in _candidates(run, sets, _CHECKED if merit >= 0 else None):
+            gain = best_power(problem, changed, merit, thorough=False).merit
+            if gain > merit + TOLERANCE * abs(merit):
+                merit, sets = gain, changed
                 run.log.count(iterations=1)
                 break
         else:
-            return
+            break
+    return sets
+
+
+def _candidates(run: Run, sets: Sets, most: int | None) -> Iterator[Sets]:
+    """For each needy user in turn, its best moves. On Shannon's curve the first is the best."""
+    problem = run.problem
+    factor, ceiling = problem.curve.smooth
+    users = problem.weights, problem.min_rates, problem.max_rates
+    for user in _neediest(problem, sets):
+        moves, merits = [], []
+        for move in _moves(problem, sets, user):
+            if run.clock.must_stop():
+                return
+            members, cost = _seated(problem, sets, *move)
+            if np.isfinite(cost[(problem.block_of == move[0])[:, None] & (members == user)]).any():
+                moves.append(move)
+                merits.append(water_fill(Sets(members, factor * cost), *users, ceiling)[1])
+        for i in ranked(-np.array(merits))[: most if problem.curve.stepped else 1]:
+            if run.clock.must_stop():
+                return
+            yield _seated(problem, sets, *moves[i])
 
 
 def _neediest(problem: ScaledProblem, sets: Sets) -> Array:
-    """The users whose demands plain water-filling misses, by falling power to meet them."""
+    """The users whose demands the best power would miss, by falling power to meet them."""
     zeros = np.zeros(problem.users)
-    shares = water_fill(sets, problem.weights, zeros)[0]
-    rates = user_rates(problem, sets, shares)
+    shares = best_power(problem.changed(min_rates=zeros), sets, thorough=False).shares
+    short = np.flatnonzero(user_rates(problem, sets, shares) < problem.min_rates * (1 - 1e-12))
     need = per_user(problem, sets.members, water_fill(sets, zeros, problem.min_rates)[0])
-    short = np.flatnonzero(rates < problem.min_rates)
-    return short[np.argsort(-np.where(need > 0, need, np.inf)[short], kind="stable")]
+    return short[ranked(-np.where(need > 0, need, np.inf)[short])]
 
 
-def _best_move(run: Run, sets: Sets, user: int) -> tuple[float, tuple[int, Array, Array] | None]:
-    """Try the user in each seat of its strongest subcarriers, and with each neighbour gone."""
-    problem = run.problem
-    best, move = -np.inf, None
-    present = (sets.members == user).any(axis=1)
-    strongest = np.argsort(-problem.snr[:, user], kind="stable")
-    for n in [*strongest[~present[strongest]][:8], *strongest[present[strongest]][:4]]:
-        others = [k for k in sets.members[n].tolist() if k not in (-1, user)]
+def _moves(problem: ScaledProblem, sets: Sets, user: int) -> Iterator[tuple[int, list[int]]]:
+    """The user in each seat of its strongest blocks, and with each neighbour gone."""
+    members = sets.members[problem.block_starts]
+    present = (members == user).any(axis=1)
+    strongest = ranked(-problem.by_block(problem.snr[:, user]))
+    new, own = strongest[~present[strongest]], strongest[present[strongest]]
+    for block in [*new[:_NEW_SEATS], *own[:_OWN_SEATS]]:
+        others = [k for k in members[block].tolist() if k not in (-1, user)]
         for leaving in [None, *others]:
-            trial = [k for k in others if k != leaving] + [user]
-            if len(trial) > problem.width:
-                continue
-            changed = Sets(sets.members.copy(), sets.cost.copy())
-            changed.members[n], changed.cost[n] = -1, np.inf
-            changed.members[n, : len(trial)] = trial
-            changed.cost[n, : len(trial)] = invert(problem.channels[n, trial])[1]
-            merit = water_fill(changed, problem.weights, problem.min_rates)[1]
-            if merit > best and np.isfinite(changed.cost[n, 0]):
-                best, move = merit, (n, changed.members[n], changed.cost[n])
-    return best, move
+            if len(trial := [k for k in others if k != leaving] + [user]) <= problem.width:
+                yield block, trial
+
+
+def _seated(problem: ScaledProblem, sets: Sets, block: int, users: list[int]) -> Sets:
+    """A copy in which this block has these users."""
+    own = slice(block * problem.block_size, (block + 1) * problem.block_size)
+    members, cost = sets.members.copy(), sets.cost.copy()
+    members[own], cost[own] = -1, np.inf
+    members[own, : len(users)] = users
+    cost[own, : len(users)] = invert_sets(problem, problem.channels[own, users])[1]
+    return Sets(members, cost)

@@ -12,7 +12,8 @@ from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import DEAD_SNR
 from sdmaopt.solvers._grading.feasibility import measure
-from sdmaopt.solvers._methods.baselines import choose_sets, greedy
+from sdmaopt.solvers._methods.baselines import choose_sets
+from sdmaopt.solvers._methods.selection import greedy
 from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 

@@ -1,0 +1,145 @@
+"""Published rules for choosing the users of one block, extended to weights and to our rules.
+
+``sus`` is the semi-orthogonal user selection of Yoo and Goldsmith (2006). ``greedy`` is the
+zero-forcing with selection of Dimić and Sidiropoulos (2005). ``guss`` is the greedy user selection
+with swap of Huang, Yin, Wu and Leung (arXiv:1206.6217). Ties go to the lower user number.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._rates.curve import RateCurve
+from sdmaopt.models._rates.water_filling import water_fill
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._ties import TOLERANCE, first_best
+from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION, Sets, invert_sets
+
+_SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that SUS lets pass
+_THRIFT = 1e-6  # what spare power is worth, relatively: it settles ties at a cap or a queue
+
+Move = tuple[float, list[int]]  # a set's merit, and the set
+
+
+class Block:
+    """One block alone, with its part of the budget and the traffic that is still ``waiting``.
+
+    A table of rates is judged by the smooth curve that fits it.
+    """
+
+    def __init__(
+        self, problem: ScaledProblem, number: int, waiting: Array, must_stop: Callable[[], bool]
+    ) -> None:
+        own = slice(number * problem.block_size, (number + 1) * problem.block_size)
+        self.problem, self.waiting, self.must_stop = problem, waiting, must_stop
+        self.channels, self.snr = problem.channels[own], problem.snr[own]
+        self.wanted = (problem.weights > 0) & (waiting > 0) & (self.snr > DEAD_SNR).any(axis=0)
+        factor, ceiling = problem.curve.smooth
+        self.curve, self.dearness = RateCurve(ceiling), factor * problem.subcarriers / len(self.snr)
+
+    def costs(self, users: list[int]) -> Array:
+        """Shape (subcarriers, users)."""
+        return invert_sets(self.problem, self.channels[:, users])[1]
+
+    def merit(self, users: list[int], costs: Array) -> float:
+        shares, merit = self._fill(users, costs)
+        return merit * (1 + _THRIFT * (1 - shares.sum()))
+
+    def rates(self, users: list[int]) -> Array:
+        costs = self.costs(users)
+        return self.curve.rate(self._fill(users, costs)[0] / costs / self.dearness).sum(axis=0)
+
+    def _fill(self, users: list[int], costs: Array) -> tuple[Array, float]:
+        seats = np.tile(np.arange(len(users)), (len(costs), 1))
+        data = self.problem.weights[users], np.zeros(len(users)), self.waiting[users]
+        return water_fill(Sets(seats, costs * self.dearness), *data, self.curve.ceiling)[:2]
+
+    def additions(self, users: list[int]) -> Iterator[Move]:
+        """The set with each other user added, until the time is up."""
+        others = np.setdiff1d(np.flatnonzero(self.wanted), users)
+        if len(users) < self.problem.width and not self.must_stop():
+            for k, costs in zip(others.tolist(), self._costs_with(users, others), strict=True):
+                if self.must_stop():
+                    return
+                yield self.merit([*users, k], costs), [*users, k]
+
+    def _costs_with(self, users: list[int], others: Array) -> Array:
+        """Shape (others, subcarriers, users + 1), by a rank-one update for each newcomer."""
+        rest, snr = self.channels[:, others], np.maximum(self.snr[:, others, None], DEAD_SNR)
+        costs = leak = np.empty((*rest.shape[:2], 0))
+        if users:
+            directions, costs = invert_sets(self.problem, self.channels[:, users])
+            costs, leak = costs[:, None], np.abs(rest @ directions.swapaxes(1, 2)) ** 2
+            lengths = np.sqrt(np.maximum(self.snr[:, users, None], DEAD_SNR))
+            _, singular, right = np.linalg.svd(self.channels[:, users] / lengths, False)
+            span = right * (singular**2 * MAX_INFLATION > 1)[..., None]
+            rest = rest - rest @ span.conj().swapaxes(1, 2) @ span
+        gain, least = np.sum(np.abs(rest) ** 2, axis=2, keepdims=True), snr / MAX_INFLATION
+        usable, gain = (gain > least) & (snr > DEAD_SNR), np.maximum(gain, least)
+        grown = costs * (1 + np.where(leak > least, leak, 0.0) / gain)
+        return np.concatenate([grown, np.where(usable, 1 / gain, np.inf)], axis=2).swapaxes(0, 1)
+
+
+def sus(block: Block) -> list[int]:
+    """Take the best user by its projected channel, and drop those too parallel to that."""
+    problem, strength = block.problem, block.snr.sum(axis=0)
+    residual, candidates = block.channels.copy(), block.wanted.copy()
+    parts = block.dearness * len(residual) * problem.width
+    chosen: list[int] = []
+    while len(chosen) < problem.width and not block.must_stop():
+        gain = np.sum(np.abs(residual) ** 2, axis=2)
+        gain[gain <= 1e-12 * block.snr] = 0.0
+        candidates &= gain.any(axis=0)
+        if not candidates.any():
+            break
+        earned = np.minimum(block.curve.rate(gain / parts).sum(axis=0), block.waiting)
+        earned += _THRIFT * RateCurve().rate(gain / parts).sum(axis=0)
+        user = first_best(np.where(candidates, problem.weights * earned, -1))
+        chosen.append(user)
+        length = np.sqrt(np.where(gain[:, user] > 0, gain[:, user], np.inf))
+        direction = (residual[:, user] / length[:, None])[:, None]
+        along = residual @ direction.conj().swapaxes(1, 2)
+        parallel = np.sum(np.abs(along) ** 2, axis=(0, 2))
+        candidates &= parallel < _SEMI_ORTHOGONAL**2 * (1 - TOLERANCE) * strength
+        residual -= along * direction
+    return chosen
+
+
+def greedy(block: Block) -> list[int]:
+    """Add the user that raises the water-filled weighted rate most, while one does."""
+    return _climb(block, [Block.additions])
+
+
+def guss(block: Block) -> list[int]:
+    """Add users as ``greedy`` does. Where none helps, delete one; failing that, swap one."""
+    return _climb(block, [Block.additions, _deletions, _swaps])
+
+
+def _climb(block: Block, kinds: list[Callable[[Block, list[int]], Iterator[Move]]]) -> list[int]:
+    """Make the best move of the first kind that has one which helps, until none has."""
+    best = 0.0
+    chosen: list[int] = []
+    while True:
+        for kind in kinds:
+            if moves := [move for move in kind(block, chosen) if move[0] > best * (1 + TOLERANCE)]:
+                best, chosen = moves[first_best(np.array([merit for merit, _ in moves]))]
+                break
+        else:
+            return chosen
+
+
+def _without_each(users: list[int]) -> Iterator[list[int]]:
+    """The highest number leaves first."""
+    return ([k for k in users if k != leaving] for leaving in sorted(users, reverse=True))
+
+
+def _deletions(block: Block, users: list[int]) -> Iterator[Move]:
+    for rest in _without_each(users):
+        if rest and not block.must_stop():
+            yield block.merit(rest, block.costs(rest)), rest
+
+
+def _swaps(block: Block, users: list[int]) -> Iterator[Move]:
+    for rest in _without_each(users):
+        yield from block.additions(rest)
