@@ -1,24 +1,38 @@
 """Every method against independent enumeration, on seeded awkward problems.
 
-python scripts/soak.py [--problems 5000] [--first 0] [--method NAME ...]
+python scripts/soak.py [--problems 5000] [--first 0] [--family NAME ...] [--method NAME ...]
+
+Each seed gives one problem of each family: ``plain`` has no rules, ``rules`` has any of them, and
+in ``crowded`` every user has a demand.
 """
 
 import argparse
+import contextlib
 import faulthandler
+import itertools
 import multiprocessing
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import sdmaopt
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import rules_truth
 import truth
 
-METHODS = {
+FAMILIES = {
+    "plain": (truth.awkward_problem, truth.optimum),
+    "rules": (rules_truth.ruled_problem, rules_truth.optimum),
+    "crowded": (rules_truth.crowded_problem, rules_truth.optimum),
+}
+METHODS: dict[str, dict[str, Any]] = {
     "branch-and-price": {},
+    "split-counts": {"method": "branch-and-price", "diagnose": False},
+    "declarative": {"method": "branch-and-price", "declarative": True, "diagnose": False},
     "enumerate": {},
     "dual-feasible": {},
     "weight-adjust": {},
@@ -26,20 +40,31 @@ METHODS = {
     "local": {"starts": 1, "iterations": 10},
     "sus": {},
     "greedy": {},
+    "guss": {},
 }
-EXACT = ("branch-and-price", "enumerate")
+EXACT = ("branch-and-price", "split-counts", "declarative", "enumerate")
 HANG_SECONDS = 200
 
 
-def examine(seed: int, methods: list[str]) -> list[tuple[str, str, list[str]]]:
+def is_run(method: str, family: str, seed: int) -> bool:
+    if method == "local":  # it takes no rule
+        return family == "plain"
+    slow = method == "declarative" or (family == "crowded" and method in ("enumerate", "minlp"))
+    return not slow or seed % 5 == 0
+
+
+def examine(task: tuple[int, str], methods: list[str]) -> list[tuple[str, str, list[str]]]:
     """Each method's status and faults on one problem."""
     faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
-    problem = truth.awkward_problem(seed)
-    best = truth.optimum(problem)
+    seed, family = task
+    draw, optimum = FAMILIES[family]
+    best = optimum(problem := draw(seed))
     outcomes = []
-    for method in methods:
+    for method in (method for method in methods if is_run(method, family, seed)):
+        splitting = method == "split-counts"
         try:
-            result = sdmaopt.solve(problem, method, **METHODS[method])
+            with rules_truth.splitting_at_once() if splitting else contextlib.nullcontext():
+                result = sdmaopt.solve(problem, **{"method": method} | METHODS[method])
         except Exception as error:
             outcomes.append((method, "crash", [repr(error)]))
             continue
@@ -48,6 +73,7 @@ def examine(seed: int, methods: list[str]) -> list[tuple[str, str, list[str]]]:
             faults.append(f"no proof: {result.stop_reason}")
         if method == "local" and best and (result.objective or 0) < best * (1 - 1e-4):
             faults.append("worse than zero-forcing")
+        faults += [warning for warning in result.warnings if "spoiled" in warning]
         outcomes.append((method, result.status, faults))
     faulthandler.cancel_dump_traceback_later()
     return outcomes
@@ -55,25 +81,28 @@ def examine(seed: int, methods: list[str]) -> list[tuple[str, str, list[str]]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=5000)
+    parser.add_argument("--problems", type=int, default=5000, help="of each family")
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--family", action="append", choices=FAMILIES)
     parser.add_argument("--method", action="append", choices=METHODS)
+    parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     methods = arguments.method or list(METHODS)
     seeds = range(arguments.first, arguments.first + arguments.problems)
+    tasks = list(itertools.product(seeds, arguments.family or FAMILIES))
     statuses: dict[str, Counter[str]] = {method: Counter() for method in methods}
     failed = 0
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        examined = pool.map(partial(examine, methods=methods), seeds)
-        for seed, outcomes in zip(seeds, examined, strict=True):
+    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
+        examined = pool.map(partial(examine, methods=methods), tasks)
+        for (seed, family), outcomes in zip(tasks, examined, strict=True):
             for method, status, faults in outcomes:
                 statuses[method][status] += 1
                 failed += bool(faults)
                 if faults:
-                    print(f"seed {seed}, {method}: {'; '.join(faults)}", flush=True)
+                    print(f"{family} seed {seed}, {method}: {'; '.join(faults)}", flush=True)
     for method, counts in statuses.items():
         print(f"{method}: {dict(sorted(counts.items()))}")
-    print(f"{len(seeds)} problems, {failed} faulty results")
+    print(f"{len(tasks)} problems, {failed} faulty results")
     return int(failed > 0)
 
 

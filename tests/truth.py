@@ -92,11 +92,43 @@ def optimum(problem):
     return best if best > 1e-60 else 0.0
 
 
-def achieved_rates(problem, beamformers):
-    heard = np.abs(np.einsum("knm,jnm->knj", problem.channel, beamformers)) ** 2 / problem.noise
+def stream_rates(problem, beamformers):
+    """What each user's stream carries on each subcarrier. A threshold has no tolerance."""
+    channel = problem.channel.astype(np.clongdouble)
+    heard = np.abs(np.einsum("knm,jnm->knj", channel, beamformers)) ** 2 / problem.noise
     own = np.eye(problem.users, dtype=bool)[:, None]
     sinr = np.where(own, heard, 0).sum(axis=2) / (1 + np.where(own, 0, heard).sum(axis=2))
-    return np.log1p(sinr).sum(axis=1) / np.log(2)
+    sinr /= 10 ** (problem.snr_gap_db / 10)
+    rates = np.log1p(sinr) / np.log(2)
+    if problem.mcs is not None:
+        rates = np.max([rate * (sinr >= 10 ** (least / 10)) for least, rate in problem.mcs], axis=0)
+    return np.minimum(rates, problem.rate_cap or np.inf).astype(float)
+
+
+def achieved_rates(problem, beamformers):
+    return np.minimum(stream_rates(problem, beamformers).sum(axis=1), problem.max_rates)
+
+
+def broken_rules(problem, result):
+    """The rules on sets, and what a result says of its streams."""
+    for first in range(0, problem.subcarriers, problem.block_size):
+        block = slice(first, first + problem.block_size)
+        users = np.flatnonzero(result.beamformers[:, block].any(axis=(1, 2)))
+        if len(users) > min(problem.antennas, problem.max_set_size or np.inf):
+            yield "a set is too large"
+        if any(list(listed) != users.tolist() for listed in result.assignment[block]):
+            yield "wrong assignment"
+        channel, beams = problem.channel[users, block], result.beamformers[users, block]
+        heard = np.abs(np.einsum("knm,jnm->knj", channel, beams))
+        most = np.einsum("kn,jn->knj", *(np.linalg.norm(each, axis=2) for each in (channel, beams)))
+        if np.any((heard > 1e-9 * most) & ~np.eye(len(users), dtype=bool)[:, None]):
+            yield "a member is not nulled"
+    if (result.levels is None) != (problem.mcs is None):
+        yield "levels without a table, or the reverse"
+    elif problem.mcs is not None:
+        named = np.minimum(np.append(0, problem.mcs[:, 1]), problem.rate_cap or np.inf)
+        if not np.array_equal(named[result.levels], stream_rates(problem, result.beamformers)):
+            yield "wrong levels"
 
 
 def faults(problem, result, best):
@@ -113,6 +145,10 @@ def faults(problem, result, best):
             found.append("wrong objective")
         if zero_forcing and (best is None or result.objective > best * (1 + 1e-6)):
             found.append("beats the optimum")
+        if not np.allclose(rates, result.rates, rtol=1e-6, atol=1e-12):
+            found.append("wrong rates")
+        if result.config["method"] not in ("local", "wmmse", "rzf"):
+            found += broken_rules(problem, result)
     if (result.beamformers is None) != (result.status in ("infeasible", "unknown")):
         found.append("status and allocation disagree")
     if best is not None:
@@ -126,7 +162,7 @@ def faults(problem, result, best):
     return found
 
 
-def awkward_problem(seed):
+def awkward_problem(seed, tight=True):
     """A problem small enough to enumerate, over wide scales and awkward structure."""
     rng = np.random.default_rng([seed, 2012])
     shapes = [(1, 3, 2), (2, 1, 1), (2, 3, 1), (3, 3, 1), (2, 3, 2), (3, 2, 2), (3, 2, 2)]
@@ -162,7 +198,7 @@ def awkward_problem(seed):
     part = rng.uniform(0, 1.05, K) if sometimes(0.7) else 10 ** rng.uniform(-4, 0, K)
     demands = part * np.where(alone > 0, alone / np.log(2), sometimes()) * (rng.random(K) < 0.5)
     problem = sdmaopt.Problem(channel, power, demands, weights, noise)
-    if demands.any() and sometimes(0.15):  # tight: just either side of the limit
+    if tight and demands.any() and sometimes(0.15):  # just either side of the limit
         low, high = 0.0, 2.0**14
         for _ in range(30):
             middle = (low + high) / 2
