@@ -11,10 +11,10 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import RateCurve
-from sdmaopt.models._rates.water_filling import water_fill
+from sdmaopt.models._rates.water_levels import fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import TOLERANCE, first_best
-from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION, Sets, invert_sets
+from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION, invert_sets
 
 _SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that SUS lets pass
 _THRIFT = 1e-6  # what spare power is worth, relatively: it settles ties at a cap or a queue
@@ -42,27 +42,38 @@ class Block:
         """Shape (subcarriers, users)."""
         return invert_sets(self.problem, self.channels[:, users])[1]
 
-    def merit(self, users: list[int], costs: Array) -> float:
-        shares, merit = self._fill(users, costs)
-        return merit * (1 + _THRIFT * (1 - shares.sum()))
+    def moves(self, sets: Array, costs: Array) -> Iterator[Move]:
+        """Sets of one size with their merits. ``costs`` has shape (sets, subcarriers, size)."""
+        shares, merits = self._fill(sets, costs)
+        merits *= 1 + _THRIFT * (1 - shares.sum(axis=1))
+        return zip(merits.tolist(), sets.tolist(), strict=True)
 
     def rates(self, users: list[int]) -> Array:
         costs = self.costs(users)
-        return self.curve.rate(self._fill(users, costs)[0] / costs / self.dearness).sum(axis=0)
+        shares = self._fill(np.array([users]), costs[None])[0].reshape(costs.shape)
+        return self.curve.rate(shares / costs / self.dearness).sum(axis=0)
 
-    def _fill(self, users: list[int], costs: Array) -> tuple[Array, float]:
-        seats = np.tile(np.arange(len(users)), (len(costs), 1))
-        data = self.problem.weights[users], np.zeros(len(users)), self.waiting[users]
-        return water_fill(Sets(seats, costs * self.dearness), *data, self.curve.ceiling)[:2]
+    def _fill(self, sets: Array, costs: Array) -> tuple[Array, Array]:
+        """Water-fill each set. Once the time is up, the rest are worth 0."""
+        seats, demands = np.arange(costs[0].size) % sets.shape[1], np.zeros(sets.shape[1])
+        costs = np.multiply(costs, self.dearness, order="C").reshape(len(sets), -1)
+        weights, queues = self.problem.weights[sets], self.waiting[sets]
+        shares, merits, ceiling = np.zeros(costs.shape), np.zeros(len(sets)), self.curve.ceiling
+        for i in range(len(sets)):
+            if self.must_stop():
+                break
+            merits[i] = fill(seats, costs[i], weights[i], demands, queues[i], ceiling, shares[i])[0]
+        return shares, merits
 
     def additions(self, users: list[int]) -> Iterator[Move]:
         """The set with each other user added, until the time is up."""
-        others = np.setdiff1d(np.flatnonzero(self.wanted), users)
-        if len(users) < self.problem.width and not self.must_stop():
-            for k, costs in zip(others.tolist(), self._costs_with(users, others), strict=True):
-                if self.must_stop():
-                    return
-                yield self.merit([*users, k], costs), [*users, k]
+        outside = self.wanted.copy()
+        outside[users] = False
+        others = np.flatnonzero(outside)
+        if len(others) and len(users) < self.problem.width and not self.must_stop():
+            sets = np.empty((len(others), len(users) + 1), int)
+            sets[:, :-1], sets[:, -1] = users, others
+            yield from self.moves(sets, self._costs_with(users, others))
 
     def _costs_with(self, users: list[int], others: Array) -> Array:
         """Shape (others, subcarriers, users + 1), by a rank-one update for each newcomer."""
@@ -137,7 +148,7 @@ def _without_each(users: list[int]) -> Iterator[list[int]]:
 def _deletions(block: Block, users: list[int]) -> Iterator[Move]:
     for rest in _without_each(users):
         if rest and not block.must_stop():
-            yield block.merit(rest, block.costs(rest)), rest
+            yield from block.moves(np.array([rest]), block.costs(rest)[None])
 
 
 def _swaps(block: Block, users: list[int]) -> Iterator[Move]:

@@ -15,7 +15,11 @@ def test_another_interpreter_solves_the_same_problems():
 def test_a_row_is_met_only_if_it_is_fast_enough():
     own, timing = ["work", "1 s", "proved", "yes"], Timing([1.0], True, 0.1, None)
     assert beside(own, timing, None) == own
-    assert beside(own, timing, 3.5, faster=3)[1:] == ["1 s; other 3.50 s, ratio 3.5", "proved; 3 × faster", "yes"]
+    assert beside(own, timing, 3.5, faster=3)[1:] == [
+        "1 s; other 3.50 s, ratio 3.5",
+        "proved; 3 × faster",
+        "yes",
+    ]
     assert beside(own, timing, 2.5, faster=3)[3] == "NO"
 
 

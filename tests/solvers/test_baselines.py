@@ -101,6 +101,6 @@ def test_a_drained_queue_leaves_its_seat(method):
 def test_the_clock_is_read_before_each_trial(select):
     readings = itertools.count()
     trial = block(Problem(sdmaopt.rayleigh(200, 1, 8), 1000), lambda: next(readings) > 300)
-    with mock.patch.object(trial, "merit", wraps=trial.merit) as merit:
+    with mock.patch.object(selection, "fill", wraps=selection.fill) as fill:
         assert len(select(trial)) == 2
-    assert merit.call_count < 300
+    assert fill.call_count < 300
