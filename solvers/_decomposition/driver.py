@@ -14,7 +14,7 @@ from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
-from sdmaopt.solvers._decomposition.rounding import mix_assignments, round_mixture
+from sdmaopt.solvers._decomposition.rounding.mixture import mix_assignments, round_mixture
 from sdmaopt.solvers._decomposition.subgradient import descend
 from sdmaopt.solvers._linear.fallback import before_long_search
 
@@ -66,7 +66,7 @@ def round_off(
     _offer(phi, sets := round_mixture(run.problem, columns, weights, prices))
     if chains and found.bound >= found.cutoff and run.problem.blocks > _TREE_IS_QUICKER:
         with run.clock.paused():  # loading the kernel is no part of a solve
-            from sdmaopt.solvers._decomposition.chains import improve
+            from sdmaopt.solvers._decomposition.rounding.chains import improve
         _offer(phi, improve(run.problem, sets, prices.power, run.clock.must_stop))
 
 

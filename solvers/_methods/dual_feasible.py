@@ -8,7 +8,7 @@ from sdmaopt.models._ties import first_best
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
-from sdmaopt.solvers._decomposition.rounding import mix_assignments
+from sdmaopt.solvers._decomposition.rounding.mixture import mix_assignments
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 

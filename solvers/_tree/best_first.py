@@ -13,7 +13,7 @@ from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import Dual, round_off, solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import Restriction
-from sdmaopt.solvers._decomposition.rounding import regrets
+from sdmaopt.solvers._decomposition.rounding.mixture import regrets
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._tree import branching, many_counts

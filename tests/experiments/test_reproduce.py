@@ -1,11 +1,15 @@
 """The paper's experiments, at a few draws."""
 
 import csv
+import re
+import shutil
 from pathlib import Path
 
 import pytest
 from needs import compile_latex, needs
 
+import sdmaopt
+from sdmaopt.experiments import _source
 from sdmaopt.experiments._paper import EXPERIMENTS, TABLES
 
 
@@ -55,3 +59,61 @@ def test_latex_table_compiles(cli, tmp_path):
     document = r"\documentclass{article}\begin{document}\input{table3}\end{document}"
     (tmp_path / "d.tex").write_text(document)
     compile_latex(tmp_path / "d.tex")
+
+
+# Table 1 at six draws. Enumeration vouches for the optimum; the rest pins the rules for ties.
+PINNED = {
+    "Dual bound (bps/Hz)": ["49.24 ± 1.58", "48.50 ± 1.90", "40.99 ± 4.08"],
+    "Proved optimum (bps/Hz)": ["49.16 ± 1.59", "48.45 ± 1.92", "40.82 ± 4.16"],
+    "enumerate gap (%)": ["0.18 ± 0.11", "0.12 ± 0.08", "0.55 ± 0.42"],
+    "dual-feasible gap (%)": ["0.18 ± 0.11", "0.12 ± 0.08", "0.55 ± 0.42"],
+    "weight-adjust gap (%)": ["0.67 ± 0.43", "1.93 ± 0.96", "2.69 ± 1.10 (5)"],
+}
+FAST = "--no-declarative", "--power-solver", "water-filling"
+
+
+def figures(cli, *flags, draws=6):
+    """Table 1's footer, and its rows but for the times."""
+    out = "t" + "".join(flags)
+    ran = cli("reproduce", "table1", "--draws", draws, "--workers", 1, "--out", out, *flags)
+    rows = {name: cells for name, *cells in map(dict.values, table(f"{out}/table1.csv"))}
+    return ran.out, {name: cells for name, cells in rows.items() if "time" not in name}
+
+
+def test_table1_runs_through_the_models_and_is_pinned(cli):
+    printed, rows = figures(cli)
+    assert PINNED.items() <= rows.items()
+    assert re.search(
+        r"dual-feasible: subproblems by highs .*master by highs .*by clarabel", printed
+    )
+
+
+def test_table1_does_not_hang_on_the_last_bit(cli, monkeypatch):
+    monkeypatch.setattr(_source, "rayleigh", lambda *size: sdmaopt.rayleigh(*size) * (1 + 1e-15))
+    printed, rows = figures(cli, *FAST)
+    assert PINNED.items() <= rows.items()
+    assert "dual-feasible: subproblems by table" in printed
+
+
+@pytest.mark.parametrize(
+    ("linear", "conic"),
+    [
+        pytest.param("glpk", "ecos", marks=[needs("glpk"), needs("ecos")]),
+        pytest.param("cbc", "scs", marks=needs("cbc")),
+    ],
+)
+def test_table1_is_the_same_on_other_solvers(cli, linear, conic):
+    flags = "--subproblem-solver", linear, "--master-solver", linear, "--power-solver", conic
+    printed, rows = figures(cli, *flags, draws=2)
+    assert rows == figures(cli, *FAST, draws=2)[1]
+    assert re.search(f"dual-feasible: subproblems by {linear} .*by {linear} .*by {conic}", printed)
+
+
+def test_a_table1_folder_of_the_first_release_resumes(cli):
+    Path("t").mkdir()
+    shutil.copy(Path(__file__).parents[1] / "stored" / "table1-1.sqlite", "t/study.sqlite")
+    ran = cli("reproduce", "table1", "--draws", 2, "--out", "t", "--workers", 1)
+    assert (ran.code, "2/2" in ran.out) == (0, True)
+    cli("reproduce", "table1", "--draws", 2, "--out", "t", "--declarative").refused(
+        "other settings"
+    )

@@ -7,7 +7,7 @@ import sdmaopt
 from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._scaled import scaled
 from sdmaopt.models._zero_forcing import pad, zero_force
-from sdmaopt.solvers._decomposition.chains import improve
+from sdmaopt.solvers._decomposition.rounding.chains import improve
 
 
 def improved(problem, lists):

@@ -16,7 +16,7 @@ from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import Sets, zero_force
-from sdmaopt.solvers._decomposition.chain_kernel import sweep
+from sdmaopt.solvers._decomposition.rounding.sweep import sweep
 
 _SWEEPS, _IDLE_SWEEPS = 200, 3
 _MOST_NODES = 400  # further users keep their levels, like those without a demand

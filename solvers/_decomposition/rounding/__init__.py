@@ -1,0 +1,1 @@
+"""From the dual's mixture of sets to a good assignment."""
