@@ -18,13 +18,12 @@ class Question(NamedTuple):
     bonus: Array  # (types, K)
     fixed: Array  # (blocks, K) int8: 1 must be a member, -1 must not, 0 free
     levels: Array | None = None  # (2, N, K) int16: each stream's lowest and highest step of a table
-    slack: float = 0.0  # a set within this of its block's best will do
 
 
 class Answer(NamedTuple):
     sets: Sets  # (N, width)
     upper: Array  # (blocks,) true bounds on the maxima; -inf where no set is allowed
-    exact: bool  # whether the sets attain them, to within the slack
+    exact: bool  # whether the sets attain them
 
 
 class Subproblem(Protocol):

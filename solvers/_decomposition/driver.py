@@ -5,6 +5,8 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._ties import improves
@@ -14,13 +16,14 @@ from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
-from sdmaopt.solvers._decomposition.rounding.mixture import mix_assignments, round_mixture
+from sdmaopt.solvers._decomposition.rounding.mixture import round_mixture
 from sdmaopt.solvers._decomposition.subgradient import descend
 from sdmaopt.solvers._linear.fallback import before_long_search
 
 _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
 _MOST_GROUPS = 64
+_MANY_PRICES = 32
 _TOLERANCE = 2e-7
 _TREE_IS_QUICKER = 4  # blocks, up to which chains of exchanges are not worth loading
 
@@ -37,6 +40,7 @@ def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
     Where the set search is costly, quick searches find the prices and thorough ones prove them.
     """
     run, found = phi.run, phi.found
+    _bound_by_queues(phi)
     dual, recent = _by_subgradient(phi, rounding)
     converged = dual.stop_reason == "converged" and dual.best.exact
     if run.config.dual == "master" and not converged and not _over(phi):
@@ -75,13 +79,28 @@ def _offer(phi: DualFunction, sets: Sets) -> None:
     phi.found.offer(allocate(phi.run.problem, sets, above, thorough=False))
 
 
+def _tolerance(phi: DualFunction) -> float:
+    return min(_TOLERANCE, phi.run.gap / 10)
+
+
 def _over(phi: DualFunction) -> bool:
     """Whether the run has no use for a better Φ, however cheap.
 
     Meeting the requested gap is not enough. Quick evaluations go on past it, so that
     ``dual_bound`` is the dual optimum and the duality gap can be read from a result.
     """
-    return phi.found.bound < 0 or phi.found.cutoff == float("inf") or phi.run.clock.must_stop()
+    found = phi.found
+    if found.dual and found.dual.value <= (found.objective or 0.0) * (1 + _tolerance(phi)):
+        return True  # Φ is nowhere under an allocation, so this is its least value
+    return found.bound < 0 or found.cutoff == math.inf or phi.run.clock.must_stop()
+
+
+def _bound_by_queues(phi: DualFunction) -> None:
+    """Where every user's traffic can run out, Φ is their sum when no rate is worth anything."""
+    problem = phi.run.problem
+    if np.all(problem.queued | (problem.weights == 0)):
+        total = problem.weights @ np.where(problem.queued, problem.max_rates, 0.0)
+        phi(Prices(1e-10 * total, -problem.weights, np.zeros(problem.users)), thorough=False)
 
 
 def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Evaluation]]:
@@ -102,9 +121,10 @@ def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Eval
             reason = "converged"
             break
     assert best is not None
-    if rounding and run.clock.must_stop():  # the master will not run, so mix what there is
-        seen = [Columns.of(run.problem, each) for each in (best, *recent)]
-        _offer(phi, mix_assignments(run.problem, seen, best.prices))
+    # The master will not run, or will take a while, so mix what there is.
+    if rounding and (run.clock.must_stop() or len(run.problem.priced) > _MANY_PRICES):
+        columns = Columns.join([Columns.of(run.problem, each) for each in (best, *recent)])
+        round_off(phi, columns, np.ones(len(columns.block)), best.prices, chains=True)
     return Dual(best, None, reason), recent
 
 
@@ -118,7 +138,7 @@ def _by_master(
             round_off(phi, *relaxation.mixture(), best.prices, chains=not thorough)
             phi.log("rounding")
 
-    reason, tolerance = "iteration_limit", min(_TOLERANCE, run.gap / 10)
+    reason, tolerance = "iteration_limit", _tolerance(phi)
     try:
         for step in refine(relaxation, best, partial(phi, thorough=thorough)):
             best = step.best

@@ -62,7 +62,7 @@ def _given(kind: str, axes: int) -> str:
 
 _SIGNATURE = (
     f"void({_given('c16', 3)}, {_given('f8', 2)}, i8, f8, {_given('f8', 1)}, {_given('f8', 1)}, "
-    f"{_given('f8', 2)}, f8, {_given('f8', 2)}, {_given('i1', 2)}, {_given('i2', 3)}, f8, u1[::1], "
+    f"{_given('f8', 2)}, f8, {_given('f8', 2)}, {_given('i1', 2)}, {_given('i2', 3)}, u1[::1], "
     "i8[::1], i8[:, ::1], i8, i8, b1, i8[::1], i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], "
     "b1[::1], f8[:, ::1], f8[:, ::1], i8[:, ::1], i8)"
 )
@@ -83,7 +83,6 @@ def search(
     bonus: Array,
     fixed: Array,
     levels: Array,
-    slack: float,
     stop: Array,
     # The fields of ``Tasks``, the counter that hands them out, and the fields of ``Found``.
     blocks: Array,
@@ -117,7 +116,7 @@ def search(
             forced += fixed[block, k] > 0
         first = block * block_size
         w = Work(
-            curve, slack, pointer_to(stop), width, forced, M, len(worth),
+            curve, pointer_to(stop), width, forced, M, len(worth),
             min(block_size, N - first), COORDINATES + 2 * M + len(levels), grid_of(tables),
             top=pointer_to(integers[1]), size=pointer_to(integers[2]),
             place=pointer_to(integers[3]), value=pointer_to(reals[0]),

@@ -100,7 +100,7 @@ class Search:
             np.ascontiguousarray(question.bonus, float),
             np.ascontiguousarray(question.fixed, np.int8),
             np.ascontiguousarray(question.levels, np.int16) if limited else _NO_LEVELS,
-            *(question.slack, stop, *tasks, counter, *found),
+            *(stop, *tasks, counter, *found),
         )
         kind = len(question.worth), limited
         if kind not in self._spaces:

@@ -36,7 +36,6 @@ NOBODY: Any = np.int64(-1)
 
 class Work(NamedTuple):
     curve: PricedCurve
-    slack: float
     stop: Pointer
     width: int
     forced: int  # so many members, the first, are forced
@@ -100,7 +99,7 @@ def keep(w: Work, size: int) -> None:
     value = w.value[size]
     if size < w.forced or not beats(value, w.score[BEST]):
         return
-    w.score[BEST], w.score[BAR] = value, value + max(TIE * abs(value), w.slack)
+    w.score[BEST], w.score[BAR] = value, value + TIE * abs(value)
     for i in range(w.width):
         w.best_member[i] = member(w, i) if i < size else -1
         for n in range(w.subcarriers):

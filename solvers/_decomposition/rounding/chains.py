@@ -19,7 +19,7 @@ from sdmaopt.models._zero_forcing import Sets, zero_force
 from sdmaopt.solvers._decomposition.rounding.sweep import sweep
 
 _SWEEPS, _IDLE_SWEEPS = 200, 3
-_MOST_NODES = 400  # further users keep their levels, like those without a demand
+_MOST_NODES = 2000
 _MOST_WORK = 3e8  # in one sweep, which cannot be interrupted
 
 

@@ -19,6 +19,8 @@ from sdmaopt.solvers._decomposition.rounding.moves import (
 )
 from sdmaopt.solvers._decomposition.rounding.seat_costs import new_basis
 
+_SEARCHED_EDGES = 20_000_000  # in one sweep, counting each search for a cycle once
+
 
 @kernel(allocates=False)
 def _cycle(worth: Array, least: float, reach: Array, parent: Array, seen: Array) -> int:
@@ -123,7 +125,7 @@ def sweep(
         chain[0], worth[row, 0] = moves[row, 0], -np.inf
         made += _make(s, chain[:1], least, changed)
     reach = np.empty(nodes)
-    for _ in range(4 * nodes):
+    for _ in range(min(4 * nodes, _SEARCHED_EDGES // nodes**2)):
         for a in range(nodes):
             for b in range(nodes):
                 if changed[moves[a, b] // (K + 1) // width]:

@@ -109,7 +109,7 @@ def check(problem, asked, answer, best):
     assert np.all(upper >= best - noise)
     assert np.all(value <= best + noise)
     if answer.exact:
-        assert np.all(upper <= value + asked.slack + noise)
+        assert np.all(upper <= value + noise)
 
 
 @pytest.mark.parametrize("seed", range(120))
@@ -124,22 +124,19 @@ def test_search_equals_the_table_under_any_rules(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_bounds_are_true_with_few_steps_or_with_slack(seed):
+def test_bounds_are_true_with_few_steps(seed):
     channel = sdmaopt.rayleigh(11, 3, 5, seed)
     problem = make(channel, 300, curve=CURVES[seed % 3], block_size=1 + seed // 3)
-    table, unfinished, loose = Table(problem), 0, 0
+    table, unfinished = Table(problem), 0
     for again in range(4):
         asked = ruled_question(problem, 4 * seed + again)
         best = table.best_sets(asked, True).upper
-        for steps, slack, thorough in itertools.product([0, 3, 20], [0, 0.5, 3], [False, True]):
-            lax = asked._replace(slack=slack)
-            answer = searcher(problem, steps).best_sets(lax, thorough)
-            check(problem, lax, answer, best)
+        for steps, thorough in itertools.product([0, 3, 20], [False, True]):
+            answer = searcher(problem, steps).best_sets(asked, thorough)
+            check(problem, asked, answer, best)
             assert answer.exact or not thorough
             unfinished += not answer.exact
-            loose += answer.exact and np.any(answer.upper > best + 1e-6)
     assert unfinished
-    assert loose
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -200,20 +197,20 @@ def twins(scale):
 
 
 @pytest.mark.parametrize("curve", CURVES)
-@pytest.mark.parametrize(("thorough", "slack"), [(False, 0), (True, 0), (True, 0.3)])
-def test_neither_threads_nor_rounding_change_the_answer(curve, thorough, slack, monkeypatch):
+@pytest.mark.parametrize("thorough", [False, True])
+def test_neither_threads_nor_rounding_change_the_answer(curve, thorough, monkeypatch):
     monkeypatch.setattr(threads, "_SMALL_BLOCK", 0)
     answers = []
     for workers, scale in [(1, 1), (3, 1), (2, 1 + 1e-15), (2, 1 - 3e-15)]:
         channel, worth = twins(scale)
         problem = make(channel, 300, curve=curve)
-        asked = plain(problem, 8.0, worth)._replace(slack=slack)
+        asked = plain(problem, 8.0, worth)
         answers.append(searcher(problem, 10, workers).best_sets(asked, thorough))
     assert np.array_equal(answers[0].upper, answers[1].upper)
     for answer in answers:
         assert np.array_equal(answer.sets.members, answers[0].sets.members)
         assert answer.upper == pytest.approx(answers[0].upper, rel=1e-13)
-    if thorough and not slack:
+    if thorough:
         members = answers[0].sets.members
         assert np.all(worth[members[members >= 0]] > worth[members[members >= 0] - 10])
 
