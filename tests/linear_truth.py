@@ -131,7 +131,9 @@ def _local(problem, rates, start, scale):
 
 def faults(problem, result, best):
     """Every promise that a result breaks, given a value ``best`` that some point reaches."""
-    found = [f for f in truth.faults(problem, result, best) if f != "beats the optimum"]
+    allowed = ["beats the optimum"]  # and, like that, whatever only zero-forcing forbids
+    allowed += [] if result.beamformers is None else truth.broken_rules(problem, result)
+    found = [fault for fault in truth.faults(problem, result, best) if fault not in allowed]
     if result.capacity_bound is None:
         found.append("no capacity")
     elif result.bound is not None and result.bound > result.capacity_bound:

@@ -29,7 +29,8 @@ _QUICK = Config(master_solver="highspy", node_limit=50, time_limit=30, diagnose=
 
 
 def some_allocation(problem: Problem) -> Array:
-    """Good beamformers; for an infeasible problem, those that ignore the demands."""
+    """Good zero-forcing beamformers; for an infeasible problem, those that ignore the demands."""
+    problem = replace(problem, precoding="zero-forcing")
     for candidate in (problem, replace(problem, min_rates=np.zeros(problem.users))):
         if (beamformers := solve(candidate, config=_QUICK).beamformers) is not None:
             return beamformers

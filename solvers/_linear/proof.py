@@ -23,6 +23,7 @@ from sdmaopt.solvers._runtime.run import Run
 
 _NARROWING = 0.5
 _CHEAP = 300  # boxes per subcarrier; after a round with fewer, the next narrows much further
+_OPEN = 32  # searches at a time: one that is left unfinished holds memory, and proves nothing
 _PILOT = 4_000_000  # boxes times channel entries of one subcarrier: about a second
 
 
@@ -134,7 +135,7 @@ def _advance(run: Run, searches: list[Boxes], enough: Callable[[], bool] | None 
 
     while (pending := [s for s in searches if not s.finished]) and not out_of_effort(run):
         left = (run.config.node_limit or 2**62) - run.log.nodes
-        pending, before = pending[:left], sum(s.count for s in searches)
+        pending, before = pending[: min(left, _OPEN)], sum(s.count for s in searches)
         places = np.arange(len(pending))
         share_out(partial(work, pending, left // len(pending)), places, threads, must_stop)
         run.log.count(nodes=sum(s.count for s in searches) - before)

@@ -1,7 +1,7 @@
 """Two published precoders whose beams interfere, each followed by a repair step for demands.
 
-``rzf`` is the regularised zero-forcing of Peel, Hochwald and Swindlehurst (2005). ``wmmse`` is the
-weighted MMSE iteration of Shi, Razaviyayn, Luo and He (2011), with one budget for all subcarriers.
+``rzf`` is regularised zero-forcing. ``wmmse`` goes on from there with the weighted MMSE iteration
+of Shi, Razaviyayn, Luo and He (2011), under one budget for all subcarriers.
 Beams here have shape (N, K, M), in units where the budget is 1.
 """
 
@@ -19,18 +19,20 @@ from sdmaopt.solvers._runtime.run import Run
 
 _TOLERANCE = 1e-6
 _REPAIRS = 300
+_FAINT = 0.01
 _AIM, _MET = 1.001, 1.0002  # times each demand, so that it is met before the steps settle
 
 
 def solve(run: Run, found: Findings) -> Outcome:
     problem, name = run.problem, run.config.method
-    served = (problem.snr > DEAD_SNR) & (problem.weights + problem.min_rates > 0)
-    if name == "rzf" and served.sum(axis=1).max() > problem.antennas:
+    served = wanted = (problem.snr > DEAD_SNR) & (problem.weights + problem.min_rates > 0)
+    if wanted.sum(axis=1).max() > problem.antennas:
         members = choose_sets(run, greedy).members
-        served &= (members[:, :, None] == np.arange(problem.users)).any(axis=1)
+        served = wanted & (members[:, :, None] == np.arange(problem.users)).any(axis=1)
     beams = regularised(problem, served)
-    if name == "wmmse":
-        beams = _wmmse(run, beams)
+    if name == "wmmse":  # a beam that starts at zero stays there
+        faint = _FAINT * regularised(problem, wanted)
+        beams = _wmmse(run, _whole_budget(np.where(served[..., None], beams, faint)))
     beamformers = _repaired(run, beams).swapaxes(0, 1) * np.sqrt(problem.power)
     measured = measure(problem, beamformers)
     for violation in measured.violations:

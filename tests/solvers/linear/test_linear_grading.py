@@ -133,3 +133,7 @@ def test_array_files_hold_the_precoding(tmp_path, suffix):
 def test_a_problem_keeps_its_precoding_when_pickled():
     assert pickle.loads(pickle.dumps(case("weights"))).precoding == "linear"
     assert truth.case("weights").precoding == "zero-forcing"
+
+
+def test_the_zero_forcing_formulations_of_a_linear_problem_can_be_built():
+    assert "rate_limit" in sdmaopt.formulation("power", case("more-users-than-antennas"))
