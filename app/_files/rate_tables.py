@@ -18,6 +18,7 @@ _SINR = re.compile(r"si?n[ir]|db\b|threshold|es/?n0", re.I)
 _EFFICIENCY = re.compile(r"effici|/\s*hz|_hz|bits?[\s_]*(/|per)[\s_]*(sym|re)|bpcu|\bse\b", re.I)
 _RATE = re.compile(r"rate|(?<![kmg])bps|bits", re.I)
 _OTHER_RATE = re.compile(r"cod(e|ing)|1024|error|[kmg]b(ps|it|/s)", re.I)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z0/]+[!?]|#N/?[AV]|#{4,}")
 _ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
 _COLUMNS = "name its columns in a header, such as sinr_db,rate"
 
@@ -61,10 +62,13 @@ def _typed(rows: list[Row], notes: list[str]) -> list[list[float]]:
     first = next((i for i, row in enumerate(rows) if _is_data(row)), None)
     if first is None:
         raise InputError("expected rows of two numbers: the least SINR in dB, and bps/Hz")
-    data = [row for row in rows[first:] if not row.cells[0].startswith("#")]
+    data = [row for row in rows[first:] if not _is_remark(row)]
     width = max(len(row.cells) for row in data)
     headers = ((row, named) for row in reversed(rows[:first]) if (named := _named(row, width)))
     header, columns = next(headers, (None, (0, 1)))
+    if header:  # under it, a damaged row is no title
+        under = rows[rows.index(header) + 1 : first]
+        data[:0] = [row for row in under if any(map(is_number, row.cells)) and not _is_remark(row)]
     if header and (wide := next((row for row in data if len(row.cells) > len(header.cells)), None)):
         raise InputError(f"row {wide.number} has more cells than the header")
     if not header:
@@ -83,10 +87,15 @@ def _typed(rows: list[Row], notes: list[str]) -> list[list[float]]:
     return [[real_at(row, column) for column in columns] for row in data]
 
 
+def _is_remark(row: Row) -> bool:
+    failed = len(row.cells) > 1 and _SPREADSHEET_ERROR.fullmatch(row.cells[0])
+    return row.cells[0].startswith(("#", "```")) and not failed
+
+
 def _is_data(row: Row) -> bool:
     """A title that was split at its spaces may hold a number too, but among more words."""
     numbers = sum(map(is_number, row.cells))
-    return not row.cells[0].startswith("#") and numbers >= (1 if len(row.cells) <= 2 else 2)
+    return not _is_remark(row) and numbers >= (1 if len(row.cells) <= 2 else 2)
 
 
 def _named(header: Row, width: int) -> tuple[int, int] | None:

@@ -107,6 +107,8 @@ def test_the_order_assumed_without_a_header_is_said(cli):
         ("sinr,rate\n0,1\n3,-2\n", "the rate -2 at 3 dB is negative"),
         ("0.5,-2.5\n1.5,4\n", "such as rate,sinr_db"),
         ("1,0,1\n2,3,2\n", "name its columns"),
+        ("#DIV/0!,1\n3,2\n", "row 1, column 1"),
+        ("name,sinr,rate\nQPSK,#N/A,1\n16QAM,9,3\n", "row 2, column 2"),
         ("O,1\n3,2\n", "row 1, column 1"),
         ("sinr,rate\n0,1\n3\n", "row 3, column 2: the value is missing"),
         ("sinr,rate\n0,1\n3,2,5\n", "row 3"),
