@@ -58,6 +58,14 @@ def test_example(capsys, script, phrase):
     assert phrase in capsys.readouterr().out
 
 
+def test_rule_costs(cli, capsys):
+    runpy.run_path(str(ROOT / "examples" / "rule_costs.py"))["main"](draws=1)
+    costs = dict(re.findall(r"^(\S+ ?\w*) +\S+ +(\S+) %", capsys.readouterr().out, re.M))
+    costs = {name.strip(): float(cost) for name, cost in costs.items()}
+    assert costs["no rule"] == 0 < costs["block_size"] < costs["all rules"]
+    assert costs["branch-and-price"] == 0 < costs["guss"] < 20
+
+
 def test_every_public_name_field_and_setting_is_documented():
     reference, solvers = (
         (ROOT / "docs" / n).read_text("utf-8") for n in ("reference.md", "solvers.md")

@@ -162,6 +162,14 @@ def test_a_rule_that_cannot_be_taken_is_refused_before_any_work(rule):
             sdmaopt.formulation(name, problem)
 
 
+@pytest.mark.parametrize("solver", each("highs", "scip"))
+def test_power_with_a_table_on_a_milp_solver(solver):
+    result = sdmaopt.solve(case("mcs-weights"), power_solver=solver)
+    proved(case("mcs-weights"), result, EXPECTED["mcs-weights"])
+    assert result.config["solvers"]["power"].startswith(solver)
+    assert "power_fallback" not in result.config["solvers"]
+
+
 def test_a_table_needs_a_milp_solver_for_power():
     with pytest.raises(InputError, match=r"power_solver: clarabel .* mcs .* MILP"):
         sdmaopt.solve(case("mcs-small"), power_solver="clarabel")
