@@ -10,7 +10,7 @@ from needs import needs
 import sdmaopt
 from sdmaopt.models import _duality, uplink
 from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
+from sdmaopt.solvers._backends.roles import external_solver
 
 
 @needs("scip")
@@ -18,7 +18,7 @@ from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
 def test_the_search_equals_the_model(shape, demands):
     problem = sdmaopt.Problem(sdmaopt.rayleigh(*shape), 5, demands, {1: 2}, precoding="linear")
     model, result = uplink.build(problem), sdmaopt.solve(problem, gap=1e-4)
-    outcome = PyomoSolver("scip", {}).solve(model, gap=1e-4)
+    outcome = external_solver("minlp", "scip")[0].solve(model, gap=1e-4)
     value = pyo.value(model.weighted_sum_rate)
     assert value == pytest.approx(result.objective, rel=2e-4)
     assert result.objective <= outcome.upper_bound * (1 + 1e-6)
