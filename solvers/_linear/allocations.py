@@ -12,7 +12,8 @@ from sdmaopt.solvers._backends.parallel import share_out
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._linear.climb import climb
 from sdmaopt.solvers._linear.local_kernel import improve
-from sdmaopt.solvers._linear.priced import Evaluation, Mixture, Prices, threads_for
+from sdmaopt.solvers._linear.mixer import Mixture
+from sdmaopt.solvers._linear.priced import Evaluation, Prices, threads_for
 from sdmaopt.solvers._runtime.findings import Beams, Findings
 from sdmaopt.solvers._runtime.run import Run
 

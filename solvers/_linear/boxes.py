@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.solvers._linear.box_kernel import POINT, search
+from sdmaopt.solvers._linear.box_bound import POINT
+from sdmaopt.solvers._linear.box_kernel import search
 
 _FIRST_INSTALMENT = 100  # boxes
 _LARGEST_INSTALMENT = 1_000_000  # boxes times channel entries: some hundredths of a second
 
 
 class Subcarrier(NamedTuple):
-    """The problem of ``box_kernel``, with users in their own order."""
+    """The problem of ``box_bound``, with users in their own order."""
 
     channel: Array  # (K, M)
     worth: Array

@@ -8,7 +8,7 @@ from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import first_best
 from sdmaopt.models._zero_forcing import DEAD_SNR
 from sdmaopt.solvers._linear.allocations import Ranges
-from sdmaopt.solvers._linear.priced import Mixture
+from sdmaopt.solvers._linear.mixer import Mixture
 
 
 class Decision(NamedTuple):

@@ -10,15 +10,8 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.solvers._backends.parallel import share_out
 from sdmaopt.solvers._linear.capacity_kernel import priced_capacity
-from sdmaopt.solvers._linear.priced import (
-    Evaluation,
-    Mixer,
-    Prices,
-    first_prices,
-    minimise,
-    rounding,
-    threads_for,
-)
+from sdmaopt.solvers._linear.mixer import Mixer, minimise
+from sdmaopt.solvers._linear.priced import Evaluation, Prices, first_prices, rounding, threads_for
 
 _TOLERANCE = 1e-6
 

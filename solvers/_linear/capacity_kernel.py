@@ -6,7 +6,8 @@ import numpy as np
 
 from sdmaopt.models._jit import kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.solvers._linear.concave import maximise, workspace
+from sdmaopt.solvers._linear.concave import workspace
+from sdmaopt.solvers._linear.newton import maximise
 from sdmaopt.solvers._linear.whitening import absorb, copy_row
 
 _NEWTON_STEPS = 100

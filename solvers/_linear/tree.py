@@ -12,7 +12,8 @@ import numpy as np
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._linear.allocations import local_uses, round_mixture
 from sdmaopt.solvers._linear.branching import Decision, ranges_of, split
-from sdmaopt.solvers._linear.priced import Evaluation, Mixer, Mixture, Prices, minimise
+from sdmaopt.solvers._linear.mixer import Mixer, Mixture, minimise
+from sdmaopt.solvers._linear.priced import Evaluation, Prices
 from sdmaopt.solvers._linear.proof import out_of_effort, prove_alone, prove_priced
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run

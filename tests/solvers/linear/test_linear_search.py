@@ -105,3 +105,12 @@ def test_a_run_stopped_at_once_has_true_bounds():
     result = sdmaopt.solve(problem, time_limit=1e-9)
     assert linear_truth.faults(problem, result, EXPECTED["table1"]["reached"]) == []
     assert result.capacity_bound >= sdmaopt.solve(problem).capacity_bound
+
+
+@pytest.mark.parametrize("seed", [48, 727])
+def test_one_subcarrier_finds_the_points_along_a_tight_demand(seed):
+    """A weak user's demand leaves the strong users a sliver, which no local search enters."""
+    problem = linear_truth.awkward_problem(seed)
+    result = sdmaopt.solve(problem, node_limit=5000)
+    assert result.status == "optimal"
+    assert linear_truth.faults(problem, result, linear_truth.reached(problem, seed)) == []
