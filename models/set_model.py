@@ -13,6 +13,7 @@ comes in steps, so the sums above stand for the part of it that earns: ``total_r
 ``rate_over_subcarriers`` keeps at or under what the streams carry.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,12 @@ __all__ = ["assignment", "beamformers", "build"]
 
 def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
     """The unsolved model."""
-    problem = scaled(problem)
-    model = subcarrier.with_powers(problem, max_share=1.0)
+    return declare(scaled(problem), lambda: None)
+
+
+def declare(problem: ScaledProblem, after_block: Callable[[], None]) -> pyo.ConcreteModel:
+    """``after_block`` may raise, to give up on a model that takes too long to build."""
+    model = subcarrier.with_powers(problem, 1.0, after_block)
     model.name = "set model"
     blocks = list(model.subcarrier.values())
     queued = np.flatnonzero(problem.max_rates < np.inf).tolist()

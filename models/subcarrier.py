@@ -37,7 +37,7 @@ That is the convex hull of a Block's choices, so no formulation of it has a tigh
 the linear form, the cap and the table are inside f. A queue is priced like a demand, by a μ < 0.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -132,7 +132,9 @@ def _blocks(problem: ScaledProblem, table: Sets) -> pyo.ConcreteModel:
     return model
 
 
-def with_powers(problem: ScaledProblem, max_share: float) -> pyo.ConcreteModel:
+def with_powers(
+    problem: ScaledProblem, max_share: float, after_block: Callable[[], None] = lambda: None
+) -> pyo.ConcreteModel:
     """The Blocks with powers as variables, and no objective yet."""
     table = _table(problem)
     model = _blocks(problem, table)
@@ -150,6 +152,7 @@ def with_powers(problem: ScaledProblem, max_share: float) -> pyo.ConcreteModel:
         if "rate_cap" in problem.rules and problem.curve.most < np.inf:
             _block_streams.add_cap(block, problem.curve.most)
         _block_streams.add_totals(block)
+        after_block()
     return model
 
 

@@ -23,6 +23,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "scs": {"eps_abs": 1e-8, "eps_rel": 1e-8},
     "highs": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "threads": 1},
 }
+_PACKAGES = {"highs": "highspy", "scip": "pyscipopt"}
 _TIME_LIMITS = {"highs": "time_limit", "scip": "limits/time"}  # of the MILP solvers
 # Past this many parameter entries, compiling for re-use takes more memory than it saves time.
 _MAX_COMPILED_PARAMETERS = 3000
@@ -72,7 +73,7 @@ class CvxpySolver:
     @property
     def version(self) -> str:
         try:
-            return metadata.version(self.name)
+            return metadata.version(_PACKAGES.get(self.name, self.name))
         except metadata.PackageNotFoundError:
             return "unknown"
 

@@ -1,5 +1,7 @@
 """Hand the set model or a big-M model to a general MINLP solver."""
 
+from functools import partial
+
 import numpy as np
 
 from sdmaopt.models import big_m, set_model
@@ -31,7 +33,15 @@ def solve(run: Run, found: Findings) -> Outcome:
     scale = float(problem.weights.max())
     unit = problem.changed(weights=problem.weights / scale)
     formulation = set_model if form == "set" else big_m
-    model = set_model.build(unit) if form == "set" else big_m.build(unit, form == "big-m")
+    try:
+        if form == "set":
+            model = set_model.declare(unit, partial(_keep_time, run))
+        else:
+            model = big_m.build(unit, form == "big-m")
+    except TimeoutError:
+        run.log.warn(f"the run ended before the model was built, so {solver.name} did not start")
+        found.take_bounds(judge)
+        return Outcome(found, "time_limit")
     outcome = solver.solve(model, seconds=run.clock.remaining, gap=run.gap / 2)
     if outcome.loaded:
         sets = zero_force(problem, pad(problem, formulation.assignment(model)))[1]
@@ -55,3 +65,8 @@ def solve(run: Run, found: Findings) -> Outcome:
     if outcome.ending not in _ENDINGS:
         run.log.warn(f"{solver.name} ended with: {outcome.ending}")
     return Outcome(found, _ENDINGS.get(outcome.ending, "solver_failure"))
+
+
+def _keep_time(run: Run) -> None:
+    if run.clock.must_stop():
+        raise TimeoutError

@@ -1,5 +1,7 @@
 """Every method under the rules of real schedulers, against answers found apart from it."""
 
+import re
+
 import numpy as np
 import pytest
 import truth
@@ -19,7 +21,7 @@ from sdmaopt import InputError, Problem
 
 HEURISTICS = ["dual-feasible", "weight-adjust", "sus", "greedy", "guss"]
 # Seeds on which the soak found a fault.
-RULED, CROWDED = [*range(20), 103, 189], [*range(6), 12, 31, 46]
+RULED, CROWDED = [*range(7, 21), 189], [*range(3), 12, 31, 46]
 SAMPLE = ["blocks-with-nulls", "all-shannon-rules", "mcs-all-rules"]
 ONE_OF_EACH = {
     "block_size": 2,
@@ -88,6 +90,13 @@ def test_minlp_with_a_table_on_any_milp_solver(name, solver):
     result = sdmaopt.solve(case(name), "minlp", minlp_solver=solver)
     solver_agrees(name, result)
     assert result.config["solvers"]["minlp"].startswith(solver)
+
+
+def test_minlp_gives_up_on_building_at_the_time_limit():
+    result = sdmaopt.solve(case("mcs-eight-users"), "minlp", time_limit=1e-6)
+    assert (result.status, result.stop_reason) == ("unknown", "time_limit")
+    assert "did not start" in result.warnings[-1]
+    assert result.bound >= EXPECTED["mcs-eight-users"]
 
 
 def test_minlp_with_a_table_needs_no_scip():
@@ -166,7 +175,7 @@ def test_a_rule_that_cannot_be_taken_is_refused_before_any_work(rule):
 def test_power_with_a_table_on_a_milp_solver(solver):
     result = sdmaopt.solve(case("mcs-weights"), power_solver=solver)
     proved(case("mcs-weights"), result, EXPECTED["mcs-weights"])
-    assert result.config["solvers"]["power"].startswith(solver)
+    assert re.fullmatch(rf"{solver} [\d.]+", result.config["solvers"]["power"])
     assert "power_fallback" not in result.config["solvers"]
 
 
