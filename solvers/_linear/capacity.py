@@ -8,12 +8,13 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._zero_forcing import DEAD_SNR
 from sdmaopt.solvers._backends.parallel import share_out
 from sdmaopt.solvers._linear.capacity_kernel import priced_capacity
 from sdmaopt.solvers._linear.mixer import Mixer, minimise
 from sdmaopt.solvers._linear.priced import Evaluation, Prices, first_prices, rounding, threads_for
 
-_TOLERANCE = 1e-6
+_TOLERANCE, _LARGE_TOLERANCE = 1e-6, 2e-5
 
 
 class Capacity(NamedTuple):
@@ -39,7 +40,15 @@ class PricedCapacity:
         work = partial(priced_capacity, *data, q, cost, upper)
         share_out(work, np.arange(len(q)), self._threads, self._must_stop)
         self._q = q
-        return Evaluation.of(problem, prices, q, cost), upper
+        return Evaluation.of(problem, prices, q, cost), np.fmin(upper, self._crude(prices, most))
+
+    def _crude(self, prices: Prices, most: float) -> Array:
+        """As if every user were the strongest and worth the most: better than an early tangent."""
+        problem, worth = self._problem, prices.worth(self._problem).max()
+        rank, snr = min(problem.channels.shape[1:]), problem.snr.max(axis=1).clip(min=DEAD_SNR)
+        level = worth / prices.power if prices.power else np.inf
+        share = np.clip(level - 1 / snr, 0.0, most / rank)
+        return np.asarray(rank * (worth * np.log1p(share * snr) - prices.power * share))
 
 
 def capacity(problem: ScaledProblem, threads: int, must_stop: Callable[[], bool]) -> Capacity:
@@ -60,5 +69,6 @@ def capacity(problem: ScaledProblem, threads: int, must_stop: Callable[[], bool]
 
     start = evaluate(first)
     if first.power and not enough(start):
-        minimise(Mixer(problem, start), start, evaluate, _TOLERANCE, enough)
+        tolerance = _LARGE_TOLERANCE if threads_for(problem, 1) else _TOLERANCE
+        minimise(Mixer(problem, start), start, evaluate, tolerance, enough)
     return least

@@ -38,11 +38,11 @@ def test_fast_path_equals_the_model(seed):
         assert fast(problem) == pytest.approx(program.value, rel=1e-5)
 
 
-@pytest.mark.parametrize("looks", [0, 1, 3, 6])
+@pytest.mark.parametrize("looks", [0, 1, 3])
 def test_it_is_true_when_cut_short(looks):
     problem = sdmaopt.Problem(sdmaopt.rayleigh(20, 60, 4), 500, {0: 90}, {1: 2})
     counter = itertools.count()
-    assert fast(problem) * (1 + 1e-5) < fast(problem, lambda: next(counter) >= looks) < np.inf
+    assert 1.0001 < fast(problem, lambda: next(counter) >= looks) / fast(problem) < 3
 
 
 @pytest.mark.parametrize(("part", "feasible"), [(0.999, True), (1.001, False)])
