@@ -12,6 +12,7 @@ from sdmaopt.solvers._runtime.run import Run
 
 SEARCHABLE = 1e8  # sets; a search among fewer finishes in seconds, however alike they are
 _LOOSE = 0.05  # how far a quick search's estimate must lie above its sets for the capacity to help
+_NEAR = 0.02  # a finished search with a gap under this has no use for the capacity
 _GRACE_SECONDS = 1.0
 
 
@@ -23,7 +24,8 @@ def before_long_search(run: Run, found: Findings, reached: float) -> None:
 
 def after_time_limit(run: Run, found: Findings) -> None:
     """Take a moment more, so that a run stopped at its root does not end above the capacity."""
-    if run.log.nodes <= 1 and found.cutoff <= found.bound < math.inf:
+    proved = found.dual and (found.objective or 0.0) >= (1 - _NEAR) * found.bound
+    if not proved and run.log.nodes <= 1 and found.cutoff <= found.bound < math.inf:
         _prove(run, found, _GRACE_SECONDS)
 
 
