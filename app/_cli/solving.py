@@ -26,6 +26,7 @@ from sdmaopt.solvers._config import METHODS
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
 _COMPARED = ("branch-and-price", "dual-feasible", "weight-adjust", "sus", "greedy")
+_COMPARED_LINEAR = ("branch-and-price", "wmmse", "rzf", "greedy")
 
 
 @click.command()
@@ -106,7 +107,8 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     saved = None if out is None else check_destination(out, suffixes, inputs)
     problem, source = problem_from(file, flags)
     entries: list[list[str]] = []
-    for word in ",".join(flags["method"] or _COMPARED).split(","):
+    usual = _COMPARED_LINEAR if problem.precoding == "linear" else _COMPARED
+    for word in ",".join(flags["method"] or usual).split(","):
         if "=" in word and entries:
             entries[-1].append(word.strip())
         else:

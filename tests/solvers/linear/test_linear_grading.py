@@ -112,6 +112,7 @@ def test_command_line(cli):
     assert np.load("r.npz")["capacity_bound"] == sdmaopt.load_result("r.npz").capacity_bound
     file = CASES / "more-users-than-antennas.json"
     assert json.loads(cli("solve", file, "--json").out)["status"] == "optimal"
+    assert "wmmse" in cli("compare", file).out
     assert cli("solve", file, "--precoding", "zero-forcing").code == 3
     cli("solve", file, "--precoding", "mmse").refused("zero-forcing or linear", "mmse")
 
