@@ -13,6 +13,7 @@ from sdmaopt._formulations import formulation
 from sdmaopt._plots import plot
 from sdmaopt._reproduce import reproduce
 from sdmaopt._studies import run_study
+from sdmaopt._user_rows import user_rows
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
@@ -20,7 +21,6 @@ from sdmaopt.solvers._compare import compare
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
-from sdmaopt.solvers._user_rows import user_rows
 from sdmaopt.solvers._verify import Report, verify
 
 __version__ = _metadata.version("sdmaopt")

@@ -16,7 +16,7 @@ from sdmaopt.experiments._study import Row, Study
 from sdmaopt.experiments._tables import failures
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._summary import labelled
+from sdmaopt.solvers._result.text import labelled
 from sdmaopt.solvers._validation import suggest
 
 RESULTS = Path("results")

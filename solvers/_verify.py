@@ -13,8 +13,8 @@ from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import to_beamformers
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
 from sdmaopt.solvers._result import Result, plain
+from sdmaopt.solvers._result.text import as_text, report_lines
 from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve
-from sdmaopt.solvers._summary import as_text, report_lines
 
 _GRADING_NODES = 200
 

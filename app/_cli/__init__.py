@@ -14,7 +14,7 @@ import click
 from sdmaopt._cli import experiments, models, solving
 from sdmaopt._files.unclear import UnclearFile
 from sdmaopt.models._errors import InputError, SolverError
-from sdmaopt.solvers._summary import printable
+from sdmaopt.solvers._result.text import printable
 
 _BAD_INPUT, _NOTHING_FOUND, _INTERRUPTED = 2, 4, 130
 

@@ -6,12 +6,12 @@ import click
 
 from sdmaopt._cli.terminal import say, show
 from sdmaopt._files.channels import Source
+from sdmaopt._user_rows import user_rows
 from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._rules import in_words
 from sdmaopt.solvers._config import METHODS
 from sdmaopt.solvers._result import Result
-from sdmaopt.solvers._user_rows import user_rows
 from sdmaopt.solvers._verify import Report
 
 

@@ -13,7 +13,7 @@ from rich.console import Console
 
 from sdmaopt._files.tables import plain_text
 from sdmaopt.experiments._tables import Table, cell
-from sdmaopt.solvers._summary import labelled, printable
+from sdmaopt.solvers._result.text import labelled, printable
 
 _LOG_SECONDS = 5.0  # between lines, where standard error is not a terminal
 

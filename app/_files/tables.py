@@ -10,7 +10,7 @@ from typing import Any
 
 from sdmaopt._files.disk import PathLike, write_text, writing
 from sdmaopt.experiments._tables import Table
-from sdmaopt.solvers._summary import printable
+from sdmaopt.solvers._result.text import printable
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

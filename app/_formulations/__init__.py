@@ -3,8 +3,8 @@
 from sdmaopt._files.disk import PathLike, check_destination, write_text
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._rules import in_words
+from sdmaopt.solvers._result.text import labelled
 from sdmaopt.solvers._solve import check_problem
-from sdmaopt.solvers._summary import labelled
 
 SOLVER_FORMATS = (".lp", ".mps", ".nl")
 SUFFIXES = (*SOLVER_FORMATS, ".tex", ".txt")

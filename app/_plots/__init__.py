@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from sdmaopt._user_rows import check_pair
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._result import Result
-from sdmaopt.solvers._user_rows import check_pair
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

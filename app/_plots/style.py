@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from sdmaopt._files.disk import writing
-from sdmaopt.solvers._summary import printable
+from sdmaopt.solvers._result.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

@@ -6,7 +6,7 @@ from sdmaopt.models import subcarrier
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import independent
-from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
+from sdmaopt.solvers._backends.pyomo_solvers.solver import PyomoSolver
 from sdmaopt.solvers._backends.subproblem import Answer, Question
 from sdmaopt.solvers._backends.table import picked, set_values
 

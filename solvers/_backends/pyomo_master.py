@@ -8,7 +8,7 @@ from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import Cuts, MasterError
-from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
+from sdmaopt.solvers._backends.pyomo_solvers.solver import PyomoSolver
 
 # Rows are only ever added, so a persistent solver need not look the old ones over.
 _NEEDLESS_CHECKS = ("update_constraints", "update_named_expressions", "update_parameters")

@@ -54,7 +54,7 @@ def external_solver(
 
         named = CvxpySolver(name, dict(options), integer=role == "knapsack")
         return named, named.version
-    from sdmaopt.solvers._backends.pyomo_probes import suitable_solver
+    from sdmaopt.solvers._backends.pyomo_solvers.probes import suitable_solver
 
     solver = suitable_solver(role, name, dict(options))
     return solver, solver.version

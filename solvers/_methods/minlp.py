@@ -6,7 +6,7 @@ import numpy as np
 
 from sdmaopt.models import big_m, set_model
 from sdmaopt.models._zero_forcing import independent, pad, zero_force
-from sdmaopt.solvers._backends.pyomo_endings import LIMITS
+from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._tree.best_first import search

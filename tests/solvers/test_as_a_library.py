@@ -65,7 +65,7 @@ def test_other_threads_keep_their_streams_filters_and_loggers(settings, optimum,
 def test_users_own_pyomo_calls_still_capture_and_log(caplog):
     from pyomo.common.tee import capture_output
 
-    from sdmaopt.solvers._backends.pyomo_isolation import isolated
+    from sdmaopt.solvers._backends.pyomo_solvers.isolation import isolated
 
     def own_calls():
         with capture_output() as captured:

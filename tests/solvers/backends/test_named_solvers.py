@@ -12,8 +12,8 @@ from needs import each, needs
 from pyomo.opt import SolverResults, TerminationCondition
 
 import sdmaopt
-from sdmaopt.solvers._backends import interrupts, pyomo_interfaces
-from sdmaopt.solvers._backends.pyomo_probes import suitable_solver
+from sdmaopt.solvers._backends import interrupts
+from sdmaopt.solvers._backends.pyomo_solvers.probes import suitable_solver
 from sdmaopt.solvers._backends.refusal import Refusal
 from sdmaopt.solvers._backends.roles import external_solver
 
@@ -138,7 +138,7 @@ def vendor(monkeypatch):
                 instance.solve = lambda model, options, **rest: solve(model, **rest)
                 return instance
 
-        monkeypatch.setattr(pyomo_interfaces.pyo, "SolverFactory", Factory())
+        monkeypatch.setattr(interfaces.pyo, "SolverFactory", Factory())
 
     return install
 

@@ -10,9 +10,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sdmaopt.models._errors import SolverError
-from sdmaopt.solvers._backends.pyomo_endings import LIMITS
-from sdmaopt.solvers._backends.pyomo_interfaces import installed_interfaces
-from sdmaopt.solvers._backends.pyomo_solver import PyomoSolver
+from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS
+from sdmaopt.solvers._backends.pyomo_solvers.interfaces import installed_interfaces
+from sdmaopt.solvers._backends.pyomo_solvers.solver import PyomoSolver
 from sdmaopt.solvers._backends.refusal import Refusal
 
 # For each kind of model: the role that meets it, what it needs, and the probe's optimum.

@@ -1,4 +1,4 @@
-"""Any solver that Pyomo knows, behind one small interface."""
+"""A named Pyomo solver with its options."""
 
 import math
 import subprocess
@@ -9,17 +9,17 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sdmaopt.models._errors import SolverError
-from sdmaopt.solvers._backends import pyomo_calls
 from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
 from sdmaopt.solvers._backends.interrupts import interrupted, pass_on_interrupt
-from sdmaopt.solvers._backends.pyomo_calls import Outcome
-from sdmaopt.solvers._backends.pyomo_interfaces import (
+from sdmaopt.solvers._backends.pyomo_solvers import calls
+from sdmaopt.solvers._backends.pyomo_solvers.calls import Outcome
+from sdmaopt.solvers._backends.pyomo_solvers.interfaces import (
     check_highs_options,
     create,
     family,
     family_name,
 )
-from sdmaopt.solvers._backends.pyomo_isolation import isolated
+from sdmaopt.solvers._backends.pyomo_solvers.isolation import isolated
 
 
 class PyomoSolver:
@@ -81,5 +81,5 @@ class PyomoSolver:
         if known.seconds and seconds is not None:
             options[known.seconds] = max(1, math.ceil(seconds))
         options |= self._options
-        call = pyomo_calls.OWN_WAYS.get(self.interface, pyomo_calls.legacy)
+        call = calls.OWN_WAYS.get(self.interface, calls.legacy)
         return call(self.interface, instance, model, seconds, options)

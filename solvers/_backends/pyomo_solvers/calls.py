@@ -10,14 +10,14 @@ from pyomo.core.expr import replace_expressions
 from pyomo.opt import OptSolver, SolverStatus
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from sdmaopt.solvers._backends.pyomo_endings import LIMITS, read
+from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS, read
 
 Options = dict[str, Any]
 _LEAST_SECONDS = 0.01
 
 
 class Outcome(NamedTuple):
-    ending: str  # as pyomo_endings.read gives it
+    ending: str  # as endings.read gives it
     loaded: bool  # whether the model now holds a solution
     upper_bound: float  # the solver's claim, for a maximisation
 

@@ -7,7 +7,7 @@ import highspy
 import pyomo.environ as pyo
 
 from sdmaopt.solvers._backends.interrupts import interrupted
-from sdmaopt.solvers._backends.pyomo_isolation import isolated
+from sdmaopt.solvers._backends.pyomo_solvers.isolation import isolated
 from sdmaopt.solvers._backends.refusal import Refusal
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
-from sdmaopt.solvers._summary import as_text, result_lines
+from sdmaopt.solvers._result.text import as_text, result_lines
 
 FORMAT_VERSION = 1
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
