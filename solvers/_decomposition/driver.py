@@ -90,8 +90,11 @@ def _over(phi: DualFunction) -> bool:
     ``dual_bound`` is the dual optimum and the duality gap can be read from a result.
     """
     found = phi.found
-    if found.dual and found.dual.value <= (found.objective or 0.0) * (1 + _tolerance(phi)):
-        return True  # Φ is nowhere under an allocation, so this is its least value
+    # Φ is nowhere under an allocation. With power to spare, many prices reach that value, and the
+    # master would wander among them.
+    reached = found.dual and found.dual.value <= (found.objective or 0.0) * (1 + _tolerance(phi))
+    if reached and phi.run.problem.saturates:
+        return True
     return found.bound < 0 or found.cutoff == math.inf or phi.run.clock.must_stop()
 
 

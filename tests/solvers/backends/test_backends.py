@@ -49,7 +49,9 @@ def test_cvxpy_power_equals_water_filling(solver):
     fallbacks = []
     for seed in range(12):
         problem, sets = assigned(seed)
-        found = Roles(Config(power_solver=solver), problem).power(problem, fallbacks.append)(sets)
+        found = Roles(Config(power_solver=solver), problem).power(
+            problem, fallbacks.append, lambda: None
+        )(sets)
         assert found.objective == pytest.approx(allocate(problem, sets).objective, rel=1e-6)
         assert found.shares.sum() <= 1 + 1e-12
     # ECOS gives up on one of these, and says so. No solver may return a wrong answer.

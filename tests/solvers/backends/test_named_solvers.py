@@ -13,6 +13,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 
 import sdmaopt
 from sdmaopt.solvers._backends import interrupts
+from sdmaopt.solvers._backends.pyomo_solvers import interfaces
 from sdmaopt.solvers._backends.pyomo_solvers.probes import suitable_solver
 from sdmaopt.solvers._backends.refusal import Refusal
 from sdmaopt.solvers._backends.roles import external_solver
@@ -126,12 +127,12 @@ def vendor(monkeypatch):
     """Stand-ins for a vendor's interfaces. Those that work are HiGHS or SCIP, less its options."""
     real = pyo.SolverFactory
 
-    def install(**interfaces):
+    def install(**stand_ins):
         class Factory:
             __contains__ = staticmethod(real.__contains__)
 
             def __call__(self, name):
-                if not isinstance(stand_in := interfaces.get(name, Absent), str):
+                if not isinstance(stand_in := stand_ins.get(name, Absent), str):
                     return stand_in()
                 instance = real(stand_in)
                 solve = instance.solve
