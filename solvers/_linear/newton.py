@@ -123,7 +123,7 @@ def maximise(
         for k in range(len(w.x)):
             spent += w.x[k]
             paid += w.x[k] * (w.gain[k] - w.price[k])
-        toll = min(toll, max(paid / spent, 0.0)) if spent > 0.999 * budget else 0.0
+        toll = min(toll, max(paid / budget, 0.0)) if spent > 0 else 0.0  # once it is all spent
         count = _choose(w, toll)
         if count == 0:
             return least, value + rise

@@ -27,7 +27,7 @@ def random_problem(seed):
     return sdmaopt.Problem(channel, power, demands, rng.choice([0.5, 1, 1, 3], K))
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", [*range(15), 102])
 def test_fast_path_equals_the_model(seed):
     problem = random_problem(seed)
     program = capacity_model.build(problem).program
