@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 from sdmaopt.models import master, split_master
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._backends.cutting_planes import refine
 from sdmaopt.solvers._backends.highs_master import HighsMaster
 from sdmaopt.solvers._backends.pyomo_master import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._decomposition.cutting_planes import refine
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation
 from sdmaopt.solvers._decomposition.relaxation import Relaxation

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -11,14 +12,15 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import Sets
-from sdmaopt.solvers._backends.cutting_planes import refine
 from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.cutting_planes import refine
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
 from sdmaopt.solvers._decomposition.rounding.mixture import round_mixture
 from sdmaopt.solvers._decomposition.subgradient import descend
-from sdmaopt.solvers._linear.fallback import before_long_search
+from sdmaopt.solvers._runtime.findings import Findings
+from sdmaopt.solvers._runtime.run import Run
 
 _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
@@ -34,10 +36,15 @@ class Dual(NamedTuple):
     stop_reason: str
 
 
-def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
+def solve_dual(
+    phi: DualFunction,
+    rounding: bool = False,
+    before_proof: Callable[[Run, Findings, float], None] | None = None,
+) -> Dual:
     """Minimise Φ. With ``rounding``, also look for allocations on the way.
 
     Where the set search is costly, quick searches find the prices and thorough ones prove them.
+    ``before_proof`` may then supply another bound. It is told the value that the quick ones reached.
     """
     run, found = phi.run, phi.found
     _bound_by_queues(phi)
@@ -50,8 +57,8 @@ def solve_dual(phi: DualFunction, rounding: bool = False) -> Dual:
         for evaluation in recent:
             relaxation.learn(evaluation)
         dual = _by_master(phi, relaxation, dual.best, rounding, thorough=False)
-    if not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
-        before_long_search(run, found, dual.best.value)
+    if before_proof and not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
+        before_proof(run, found, dual.best.value)
     if not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
         dual = dual._replace(best=phi(dual.best.prices, thorough=True))
         phi.log("proof", dual.best)

@@ -6,9 +6,9 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.solvers._backends.cutting_planes import MOST_MET, SIZE, CutModel
 from sdmaopt.solvers._backends.master import Cuts, Master
 from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.cutting_planes import MOST_MET, SIZE, CutModel
 from sdmaopt.solvers._decomposition.dual_function import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import Types
 

@@ -9,9 +9,9 @@ from scipy import sparse
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import ranked
-from sdmaopt.solvers._backends.cutting_planes import MOST_MET, SIZE, CutModel, refine
 from sdmaopt.solvers._backends.highs_master import HighsMaster
 from sdmaopt.solvers._backends.master import MasterError
+from sdmaopt.solvers._decomposition.cutting_planes import MOST_MET, SIZE, CutModel, refine
 from sdmaopt.solvers._linear.priced import Evaluation, Prices
 
 _MOST_GROUPS = 64

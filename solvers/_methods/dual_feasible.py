@@ -9,6 +9,7 @@ from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.rounding.mixture import mix_assignments
+from sdmaopt.solvers._linear.fallback import before_long_search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
@@ -23,7 +24,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     assignment. The paper then gives up. As a last step, we mix the assignments that were tried.
     """
     phi = DualFunction(run, found)
-    best, _, reason = solve_dual(phi)
+    best, _, reason = solve_dual(phi, before_proof=before_long_search)
     evaluation, tried = best, {}
     if found.bound >= 0 and not run.clock.must_stop():
         evaluation = _settle_tie(phi, best.prices)

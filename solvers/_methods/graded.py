@@ -2,6 +2,7 @@
 
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._linear.fallback import before_long_search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 
@@ -11,6 +12,6 @@ def graded(run: Run, found: Findings, stop_reason: str) -> Outcome:
     if run.problem.linear:  # that bound would not hold, and the entry point supplies another
         return Outcome(found, stop_reason)
     seconds, proved = run.clock.seconds, run.findings()
-    solve_dual(DualFunction(run.aside(), proved))
+    solve_dual(DualFunction(run.aside(), proved), before_proof=before_long_search)
     found.take_bounds(proved)
     return Outcome(found, stop_reason, seconds)

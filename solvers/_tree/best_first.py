@@ -8,12 +8,13 @@ import numpy as np
 from sdmaopt.models._rates.water_filling import Allocation, best_power
 from sdmaopt.models._ties import ranks
 from sdmaopt.models._zero_forcing import independent, pad, zero_force
-from sdmaopt.solvers._backends.cutting_planes import Step
 from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.cutting_planes import Step
 from sdmaopt.solvers._decomposition.driver import Dual, round_off, solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._decomposition.rounding.mixture import regrets
+from sdmaopt.solvers._linear.fallback import before_long_search
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._tree import branching, many_counts
@@ -31,7 +32,7 @@ _SPARE_COLUMNS = 100  # handed from the root's master to the tree's, besides tho
 def search(run: Run, found: Findings) -> str:
     """Close the gap, or prove infeasibility, with the built-in power allocation throughout."""
     phi, log = DualFunction(run, found), run.log
-    dual = solve_dual(phi, rounding=True)
+    dual = solve_dual(phi, rounding=True, before_proof=before_long_search)
     log.count(nodes=1)
     run.roles.solver("power")
     if found.bound < found.cutoff or (reason := _limit(run)):

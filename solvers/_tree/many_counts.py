@@ -9,8 +9,8 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._ties import ranked
-from sdmaopt.solvers._backends.cutting_planes import Step
 from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.cutting_planes import Step
 from sdmaopt.solvers._decomposition.driver import round_off
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation
 from sdmaopt.solvers._decomposition.restriction import Restriction

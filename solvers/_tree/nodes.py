@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.solvers._backends.cutting_planes import Step, refine
 from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.cutting_planes import Step, refine
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._tree.pool import Pool
