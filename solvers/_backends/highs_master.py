@@ -75,7 +75,9 @@ class HighsMaster:
         if not self._complete:
             raise MasterError("highspy refused a cut of the master as out of range")
         highs, slacks = self._highs, 2 * self._prices
-        highs.changeColsCost(slacks, np.arange(slacks, dtype=np.int32), np.append(-lower, upper))
+        highs.changeColsCost(
+            slacks, np.arange(slacks, dtype=np.int32), np.concatenate([-lower, upper])
+        )
         if self._huge:
             highs.clearSolver()
         self._huge = max(upper.max(), -lower.min()) > _HUGE
@@ -86,7 +88,7 @@ class HighsMaster:
             ending = highs.modelStatusToString(highs.getModelStatus())
             raise MasterError(f"highspy ended the master with: {ending}")
         solution = highs.getSolution()
-        weights = np.fromiter(solution.col_value, float)[slacks:]
+        weights = np.array(solution.col_value, float)[slacks:]
         return -np.array(solution.row_dual[: self._prices]), weights
 
     def _run(self) -> bool:

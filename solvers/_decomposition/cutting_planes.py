@@ -39,6 +39,7 @@ class CutModel:
         self.group_of = np.arange(parts) * groups // parts
         self.cuts = Cuts(np.empty(0, int), np.empty(0), np.empty((0, len(cost))))
         self.least, self.on = np.zeros(len(cost)), np.empty(0, bool)
+        self._solved: tuple[Any, Array, Array] | None = None  # prices, y and the heights there
         self._all_groups, self._duals = groups + further, np.empty(0)
 
     def vector(self, prices: Any) -> Array:
@@ -62,7 +63,7 @@ class CutModel:
             cuts = Cuts(cuts.group, coarse(cuts.utility), coarse(cuts.slope))  # an LP has ties
             self._master.add(cuts)
             self.cuts = Cuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
-            self.on = np.append(self.on, np.ones(len(cuts.group), bool))
+            self.on = np.concatenate([self.on, np.ones(len(cuts.group), bool)])
         return np.arange(first, len(self.cuts.group))
 
     def add_raising(self, utility: Array, slope: Array, at: Any) -> Array:
@@ -73,17 +74,22 @@ class CutModel:
         if self._groups < len(utility):
             first = np.searchsorted(self.group_of, np.arange(self._groups))
             utility, slope = np.add.reduceat(utility, first), np.add.reduceat(slope, first)
-        y = self.vector(at)
-        new = np.flatnonzero(utility + slope @ y > self._heights(y)[: self._groups] + _NEW)
+        if self._solved and self._solved[0] is at:
+            _, y, heights = self._solved
+        else:
+            heights = self._heights(y := self.vector(at))
+        self._solved = None
+        new = np.flatnonzero(utility + slope @ y > heights[: self._groups] + _NEW)
         numbers = np.full(self._groups, -1)
         numbers[new] = self.add_cuts(Cuts(new, utility[new], slope[new]))
         return numbers[self.group_of]
 
-    def solve(self, lower: Array, upper: Array) -> tuple[Array, float]:
-        """The model's least point in a box, and its value in the problem's units."""
+    def solve(self, lower: Array, upper: Array) -> tuple[Any, float]:
+        """The prices at the model's least point in a box, and its value in the problem's units."""
         y, self._duals = self._master.solve(lower, upper)
-        y = y.clip(lower, upper)
-        return y, self._value(y)
+        y = np.minimum(np.maximum(y, lower), upper)
+        self._solved = prices, _, heights = self.prices(y), y, self._heights(y)
+        return prices, self._value(y, heights)
 
     def pull(self) -> Array:
         """The model's slope at the last solution: 0 for each price that no limit holds back."""
@@ -91,14 +97,15 @@ class CutModel:
 
     def value(self, prices: Any) -> float:
         """The model's value, which is at most Φ."""
-        return self._value(self.vector(prices))
+        y = self.vector(prices)
+        return self._value(y, self._heights(y))
 
     def weights(self) -> Array:
         """Every cut's weight in the last solution."""
         return np.append(self._duals, np.zeros(len(self.cuts.group) - len(self._duals)))
 
-    def _value(self, y: Array) -> float:
-        return float(self._cost @ y + self._heights(y).sum()) * self.unit
+    def _value(self, y: Array, heights: Array) -> float:
+        return float(self._cost @ y + heights.sum()) * self.unit
 
     def _heights(self, y: Array) -> Array:
         heights = np.full(self._all_groups, -np.inf)
@@ -128,19 +135,19 @@ def refine(
     best = start
     if not learnt:
         model.learn(start)
-    size = model.natural_size(start.prices)
+    centre, natural = model.vector(start.prices), model.natural_size(start.prices)
+    size = natural
     for _ in range(_ITERATIONS):
-        centre = model.vector(best.prices)
-        size = np.maximum(size / 2, model.natural_size(best.prices))
+        size = np.maximum(size / 2, natural)
         lower, upper = centre - radius * size, centre + radius * size
         lower[0] = centre[0] / (1 + min(radius, 10.0))
         lower = np.maximum(lower, np.minimum(model.least, centre))
-        y, model_value = model.solve(lower, upper)
+        prices, model_value = model.solve(lower, upper)
         # Along a flat direction the solution may lie on the edge without wanting to go further.
         pull, raised = model.pull(), lower > model.least + 1e-6 * (upper - lower)
-        binds = bool(np.any((pull < -_FLAT) | ((pull > _FLAT) & raised)))
+        binds = bool(((pull < -_FLAT) | ((pull > _FLAT) & raised)).any())
 
-        latest = evaluate(model.prices(y))
+        latest = evaluate(prices)
         added = model.learn(latest)
         if not (best.exact and latest.exact):  # a quick search can miss sets that the model knows
             best, latest = (
@@ -158,3 +165,5 @@ def refine(
         yield Step(latest, best, -np.inf if binds else model_value)
         if radius > _LARGEST_RADIUS or not (added or binds):
             return
+        if best is latest:
+            centre, natural = model.vector(best.prices), model.natural_size(best.prices)

@@ -44,7 +44,7 @@ def solve_dual(
     """Minimise Φ. With ``rounding``, also look for allocations on the way.
 
     Where the set search is costly, quick searches find the prices and thorough ones prove them.
-    ``before_proof`` may then supply another bound. It is told the value that the quick ones reached.
+    ``before_proof`` may then supply another bound. It is told the value of the quick ones.
     """
     run, found = phi.run, phi.found
     _bound_by_queues(phi)

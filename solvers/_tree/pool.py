@@ -27,6 +27,7 @@ class Pool(Relaxation):
         self._corner = np.empty((3, 0), int)  # the cut, the type and the count of each
         self._last_used = np.empty(0, int)  # by cut
         self._visits = 0
+        self._entered: Restriction | None = None
         self._master.prefer_small_prices()
 
     def add(self, columns: Columns) -> None:
@@ -35,6 +36,7 @@ class Pool(Relaxation):
     def enter(self, restriction: Restriction) -> None:
         """Make this the master of a node."""
         self._forget()
+        self._solved = None
         types = restriction.types
         live = self._priced[(types.at_least <= types.at_most)[self._priced]]
         for ends in (types.at_least, types.at_most):
@@ -48,7 +50,10 @@ class Pool(Relaxation):
         cut, kind, count = self._corner
         on[cut] = (types.at_least[kind] <= count) & (count <= types.at_most[kind])
         columns, cut = self._pool()
-        on[cut] = _allowed(self._problem, columns, restriction)
+        # Most nodes differ from the last one in their counts alone.
+        same = self._entered is not None and _same_columns(self._entered, restriction)
+        on[cut] = self.on[cut] if same else _allowed(self._problem, columns, restriction)
+        self._entered = restriction
         if len(changed := np.flatnonzero(on != self.on)):
             self._master.switch(changed, on[changed])
         self.on = on
@@ -82,6 +87,14 @@ class Pool(Relaxation):
         self._corner[0] = renumbered[self._corner[0]]
         self._columns = [columns.take(np.flatnonzero(keep[cuts]))]
         self._cut_of_column = [renumbered[cuts[keep[cuts]]]]
+
+
+def _same_columns(one: Restriction, other: Restriction) -> bool:
+    return (
+        one.levels is None
+        and np.array_equal(one.fixed, other.fixed)
+        and np.array_equal(one.types.absent, other.types.absent)
+    )
 
 
 def _allowed(problem: ScaledProblem, columns: Columns, restriction: Restriction) -> Array:
