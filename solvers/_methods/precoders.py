@@ -74,7 +74,7 @@ def _wmmse(run: Run, beams: Array) -> Array:
     for step in range(run.config.iterations):
         gain, disturbance = _heard(problem, beams)
         sinr = np.abs(gain) ** 2 / disturbance
-        rates = np.log1p(sinr).sum(axis=0) / LN2
+        rates = problem.curve.rate(sinr).sum(axis=0)
         if run.clock.must_stop() or np.abs(rates - before).sum() <= _TOLERANCE * rates.sum():
             break
         short = np.clip(_AIM - rates[users] / problem.min_rates[users], -0.5, 1.0)
