@@ -1,0 +1,43 @@
+"""A public name must work in every later release, so each is added here on purpose."""
+
+import importlib
+import pkgutil
+
+import sdmaopt
+from sdmaopt import models
+
+PACKAGE = """
+    Config InputError Problem Report Result SolverError compare formulation load_config load_problem
+    load_result plot rayleigh reproduce run_study save_result solve user_rows verify
+"""
+PROBLEM = """
+    antennas block_size channel max_rates max_set_size mcs min_rates noise power precoding rate_cap
+    snr_gap_db subcarriers users weights
+"""
+FORMULATIONS = {
+    "big_m": ["assignment", "build"],
+    "capacity": ["build"],
+    "interference": ["beamformers", "build"],
+    "master": ["add_cut", "build"],
+    "power_allocation": ["build"],
+    "set_model": ["assignment", "beamformers", "build"],
+    "split_master": ["add_cut", "build"],
+    "subcarrier": ["build", "build_linear"],
+    "uplink": ["beamformers", "build"],
+}
+
+
+def test_the_package_and_a_problem_offer_these_names():
+    assert sdmaopt.__all__ == PACKAGE.split()
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(2, 2, 2), 1)
+    assert [name for name in dir(problem) if not name.startswith("_")] == PROBLEM.split()
+
+
+def test_the_formulations_offer_these_names():
+    names = [module.name for module in pkgutil.iter_modules(models.__path__)]
+    offered = {
+        name: importlib.import_module(f"sdmaopt.models.{name}").__all__
+        for name in names
+        if not name.startswith("_")
+    }
+    assert offered == FORMULATIONS
