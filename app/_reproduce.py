@@ -87,9 +87,8 @@ def reproductions(
     Config(**settings)
     for names, kept in _groups(name, out):
         source = _paper.EXPERIMENTS[names[0]].study
-        earlier = _paper.earlier_study_file(source) if kept and not settings else None
-        if not (kept and (kept / FILE_NAME).exists()):
-            earlier = None
+        resuming = kept and not settings and (kept / FILE_NAME).exists()
+        earlier = _paper.earlier_study_file(source) if resuming else None
         plans = [
             _paper.configured(
                 _paper.adapt(source, load_study(file), draws, seed, as_stated), settings

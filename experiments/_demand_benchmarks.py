@@ -20,10 +20,10 @@ def many_demands(cell: Problem | None, other: Installation | None) -> Iterator[l
     cases = [
         ("K=N=32, M=4, all demands 20", Case((32, 32, 4), 6000, 32, 20).problems()[0], 15, 1e-4)
     ]
-    for demand, gap in ((60, 3e-3), (100, 6e-3)) if cell else ():
-        assert cell is not None
-        problem = replace(cell, min_rates=np.full(cell.users, demand))
-        cases.append((f"Given file, all demands {demand}", problem, _SECONDS, gap))
+    if cell is not None:
+        for demand, gap in ((60, 3e-3), (100, 6e-3)):
+            problem = replace(cell, min_rates=np.full(cell.users, demand))
+            cases.append((f"Given file, all demands {demand}", problem, _SECONDS, gap))
     for work, problem, limit, gap in cases:
         timing = isolated(timed, problem, time_limit=limit)
         found = _within(work, timing, gap, limit)

@@ -1,13 +1,14 @@
 """Sharing subcarriers out among threads, for kernels that release the GIL."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 
 from sdmaopt.models._problem import Array
 
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.01
 
 
 def share_out(
@@ -21,12 +22,23 @@ def share_out(
     if not threads or not len(items):
         return work(items, stop)
     stop[0] = must_stop()
+    parts = np.array_split(items, min(len(items), 8 * threads))
+    in_threads(work, [(part, stop) for part in parts], threads, stop, must_stop)
+
+
+def in_threads(
+    work: Callable[..., None],
+    calls: Sequence[tuple[Any, ...]],
+    threads: int,
+    stop: Array,
+    must_stop: Callable[[], bool],
+) -> None:
+    """Run ``work(*call)`` for each call, and raise the ``stop`` flag when the run must end."""
     with ThreadPoolExecutor(threads) as pool:
         try:
-            parts = np.array_split(items, min(len(items), 8 * threads))
-            jobs = [pool.submit(work, part, stop) for part in parts]
+            jobs = [pool.submit(work, *call) for call in calls]
             while wait(jobs, _POLL_SECONDS).not_done:
-                stop[0] = must_stop()
+                stop[0] |= must_stop()
         except BaseException:
             stop[0] = True
             raise

@@ -17,7 +17,7 @@ from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.cutting_planes import refine
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 from sdmaopt.solvers._decomposition.relaxation import Relaxation
-from sdmaopt.solvers._decomposition.rounding.mixture import round_mixture
+from sdmaopt.solvers._decomposition.rounding.mixture import even_mixture, round_mixture
 from sdmaopt.solvers._decomposition.subgradient import descend
 from sdmaopt.solvers._runtime.findings import Findings
 from sdmaopt.solvers._runtime.run import Run
@@ -133,8 +133,8 @@ def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Eval
     assert best is not None
     # The master will not run, or will take a while, so mix what there is.
     if rounding and (run.clock.must_stop() or len(run.problem.priced) > _MANY_PRICES):
-        columns = Columns.join([Columns.of(run.problem, each) for each in (best, *recent)])
-        round_off(phi, columns, np.ones(len(columns.block)), best.prices, chains=True)
+        seen = [Columns.of(run.problem, each) for each in (best, *recent)]
+        round_off(phi, *even_mixture(seen), best.prices, chains=True)
     return Dual(best, None, reason), recent
 
 

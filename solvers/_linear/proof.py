@@ -33,10 +33,6 @@ class Proof(NamedTuple):
     value: float  # the Lagrangian at those
 
 
-def out_of_effort(run: Run) -> bool:
-    return run.clock.must_stop() or run.log.nodes >= (run.config.node_limit or np.inf)
-
-
 def prove_priced(
     run: Run, ranges: Ranges, start: Evaluation, known: float, wanted: Callable[[float], float]
 ) -> Iterator[Proof]:
@@ -82,7 +78,7 @@ def prove_priced(
         _advance(run, searches := [boxes(n, slacks[n]) for n in pending.tolist()])
         upper[pending] = np.minimum(upper[pending], [each.bound for each in searches])
         yield Proof(prices.bound(problem, upper), q, prices.total(problem, values))
-        if slack <= last or out_of_effort(run):
+        if slack <= last or run.limit_reached():
             return
         narrowing = _NARROWING ** (4 if sum(s.count for s in searches) <= _CHEAP * len(q) else 1)
 
@@ -97,7 +93,7 @@ def prove_alone(run: Run, found: Findings, guess: Prices) -> None:
     limits = 1.0, np.zeros(problem.users), wanted.astype(float), rounding(problem)[0]
     task = Subcarrier(problem.channels[0], free.worth(problem), needed, 0.0, *limits)
     start, narrowing, last = np.zeros(problem.users), _NARROWING, False
-    while found.bound >= found.cutoff and not (last or out_of_effort(run)):
+    while found.bound >= found.cutoff and not (last or run.limit_reached()):
         if found.objective is None:  # only an empty box has a bound under -1
             value, slack = -2.0, 1.0
         else:
@@ -133,7 +129,7 @@ def _advance(run: Run, searches: list[Boxes], enough: Callable[[], bool] | None 
         for place in places:
             pending[place].advance(allowance, stop, must_stop)
 
-    while (pending := [s for s in searches if not s.finished]) and not out_of_effort(run):
+    while (pending := [s for s in searches if not s.finished]) and not run.limit_reached():
         left = (run.config.node_limit or 2**62) - run.log.nodes
         pending, before = pending[: min(left, _OPEN)], sum(s.count for s in searches)
         places = np.arange(len(pending))

@@ -14,7 +14,7 @@ from sdmaopt.solvers._linear.allocations import local_uses, round_mixture
 from sdmaopt.solvers._linear.branching import Decision, ranges_of, split
 from sdmaopt.solvers._linear.mixer import Mixer, Mixture, minimise
 from sdmaopt.solvers._linear.priced import Evaluation, Prices
-from sdmaopt.solvers._linear.proof import out_of_effort, prove_alone, prove_priced
+from sdmaopt.solvers._linear.proof import prove_alone, prove_priced
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 
@@ -47,7 +47,7 @@ def search(run: Run, found: Findings, prices: Prices, q: Array) -> str:
             run.log.step("boxes", found)
 
     while queue and min(queue[0][2].bound, found.bound) >= found.cutoff:
-        if out_of_effort(run):
+        if run.limit_reached():
             break
         bound, children = _explore(run, found, heapq.heappop(queue)[2], report, rounded)
         if not children:
@@ -55,8 +55,8 @@ def search(run: Run, found: Findings, prices: Prices, q: Array) -> str:
         for child in children:
             heapq.heappush(queue, (-child.bound, next(ticket), child))
         report(-np.inf)
-    if found.bound >= found.cutoff and out_of_effort(run):
-        return run.clock.stop_reason or "node_limit"
+    if found.bound >= found.cutoff and (reason := run.limit_reached()):
+        return reason
     return "gap"
 
 
@@ -92,7 +92,7 @@ def _explore(
         if problem.subcarriers == 1:
             prove_alone(run, found, best.prices)
             return found.bound, []
-        if bound < found.cutoff or out_of_effort(run):
+        if bound < found.cutoff or run.limit_reached():
             return bound, []
         wanted = partial(_slack, run, found, best.prices)
         if bound - best.value <= 1.5 * wanted(best.value) and best.value >= found.cutoff:
@@ -101,7 +101,7 @@ def _explore(
             report(bound := min(bound, proof.bound))
             if bound < found.cutoff or proof.value > best.value + 0.3 * wanted(best.value):
                 break
-        if bound < found.cutoff or out_of_effort(run):
+        if bound < found.cutoff or run.limit_reached():
             return bound, []
         if proof.value <= best.value + 0.02 * wanted(best.value):
             break

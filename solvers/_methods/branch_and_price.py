@@ -8,10 +8,10 @@ from sdmaopt.solvers._tree.infeasibility import diagnose
 
 def solve(run: Run, found: Findings) -> Outcome:
     reason = search(run, found)
-    if found.incumbent and run.config.power_solver != "water-filling":
+    if (best := found.incumbent) and run.config.power_solver != "water-filling":
         # The tree's powers are in closed form. The chosen solver gives those that are returned.
         searched, found = found, run.findings()
-        found.offer(run.allocate(searched.incumbent.sets) if searched.incumbent else None)
+        found.offer(run.allocate(best.sets))
         found.take_bounds(searched)
     explain = run.config.diagnose and found.bound < 0
     return Outcome(found, reason, diagnosis=diagnose(run, found) if explain else None)

@@ -8,7 +8,7 @@ from sdmaopt.models._ties import first_best
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
-from sdmaopt.solvers._decomposition.rounding.mixture import mix_assignments
+from sdmaopt.solvers._decomposition.rounding.mixture import even_mixture, round_mixture
 from sdmaopt.solvers._linear.fallback import before_long_search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
@@ -42,7 +42,8 @@ def solve(run: Run, found: Findings) -> Outcome:
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = phi(prices, thorough=False)
-    if mixed := run.allocate(mix_assignments(run.problem, list(tried.values()), best.prices)):
+    sets = round_mixture(run.problem, *even_mixture(list(tried.values())), best.prices)
+    if mixed := run.allocate(sets):
         found.offer(mixed)
         phi.log("rounding")
     return Outcome(found, "mixed_assignments" if mixed else "iteration_limit")

@@ -1,5 +1,6 @@
 """What a method is given. Nothing here changes: a method returns what it finds."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,6 +40,12 @@ class Run:
     def allocate(self) -> Callable[[Sets], Allocation | None]:
         """The configured power allocation."""
         return self.roles.power(self.problem, self.log.warn, lambda: self.clock.remaining)
+
+    def limit_reached(self) -> str:
+        """The stop reason if the time, Ctrl-C or the node limit ends a search; otherwise empty."""
+        if self.clock.must_stop() or self.log.nodes >= (self.config.node_limit or math.inf):
+            return self.clock.stop_reason or "node_limit"
+        return ""
 
     def findings(self, scope: Scope = Scope.ZERO_FORCING) -> Findings:
         """An empty record for this run's method to fill and return."""

@@ -35,15 +35,17 @@ def search(run: Run, found: Findings) -> str:
     dual = solve_dual(phi, rounding=True, before_proof=before_long_search)
     log.count(nodes=1)
     run.roles.solver("power")
-    if found.bound < found.cutoff or (reason := _limit(run)):
-        return "gap" if found.bound < found.cutoff else reason
+    if found.bound < found.cutoff:
+        return "gap"
+    if reason := run.limit_reached():
+        return reason
     root, pool, prices = _prepare(phi, dual)
 
     waiting = OpenNodes(Node(found.bound, (), prices))
     closed = -np.inf  # the largest bound of any node set aside
     logged = None
     while waiting and waiting.bound >= found.cutoff:
-        if reason := _limit(run):
+        if reason := run.limit_reached():
             return reason
         node = waiting.pop(newest=_in_a_hurry(phi))
         if node.bound < found.cutoff:
@@ -62,13 +64,6 @@ def search(run: Run, found: Findings) -> str:
     if logged:
         phi.log("tree")
     return "gap"
-
-
-def _limit(run: Run) -> str:
-    """The limit that has been reached, if any."""
-    if run.clock.must_stop() or run.log.nodes >= (run.config.node_limit or np.inf):
-        return run.clock.stop_reason or "node_limit"
-    return ""
 
 
 def _in_a_hurry(phi: DualFunction) -> bool:

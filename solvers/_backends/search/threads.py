@@ -1,7 +1,6 @@
 """The subproblem by pruned search, with threads across blocks and within hard ones."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.parallel import in_threads
 from sdmaopt.solvers._backends.search.kernel import search
 from sdmaopt.solvers._backends.search.tasks import Found, Tasks, improve
 from sdmaopt.solvers._backends.search.work import workspace
@@ -23,7 +23,6 @@ _OWN_STEPS, _SMALL_BLOCK = 4000, 2000
 _TASKS = 32
 _RESTARTS = 12  # the first quick searches try a new start each; later ones let the prices settle
 _MOST_BYTES = 2**28  # for the workspaces of all threads but one
-_POLL_SECONDS = 0.01
 _NO_LEVELS = np.empty((0, 0, 0), np.int16)
 
 
@@ -116,14 +115,4 @@ class Search:
         return found
 
     def _in_threads(self, calls: list[tuple[Any, ...]], stop: Array) -> None:
-        """Run the kernel once for each call, and raise the ``stop`` flag when the run must end."""
-        with ThreadPoolExecutor(len(calls)) as pool:
-            try:
-                jobs = [pool.submit(search, *call) for call in calls]
-                while wait(jobs, _POLL_SECONDS).not_done:
-                    stop[0] |= self._must_stop()
-            except BaseException:
-                stop[0] = True
-                raise
-        for job in jobs:
-            job.result()
+        in_threads(search, calls, len(calls), stop, self._must_stop)

@@ -48,10 +48,10 @@ def round_mixture(problem: ScaledProblem, columns: Columns, weights: Array, pric
     return columns.take(chosen).assignment(problem)
 
 
-def mix_assignments(problem: ScaledProblem, seen: list[Columns], prices: Prices) -> Sets:
-    """Round a mixture that gives the same weight to each of some whole assignments."""
+def even_mixture(seen: list[Columns]) -> tuple[Columns, Array]:
+    """The columns of some whole assignments, each with the same weight."""
     columns = Columns.join(seen)
-    return round_mixture(problem, columns, np.ones(len(columns.shares)), prices)
+    return columns, np.ones(len(columns.block))
 
 
 @kernel(allocates=False)
