@@ -116,13 +116,18 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
         source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
     else:
         raise InputError(f"--rayleigh takes three whole numbers K,N,M, not {flags['rayleigh']!r}")
+    return make_problem(channel, stored, keywords_from(flags, len(channel), source.notes)), source
+
+
+def keywords_from(flags: Flags, users: int, notes: list[str]) -> dict[str, Any]:
+    """The keywords of a problem with so many users that the flags give. Doubts join ``notes``."""
     given = {name: flags[name] for name in ("power", "noise", "precoding", *NUMBER_RULES)}
-    given["mcs"] = resolve_table(flags["mcs"], Path(), source.notes)
+    given["mcs"] = resolve_table(flags["mcs"], Path(), notes)
     for flag in ("min_rate", "weight", "max_rate"):
         if flags[flag]:
             spelled = f"--{flag.replace('_', '-')}"
-            given[f"{flag}s"] = _per_user(flags[flag], len(channel), spelled)
-    return make_problem(channel, stored, given), source
+            given[f"{flag}s"] = _per_user(flags[flag], users, spelled)
+    return given
 
 
 def config_from(flags: Flags, method: Any = None, assignments: Iterable[str] = ()) -> Config:

@@ -58,29 +58,42 @@ def load_problem(
     Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
     request = Request(var, axes, bool(conjugate), users, subcarriers)
-    with offering_keywords():
-        channel, stored, source = read_channel(path, request)
-    notes = [f"{path}: {note}" for note in source.notes]
     given: tuple[Any, ...] = power, noise, min_rates, weights, max_rates, block_size
-    given += max_set_size, snr_gap_db, rate_cap, resolve_table(mcs, Path(), notes), precoding
+    given += max_set_size, snr_gap_db, rate_cap, mcs, precoding
+    return make_problem(*read_parts(path, request, dict(zip(_KEYS, given, strict=True))))
+
+
+def read_parts(
+    path: PathLike, request: Request, given: dict[str, Any], samples: bool = False
+) -> tuple[Array, dict[str, Any], dict[str, Any]]:
+    """The arguments of ``make_problem``, from a file and Python's keywords. Notes are warnings."""
+    with offering_keywords():
+        channel, stored, source = read_channel(path, request, samples)
+    notes = [f"{path}: {note}" for note in source.notes]
+    given = given | {"mcs": resolve_table(given.get("mcs"), Path(), notes)}
     for note in notes:
-        warnings.warn(note, stacklevel=2)
-    return make_problem(channel, stored, dict(zip(_KEYS, given, strict=True)))
+        warnings.warn(note, stacklevel=3)
+    return channel, stored, given
 
 
-def read_channel(path: PathLike, request: Request) -> tuple[Array, dict[str, Any], Source]:
-    """The channel (K, N, M), the file's other settings, and how it was read."""
+def read_channel(
+    path: PathLike, request: Request, samples: bool = False
+) -> tuple[Array, dict[str, Any], Source]:
+    """The channel (K, N, M), the file's other settings, and how it was read.
+
+    With ``samples`` there is a channel for each, along a first axis.
+    """
     with reading(path) as file:
         is_json = file.suffix.lower() == ".json"
         contents, stored = _json(file) if is_json else _other(file, request.var)
         try:
-            channel, source = take_channel(contents, request, samples=False)
+            channel, source = take_channel(contents, request, samples)
         except UnclearFile as error:
             error.lacks_power = "power" not in stored
             raise
         for name in (name for name in _PER_USER if name in stored):
             values = _by_user(stored[name], source.reading.size("user"), name)
-            users = source.kept.get("user", range(len(channel)))
+            users = source.kept.get("user", range(channel.shape[-3]))
             stored[name] = {new: values[old] for new, old in enumerate(users) if old in values}
         if "mcs" in stored:
             stored["mcs"] = resolve_table(stored["mcs"], file.parent, source.notes)
