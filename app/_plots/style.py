@@ -1,7 +1,6 @@
 """The look that all pictures share, and how they are saved."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +8,11 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 
 from sdmaopt._files.disk import writing
+from sdmaopt.solvers._backends.forks import UNFORKABLE
 from sdmaopt.solvers._result.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
@@ -34,13 +36,37 @@ _STYLE: Any = {
 @contextmanager
 def picture(files: list[Path], width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved to each of ``files`` once it is drawn."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _styled():
         figure = Figure((width, height), layout="constrained")
         yield figure
+        _replace_missing_glyphs(figure)
         for file in files:
             with writing(file) as draft:
                 figure.savefig(draft)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Matplotlib's settings are the whole process's, so threads take turns to change them.
+
+    Its ``rc_context`` would also swap the warning filters, and undo what other threads have set.
+    """
+    with UNFORKABLE:
+        before: Any = {key: matplotlib.rcParams[key] for key in _STYLE}
+        try:
+            matplotlib.rcParams.update(_STYLE)
+            yield
+        finally:
+            matplotlib.rcParams.update(before)
+
+
+def _replace_missing_glyphs(figure: Figure) -> None:
+    """Put ``?`` for each character that the fonts lack, of which Matplotlib would warn."""
+    families = matplotlib.rcParams["font.family"]
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    known = {ord("\n")}.union(*(font.get_charmap() for font in fonts))
+    for text in figure.findobj(Text):
+        text.set_text("".join(c if ord(c) in known else "?" for c in text.get_text()))
 
 
 def line_styles() -> Iterator[dict[str, Any]]:

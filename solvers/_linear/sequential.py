@@ -1,6 +1,5 @@
 """Sequential quadratic programming over a few uplink powers, for demands that press hard."""
 
-import warnings
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -43,18 +42,16 @@ def settle(problem: ScaledProblem, q: Array, free: Array, visit: Callable[[Array
         values = np.append(rows @ np.log1p(q / cost).sum(axis=0) - 1 - 1e-8, 1 - q.sum())
         return values, slopes * (q[free] + unit) * most
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about steps past a bound, which are clipped
-        minimize(
-            lambda x: -linearised(x.tobytes())[0][0],
-            np.log1p(q[free] / unit) / most,
-            jac=lambda x: -linearised(x.tobytes())[1][0],
-            method="SLSQP",
-            bounds=[(0, 1)] * len(unit),
-            constraints={
-                "type": "ineq",
-                "fun": lambda x: linearised(x.tobytes())[0][1:],
-                "jac": lambda x: linearised(x.tobytes())[1][1:],
-            },
-            options={"maxiter": _ITERATIONS, "ftol": 1e-9},
-        )
+    minimize(
+        lambda x: -linearised(x.tobytes())[0][0],
+        np.log1p(q[free] / unit) / most,
+        jac=lambda x: -linearised(x.tobytes())[1][0],
+        method="SLSQP",
+        bounds=[(0, 1)] * len(unit),
+        constraints={
+            "type": "ineq",
+            "fun": lambda x: linearised(x.tobytes())[0][1:],
+            "jac": lambda x: linearised(x.tobytes())[1][1:],
+        },
+        options={"maxiter": _ITERATIONS, "ftol": 1e-9},
+    )

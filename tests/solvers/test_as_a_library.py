@@ -9,8 +9,12 @@ import sys
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from unittest import mock
 
 import highspy
+import matplotlib
 import numpy as np
 import pytest
 from needs import needs
@@ -60,6 +64,47 @@ def test_other_threads_keep_their_streams_filters_and_loggers(settings, optimum,
     assert results[0].objective == optimum
     assert next((state for state in seen if state != before), before) == before
     assert capfd.readouterr() == ("line\n" * len(seen), "")
+
+
+@contextmanager
+def filters_stay():
+    """Any warning inside is an error, and so is swapping the filters."""
+    warnings.simplefilter("error")
+    with mock.patch("warnings.catch_warnings", side_effect=AssertionError("filters swapped")):
+        yield
+
+
+def test_linear_solve_neither_warns_nor_swaps_the_filters(monkeypatch):
+    from sdmaopt.solvers._linear import sequential
+
+    calls, minimize = [], sequential.minimize
+    monkeypatch.setattr(sequential, "minimize", lambda *a, **k: calls.append(minimize(*a, **k)))
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(3, 2, 2, 0), 100, [5, 5, 5], precoding="linear")
+    sdmaopt.solve(problem, node_limit=1)  # libraries swap them as they load
+    calls.clear()
+    with filters_stay():
+        assert sdmaopt.solve(problem, node_limit=30).objective > 0
+    assert calls
+
+
+def test_pictures_in_two_threads_leave_filters_and_settings(tmp_path):
+    from sdmaopt._plots.style import picture
+
+    def draw(name, pause=0.0):
+        with picture([tmp_path / name], 2, 1) as figure:
+            title = figure.suptitle("é\n雪")
+            started.set()
+            time.sleep(pause)
+        return title.get_text(), title.get_size()
+
+    started, before = threading.Event(), matplotlib.rcParams["font.size"]
+    draw("first.png")
+    started.clear()
+    with filters_stay(), ThreadPoolExecutor(1) as pool:  # overlapping, the first would end first
+        other = pool.submit(draw, "other.png", 0.1)
+        started.wait()
+        assert draw("own.png", 0.3) == other.result() == ("é\n?", 10)
+    assert matplotlib.rcParams["font.size"] == before != 9
 
 
 def test_users_own_pyomo_calls_still_capture_and_log(caplog):
