@@ -3,11 +3,13 @@
 import copy
 import importlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from sdmaopt.models._errors import InputError, SolverError
+from sdmaopt.models._interrupts import CompilingAbandoned, holding
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._rules import missing_gap
 from sdmaopt.models._scaled import ScaledProblem, scaled
@@ -63,23 +65,24 @@ def solve(
         check_enumerable(view)
 
     # These load the compiled kernels, so they wait for first use and stay off the clock.
-    from sdmaopt.solvers._backends.roles import Roles
-    from sdmaopt.solvers._grading.verdict import conclude
-    from sdmaopt.solvers._linear.fallback import after_time_limit
-    from sdmaopt.solvers._runtime.clock import Clock
-    from sdmaopt.solvers._runtime.findings import Outcome, Scope
-    from sdmaopt.solvers._runtime.log import Log
-    from sdmaopt.solvers._runtime.run import Run
+    with holding():
+        from sdmaopt.solvers._backends.roles import Roles
+        from sdmaopt.solvers._grading.verdict import conclude
+        from sdmaopt.solvers._linear.fallback import after_time_limit
+        from sdmaopt.solvers._runtime.clock import Clock
+        from sdmaopt.solvers._runtime.findings import Outcome, Scope
+        from sdmaopt.solvers._runtime.log import Log
+        from sdmaopt.solvers._runtime.run import Run
 
-    module = "user_heuristic" if callable(config.method) else _MODULES[config.method]
-    if view.linear:
-        from sdmaopt.solvers._methods.linear import regraded
+        module = "user_heuristic" if callable(config.method) else _MODULES[config.method]
+        if view.linear:
+            from sdmaopt.solvers._methods.linear import regraded
 
-        module = "linear" if module == "branch_and_price" else module
-    procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
-    if view.curve.stepped:
-        importlib.import_module("sdmaopt.models._rates.knapsack")
-    roles = Roles(config, view)
+            module = "linear" if module == "branch_and_price" else module
+        procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
+        if view.curve.stepped:
+            importlib.import_module("sdmaopt.models._rates.knapsack")
+        roles = Roles(config, view)
 
     # If no user with a weight can be reached, every allocation is worth 0 and any will do.
     strongest = view.snr.max(axis=0)
@@ -95,14 +98,15 @@ def solve(
     with clock.catching_interrupts():
         try:
             outcome = procedure(run, found, *given)
-        except SolverError:
+        except (SolverError, CompilingAbandoned):
             if clock.stop_reason != "interrupted":  # Ctrl-C also kills solvers
                 raise
             outcome = Outcome(found, "interrupted")
         if view.linear and module != "linear":
             outcome = regraded(run, outcome)
         elif not view.linear and clock.stop_reason == "time_limit":
-            after_time_limit(run, outcome.found)
+            with suppress(CompilingAbandoned):
+                after_time_limit(run, outcome.found)
     outcome = outcome._replace(stop_reason=clock.stop_reason or outcome.stop_reason)
     return conclude(view, run, outcome)
 

@@ -10,8 +10,9 @@ import cvxpy as cp
 import numpy as np
 
 from sdmaopt.models._errors import SolverError
+from sdmaopt.models._interrupts import interrupted, pass_on_interrupt
 from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
-from sdmaopt.solvers._backends.interrupts import interrupted, pass_on_interrupt
+from sdmaopt.solvers._backends.installed import PACKAGES, absent_or_broken
 from sdmaopt.solvers._backends.refusal import Refusal
 
 _HINTS = {
@@ -23,7 +24,6 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "scs": {"eps_abs": 1e-8, "eps_rel": 1e-8},
     "highs": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "threads": 1},
 }
-_PACKAGES = {"highs": "highspy", "scip": "pyscipopt"}
 _TIME_LIMITS = {"highs": "time_limit", "scip": "limits/time"}  # of the MILP solvers
 # Past this many parameter entries, compiling for re-use takes more memory than it saves time.
 _MAX_COMPILED_PARAMETERS = 3000
@@ -59,7 +59,7 @@ class CvxpySolver:
             trial.get_problem_data(name.upper())
         except cp.SolverError:
             if name.upper() not in cp.installed_solvers():
-                raise Refusal.missing(name, hint(name)) from None
+                raise absent_or_broken(name, name, hint(name), "cvxpy cannot load it") from None
             reason = "unsuitable: it lacks exponential cones"
             if integer:
                 reason = "unsuitable: with mcs the power model is a MILP, which highs can solve"
@@ -73,7 +73,7 @@ class CvxpySolver:
     @property
     def version(self) -> str:
         try:
-            return metadata.version(_PACKAGES.get(self.name, self.name))
+            return metadata.version(PACKAGES.get(self.name, self.name))
         except metadata.PackageNotFoundError:
             return "unknown"
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from sdmaopt.solvers._backends import interrupts
+from sdmaopt.models._interrupts import catching
 
 
 class Clock:
@@ -31,8 +31,10 @@ class Clock:
     def paused(self) -> Iterator[None]:
         """Leave out the time spent inside."""
         seconds = self.seconds
-        yield
-        self._start = time.perf_counter() - seconds
+        try:
+            yield
+        finally:
+            self._start = time.perf_counter() - seconds
 
     @property
     def seconds(self) -> float:
@@ -51,4 +53,4 @@ class Clock:
 
     def catching_interrupts(self) -> AbstractContextManager[None]:
         """Let one Ctrl-C end the run in good order. A second one raises as usual."""
-        return interrupts.catching(lambda: setattr(self, "stop_reason", "interrupted"))
+        return catching(lambda: setattr(self, "stop_reason", "interrupted"))

@@ -1,16 +1,15 @@
 """One solve through a Pyomo interface: the common way, and those of interfaces that differ."""
 
 import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.contrib.solver.common.base import LegacySolverWrapper
-from pyomo.contrib.solver.common.results import legacy_termination_condition_map
+from pyomo.common.tempfiles import TempfileManager
 from pyomo.core.expr import replace_expressions
 from pyomo.opt import OptSolver, SolverStatus
-from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS, read
+from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS, LOG_READERS, read
 
 Options = dict[str, Any]
 _LEAST_SECONDS = 0.01
@@ -25,15 +24,18 @@ class Outcome(NamedTuple):
 def legacy(
     name: str, instance: Any, model: Any, seconds: float | None, options: Options
 ) -> Outcome:
-    limit: dict[str, float] = {}
+    older = isinstance(instance, OptSolver)
+    more: dict[str, Any] = {}
     if seconds is not None:  # older interfaces take whole seconds, and 0 for no limit
-        whole = isinstance(instance, OptSolver)
-        limit["timelimit"] = max(1, math.ceil(seconds)) if whole else max(seconds, _LEAST_SECONDS)
-    if isinstance(instance, PersistentSolver):  # the older kind, which notices no change
+        more["timelimit"] = max(1, math.ceil(seconds)) if older else max(seconds, _LEAST_SECONDS)
+    if name in LOG_READERS:
+        more["logfile"] = TempfileManager.create_tempfile(".log")
+    if older and hasattr(instance, "set_instance"):  # persistent, but it notices no change
         instance.set_instance(model)
-    results = instance.solve(model, load_solutions=False, options=options, **limit)
+    results = instance.solve(model, load_solutions=False, options=options, **more)
     condition = results.solver.termination_condition
-    ending, claim = read(name, instance, condition, results.problem.upper_bound)
+    log = Path(more["logfile"]).read_text(errors="replace") if name in LOG_READERS else ""
+    ending, claim = read(name, instance, condition, results.problem.upper_bound, log)
     if ending in (*LIMITS, "interrupted"):
         results.solver.status = SolverStatus.aborted
     loaded = len(results.solution) > 0 and len(results.solution(0).variable) > 0
@@ -49,11 +51,18 @@ def _highs(
     name: str, instance: Any, model: Any, seconds: float | None, options: Options
 ) -> Outcome:
     """Beneath the legacy wrapper, whose copies of the results take a third of a small solve."""
+    try:
+        from pyomo.contrib.solver.common.base import LegacySolverWrapper
+        from pyomo.contrib.solver.common.results import legacy_termination_condition_map
+
+        solve = super(LegacySolverWrapper, instance).solve
+    except (ImportError, TypeError, AttributeError):  # another Pyomo wraps it in another way
+        return legacy(name, instance, model, seconds, options)
     config = instance.config
     config.load_solutions = config.raise_exception_on_nonoptimal_result = False
     config.time_limit = None if seconds is None else max(seconds, _LEAST_SECONDS)
     config.solver_options.set_value(options)
-    results = super(LegacySolverWrapper, instance).solve(model)
+    results = solve(model)
     if loaded := results.incumbent_objective is not None:
         results.solution_loader.load_solution()
     condition = legacy_termination_condition_map[results.termination_condition]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from typing import Any
 
 # Endings at a limit, after which the solution and the bound still stand.
@@ -20,7 +21,9 @@ _XPRESS = {1: "time_limit", 3: "node_limit", 4: "iteration_limit", 6: "iteration
 _NUMBER = r"([-+]?\d[\d.]*(?:e[-+]?\d+)?)"
 
 
-def read(interface: str, instance: Any, condition: Any, claim: Any) -> tuple[str, float]:
+def read(
+    interface: str, instance: Any, condition: Any, claim: Any, log: str = ""
+) -> tuple[str, float]:
     """The ending, and the upper bound claimed for a maximisation (infinite if there is none).
 
     An ending is ``optimal`` (within the gap asked for), ``infeasible``, ``interrupted``, one of
@@ -30,29 +33,30 @@ def read(interface: str, instance: Any, condition: Any, claim: Any) -> tuple[str
     ending = _PYOMO.get(str(condition), str(condition))
     if not isinstance(claim, int | float) or not abs(claim) < 1e20:
         claim = math.inf
-    if reader := _READERS.get(interface):
-        ending, claim = reader(instance, ending, float(claim))
+    if interface in LOG_READERS:
+        ending, claim = LOG_READERS[interface](log, ending, float(claim))
+    elif interface in _MODEL_READERS:
+        with suppress(AttributeError):  # the solver's own model is private: Pyomo's word may do
+            ending = _MODEL_READERS[interface](instance._solver_model, ending)
     return ending, -math.inf if ending == "infeasible" else float(claim)
 
 
-def _scip(instance: Any, ending: str, claim: float) -> tuple[str, float]:
-    status = instance._solver_model.getStatus()
+def _scip(scip: Any, ending: str) -> str:
+    status = scip.getStatus()
     if status.endswith("nodelimit"):
-        return "node_limit", claim
-    return "iteration_limit" if ending == "unknown" and status.endswith("limit") else ending, claim
+        return "node_limit"
+    return "iteration_limit" if ending == "unknown" and status.endswith("limit") else ending
 
 
-def _highs(instance: Any, ending: str, claim: float) -> tuple[str, float]:
-    highs = instance._solver_model
+def _highs(highs: Any, ending: str) -> str:
     if highs.getModelStatus().name == "kInterrupt":
-        return "interrupted", claim
+        return "interrupted"
     nodes, most = highs.getInfo().mip_node_count, highs.getOptions().mip_max_nodes
-    return "node_limit" if ending == "iteration_limit" and nodes >= most else ending, claim
+    return "node_limit" if ending == "iteration_limit" and nodes >= most else ending
 
 
-def _glpk(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+def _glpk(log: str, ending: str, claim: float) -> tuple[str, float]:
     """Pyomo calls both a met gap and a time limit ``feasible``, and gives no bound for either."""
-    log = instance._log
     if "TIME LIMIT EXCEEDED" in log:
         ending = "time_limit"
     elif "MIP GAP TOLERANCE REACHED" in log:
@@ -65,9 +69,8 @@ def _glpk(instance: Any, ending: str, claim: float) -> tuple[str, float]:
     return ending, float(bounds[-1]) if bounds else math.inf
 
 
-def _cbc(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+def _cbc(log: str, ending: str, claim: float) -> tuple[str, float]:
     """Pyomo's bound may have the wrong sign, or be the objective. CBC logs the negated problem."""
-    log = instance._log
     if stopped := re.search(r"Result - Stopped on (\w+)", log):
         ending = _CBC.get(stopped[1], "iteration_limit")
     if bound := re.search(rf"Partial search .*\(best possible {_NUMBER}\)", _last(log, "Partial")):
@@ -79,22 +82,21 @@ def _cbc(instance: Any, ending: str, claim: float) -> tuple[str, float]:
     return ending, float(objective[1]) + (float(gap[1]) if gap else 0.0)
 
 
-def _xpress(instance: Any, ending: str, claim: float) -> tuple[str, float]:
+def _xpress(xpress: Any, ending: str) -> str:
     """Pyomo's older interface calls every limit ``other``."""
-    stop = int(instance._solver_model.attributes.stopstatus)
-    return _XPRESS.get(stop, ending) if ending in ("other", "error") else ending, claim
+    stop = int(xpress.attributes.stopstatus)
+    return _XPRESS.get(stop, ending) if ending in ("other", "error") else ending
 
 
 def _last(log: str, words: str) -> str:
     return next((line for line in reversed(log.splitlines()) if words in line), "")
 
 
-_READERS = {
+LOG_READERS = {"glpk": _glpk, "cbc": _cbc}
+_MODEL_READERS = {
     "scip_direct": _scip,
     "scip_persistent": _scip,
     "highs": _highs,
-    "glpk": _glpk,
-    "cbc": _cbc,
     "xpress": _xpress,
     "xpress_direct": _xpress,
 }

@@ -1,12 +1,14 @@
 """What differs between the solvers that Pyomo knows: their interfaces and their options' names."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import highspy
 import pyomo.environ as pyo
 
-from sdmaopt.solvers._backends.interrupts import interrupted
+from sdmaopt.models._interrupts import holding, interrupted
+from sdmaopt.solvers._backends.installed import absent_or_broken
 from sdmaopt.solvers._backends.pyomo_solvers.isolation import isolated
 from sdmaopt.solvers._backends.refusal import Refusal
 
@@ -66,20 +68,29 @@ def family(name: str) -> Family:
 
 
 def installed_interfaces(name: str) -> list[str]:
-    """Those that a name may stand for. Refuses one that is unknown or not installed."""
+    """Those that a name may stand for. Refuses one that is unknown, not installed or broken."""
     if name not in pyo.SolverFactory and name not in _AMPL_SOLVERS:
         raise Refusal.unknown(name, "Pyomo")
     candidates = _FAMILIES.get(name, Family()).interfaces or (name,)
-    if installed := [each for each in candidates if _available(each)]:
-        return installed
-    raise Refusal.missing(name, family(name).hint)
+    installed, fault = [], "Pyomo cannot start it"
+    for interface in candidates:
+        try:
+            with isolated(), holding():
+                if pyo.SolverFactory(interface).available(exception_flag=False):
+                    installed.append(interface)
+        except Exception as error:  # each interface raises its own kinds
+            fault = f"Pyomo cannot start it ({type(error).__name__}: {error})"
+    if not installed:
+        solver = family_name(name) if family_name(name) in _FAMILIES else name
+        raise absent_or_broken(name, solver, family(name).hint, fault)
+    return installed
 
 
 def create(interface: str) -> Any:
     """A fresh solver object, which says nothing before it has read its options."""
-    with isolated():
+    with isolated(), holding():
         instance = pyo.SolverFactory(interface)
-    if family_name(interface) == "highs":
+    if family_name(interface) == "highs" and hasattr(instance, "add_block"):
         _prepare_highs(instance)
     elif family_name(interface) == "gurobi" and hasattr(instance, "_create_solver_model"):
         _prepare_gurobi(instance)
@@ -95,22 +106,15 @@ def check_highs_options(options: Mapping[str, Any]) -> None:
             raise Refusal(f"HiGHS does not accept the option {name} = {value!r}")
 
 
-def _available(interface: str) -> bool:
-    try:
-        with isolated():
-            return bool(pyo.SolverFactory(interface).available(exception_flag=False))
-    except Exception:  # missing, broken or half installed
-        return False
-
-
 def _prepare_highs(instance: Any) -> None:
     """Pyomo passes options only after the model, and does not let Ctrl-C end a HiGHS search."""
     add_block = instance.add_block
 
     def add_quietly(block: Any) -> None:
-        highs = instance._solver_model
-        highs.setOptionValue("output_flag", False)
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted()))
+        for highs in vars(instance).values():  # found by its type, since its name is private
+            if isinstance(highs, highspy.Highs):
+                highs.setOptionValue("output_flag", False)
+                highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted()))
         add_block(block)
 
     instance.add_block = add_quietly
@@ -122,7 +126,8 @@ def _prepare_gurobi(instance: Any) -> None:
 
     def translate_quietly(*arguments: Any) -> Any:
         translated = translate(*arguments)
-        translated[0].setParam("OutputFlag", 0)
+        with suppress(AttributeError, LookupError, TypeError):  # a private method's result
+            translated[0].setParam("OutputFlag", 0)
         return translated
 
     instance._create_solver_model = translate_quietly

@@ -6,15 +6,14 @@ holds for all threads. So the hooks here act only in a thread that is inside ``i
 solvers are told to be quiet.
 """
 
+import importlib
 import io
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from pyomo.common.log import LoggingIntercept
-from pyomo.common.tee import capture_output
 from pyomo.common.tempfiles import TempfileManager
 
 from sdmaopt.solvers._backends.forks import UNFORKABLE
@@ -33,13 +32,11 @@ def isolated() -> Iterator[None]:
             if name.partition(".")[0] == "pyomo" and isinstance(logger, logging.Logger):
                 logger.addFilter(_outside)  # a no-op where it is there already
         nested, _thread.inside = not _outside(), True
-        files = TempfileManager.push()
         try:
-            yield
+            with TempfileManager:  # which also removes the files that a failed solve leaves behind
+                yield
         finally:
             _thread.inside = nested
-            while files in TempfileManager._context_stack:  # a failed solve leaves its own behind
-                TempfileManager.pop()
 
 
 def _outside(_record: logging.LogRecord | None = None) -> bool:
@@ -52,5 +49,6 @@ def _bypass_when_isolated(capture: Any) -> None:
     capture.__exit__ = lambda self, *error: leave(self, *error) if _outside() else None
 
 
-_bypass_when_isolated(capture_output)
-_bypass_when_isolated(LoggingIntercept)
+for _module, _name in (("tee", "capture_output"), ("log", "LoggingIntercept")):
+    with suppress(ImportError, AttributeError):  # another Pyomo then captures in its own way
+        _bypass_when_isolated(getattr(importlib.import_module(f"pyomo.common.{_module}"), _name))

@@ -9,8 +9,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sdmaopt.models._errors import SolverError
+from sdmaopt.models._interrupts import interrupted, pass_on_interrupt
 from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
-from sdmaopt.solvers._backends.interrupts import interrupted, pass_on_interrupt
 from sdmaopt.solvers._backends.pyomo_solvers import calls
 from sdmaopt.solvers._backends.pyomo_solvers.calls import Outcome
 from sdmaopt.solvers._backends.pyomo_solvers.interfaces import (

@@ -3,16 +3,18 @@
 import math
 import os
 import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from needs import each, needs
-from pyomo.opt import SolverResults, TerminationCondition
+from pyomo.opt import OptSolver, SolverResults, TerminationCondition
 
 import sdmaopt
-from sdmaopt.solvers._backends import interrupts
+from sdmaopt.models._interrupts import catching
 from sdmaopt.solvers._backends.pyomo_solvers import interfaces
 from sdmaopt.solvers._backends.pyomo_solvers.probes import suitable_solver
 from sdmaopt.solvers._backends.refusal import Refusal
@@ -86,7 +88,7 @@ def test_milp_at_a_limit_of_its_own(name, option, ending):
 
 def test_ctrl_c_ends_a_search_in_highs():
     solver, model = external_solver("milp", "highs")[0], market_split(8, 60)[0]
-    with interrupts.catching(lambda: None):
+    with catching(lambda: None):
         threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
         assert solver.solve(model, seconds=30).ending == "interrupted"
 
@@ -107,6 +109,56 @@ def test_scip_shows_its_log_when_asked(name, capfd):
     options = (("display/verblevel", 5), ("display/freq", 1), ("limits/nodes", 600))
     assert external_solver("milp", name, options)[0].solve(market_split(5, 40)[0]).loaded
     assert len(capfd.readouterr().out) > 2**16  # more than a pipe holds
+
+
+@pytest.fixture
+def private_names_gone(monkeypatch):
+    """To sdmaopt, Pyomo's solvers and temporary files have no private names, nor its wrapper."""
+    from pyomo.common.tempfiles import TempfileManagerClass
+    from pyomo.contrib.solver.common import base, results
+
+    def public_only(self, name):
+        asker = sys._getframe(1).f_globals["__name__"]
+        if name[0] == "_" != name[1] and asker.startswith("sdmaopt."):
+            raise AttributeError(name)
+        return object.__getattribute__(self, name)
+
+    for kind in (OptSolver, base.SolverBase, TempfileManagerClass):
+        monkeypatch.setattr(kind, "__getattribute__", public_only)
+    monkeypatch.delattr(results, "legacy_termination_condition_map")
+
+
+@pytest.mark.parametrize("name", MILP)
+def test_same_answers_without_pyomos_private_names(name, request, capfd):
+    def answers():
+        model = market_split(3, 10)[0]
+        milp = suitable_solver("milp", name, {}).solve(model, gap=0.1)
+        master = {} if name == "scip" else {"master_solver": name}
+        result = sdmaopt.solve(PROBLEM, subproblem_solver=name, **master)
+        return milp, pyo.value(model.objective), result.objective, result.bound, result.warnings
+
+    expected = answers()
+    request.getfixturevalue("private_names_gone")
+    assert answers() == expected
+    assert capfd.readouterr() == ("", "")
+
+
+WITHOUT_CAPTURES = """
+import pyomo.environ, pyomo.common.log, pyomo.common.tee, sdmaopt
+del pyomo.common.log.LoggingIntercept, pyomo.common.tee.capture_output
+problem = sdmaopt.Problem(sdmaopt.rayleigh(3, 2, 2, 0), 100, {0: 6})
+print(sdmaopt.solve(problem, master_solver="highs").objective)
+"""
+
+
+def test_same_answer_without_the_captures_that_we_bypass():
+    ran = subprocess.run([sys.executable, "-c", WITHOUT_CAPTURES], capture_output=True, text=True)
+    assert float(ran.stdout) == sdmaopt.solve(PROBLEM, master_solver="highs").objective
+
+
+class Broken:
+    def available(self, exception_flag):
+        raise OSError("undefined symbol")
 
 
 class Absent:
@@ -161,6 +213,23 @@ def test_plain_name_finds_the_interface_that_suits_the_role(vendor):
     with pytest.raises(Refusal, match=r"no logarithms \(gurobi_direct_minlp\)") as refused:
         suitable_solver("minlp", "gurobi", {})
     assert refused.value.reason == "unsuitable: the role needs integer programs with logarithms"
+
+
+def test_solver_that_fails_to_start_is_not_called_missing(vendor, monkeypatch):
+    from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver, cp
+
+    for stand_in, cause in ((Broken, "OSError: undefined symbol"), (Absent, "cannot start it")):
+        vendor(highs=stand_in)
+        with pytest.raises(Refusal, match=f"highs is installed .*highspy.*{cause}"):
+            suitable_solver("master", "highs", {})
+
+    def refuse(*_):
+        raise cp.SolverError("The solver SCS is not installed.")
+
+    monkeypatch.setattr(cp.Problem, "get_problem_data", refuse)
+    monkeypatch.setattr(cp, "installed_solvers", list)
+    with pytest.raises(Refusal, match=r"scs is installed .* cvxpy cannot load it"):
+        CvxpySolver("scs", {})
 
 
 def test_mindtpy_is_called_in_its_own_way(vendor):

@@ -1,4 +1,4 @@
-"""Ctrl-C, also where a solver's library takes it for itself."""
+"""Ctrl-C, also where a solver's library takes it for itself, or a compiler would lose it."""
 
 import os
 import signal
@@ -9,6 +9,10 @@ from contextlib import contextmanager
 from typing import Any
 
 _ECHO_SECONDS = 0.5  # a launcher may pass on a Ctrl-C that this process has had already
+
+
+class CompilingAbandoned(KeyboardInterrupt):
+    """Ctrl-C is ending the run, which need not wait for a kernel that it would hardly use."""
 
 
 @contextmanager
@@ -22,6 +26,34 @@ def catching(stop: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def holding() -> Iterator[None]:
+    """Hold Ctrl-C back until ``obey`` or the end, around code that loads libraries or compiles.
+
+    Such code runs finalisers, callbacks from C and bare ``except`` clauses. These drop a
+    ``KeyboardInterrupt``, and can leave the library broken.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if not _in_main_thread() or not callable(handler) or isinstance(handler, _Hold):
+        yield
+        return
+    hold = _Hold(handler)
+    try:
+        signal.signal(signal.SIGINT, hold)
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        hold.release()
+
+
+def obey() -> None:
+    """Act on a Ctrl-C that is held back, or that is ending the run. It is safe to raise here."""
+    if _in_main_thread() and isinstance(hold := signal.getsignal(signal.SIGINT), _Hold):
+        hold.release()
+        if isinstance(hold.handler, _Handler) and hold.handler.first_press is not None:
+            raise CompilingAbandoned
 
 
 def interrupted() -> bool:
@@ -48,11 +80,26 @@ class _Handler:
         self._stop()
 
 
+class _Hold:
+    def __init__(self, handler: Callable[..., Any]) -> None:
+        self.handler, self._pressed = handler, False
+
+    def __call__(self, *_: Any) -> None:
+        self._pressed = True
+
+    def release(self) -> None:
+        if self._pressed:
+            self._pressed = False
+            self.handler(signal.SIGINT, None)
+
+
 def _in_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
 def _leave_parents_run() -> None:
+    if isinstance(hold := signal.getsignal(signal.SIGINT), _Hold):
+        signal.signal(signal.SIGINT, hold.handler)
     if isinstance(signal.getsignal(signal.SIGINT), _Handler):
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
