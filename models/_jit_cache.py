@@ -1,70 +1,127 @@
-"""The kernels' cache on disk: numba's, made to notice damage and changes in other files."""
+"""The kernels' cache on disk, which notices damage and changes in other files.
+
+Numba's own cache follows only a kernel's own file, and does not read a folder that it cannot
+write. This one stands in for it, and imports numba's internals only where it can do without them.
+"""
 
 import hashlib
+import os
 import pickle
 import re
 import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.environment import Environment
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-
 _IMPORT = re.compile(r"(?m)^(?:from ([\w.]+) )?import (\([^)]*\)|.*)")
+_NO_FOLDER = "it cannot save them: set NUMBA_CACHE_DIR to a folder that it can write to"
+_OTHER_NUMBA = "its cache does not work with this version of numba"
 
 
-class KernelCache(FunctionCache):
-    """An entry that cannot be read, or cannot be saved, costs a compilation and nothing more."""
+class KernelCache:
+    """One kernel's entry. If it cannot be read or saved, that costs a compilation and no more.
+
+    ``fault`` says why the next run must compile it again, and is None if it need not.
+    """
+
+    cache_path: Path | None = None  # the folder to save in
 
     def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        stamp = _stamp(function.__module__)
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        self._function = function
+        self.fault: str | None = _OTHER_NUMBA  # until numba has used the entry
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first import all that it can compile, scipy.linalg included, which takes
-        # longer than the rest of a small solve. Compiled code needs only the runtime.
-        rtsys.initialize(context)
+        """The compiled kernel or None, from the folders up to the first that is writable."""
         with suppress(Exception):
-            return self._load_overload(signature, context)
+            self._name = self._file_name(signature, context)
+            for folder in _folders(Path(self._function.__code__.co_filename).parent):
+                if packed := self._read(folder / self._name):
+                    compiled, self.fault = _unpack(packed, context), None
+                    return compiled
+                if _is_writable(folder):
+                    self.cache_path = folder
+                    return None
+            self.fault = _NO_FOLDER
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        if self.cache_path is None:
+            return
+        draft = self.cache_path / f"{uuid.uuid4().hex}.tmp"
+        with suppress(Exception):
+            packed = _pack(compiled)
+            try:
+                draft.write_bytes(self._checksum(packed) + packed)
+                draft.replace(self.cache_path / self._name)
+                self.fault = None
+            except OSError:  # a full disk, say
+                self.fault = _NO_FOLDER
+                draft.unlink()
+
+    def _file_name(self, signature: Any, context: Any) -> str:
+        """Each processor, Python and numba has its own file, so that they can share a folder."""
+        versions = sys.implementation.cache_tag, sys.modules["numba"].__version__
+        target = _digest(signature, context.codegen().magic_tuple(), versions)[:16]
+        return f"{self._function.__module__.split('.')[-1]}.{self._function.__name__}.{target}.nbc"
+
+    def _read(self, file: Path) -> bytes | None:
         with suppress(OSError):
-            super().save_overload(signature, compiled)
+            content = file.read_bytes()
+            return content[64:] if content[:64] == self._checksum(content[64:]) else None
+        return None
+
+    def _checksum(self, packed: bytes) -> bytes:
+        """Of the sources and the machine code, which if damaged would load and then crash."""
+        sources = _stamp(self._function.__module__), self._function.__code__.co_code
+        return _digest(sources, self._name, hashlib.sha256(packed).digest()).encode()
 
 
-class _CheckedFiles(IndexDataCacheFile):
-    """Data carries a checksum, since damaged machine code would load and then crash."""
+def _folders(sources: Path) -> Iterator[Path]:
+    """Numba's three places for a cache, in its order."""
+    from numba import config
 
-    def save(self, key: Any, data: Any) -> None:
-        packed = dumps(tuple(map(_without_idle_environments, data)))
-        super().save(key, (self._checksum(key, packed), packed))
-
-    def load(self, key: Any) -> Any:
-        checksum, packed = super().load(key) or (None, b"")
-        return pickle.loads(packed) if checksum == self._checksum(key, packed) else None
-
-    def _load_index(self) -> dict[Any, str]:
-        with suppress(Exception):  # a damaged pickle raises all kinds
-            index = super()._load_index()
-            if all(re.fullmatch(r"[\w.-]+\.nbc", name) for name in index.values()):
-                return index
-        return {}
-
-    def _checksum(self, key: Any, packed: bytes) -> bytes:
-        return hashlib.sha256(f"{self._source_stamp} {key}".encode() + packed).digest()
+    own = f"{sources.name}_{_digest(os.path.abspath(sources))[:16]}"
+    if config.CACHE_DIR:
+        yield Path(config.CACHE_DIR, own)
+    yield sources / "__pycache__"
+    with suppress(RuntimeError):  # the user has no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "numba", own)
 
 
-def _without_idle_environments(part: Any) -> Any:
-    """Each callee's environment is there for its Python constants, and loads its whole module."""
-    if type(part) is tuple and all(isinstance(each, Environment) for each in part):
-        return tuple(each for each in part if each.consts)
-    return part
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return True
+    return False
+
+
+def _pack(compiled: Any) -> bytes:
+    """Leaves out callees' environments that hold no constant, since each loads its whole module."""
+    from numba.core.serialize import dumps
+
+    if compiled.library.has_dynamic_globals:
+        raise ValueError("the code holds addresses that are valid only in this process")
+    *parts, environments = compiled._reduce()
+    return dumps((*parts, tuple(each for each in environments if each.consts)))
+
+
+def _unpack(packed: bytes, context: Any) -> Any:
+    from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
+
+    # numba would first import all that it can compile, scipy.linalg included, which takes
+    # longer than the rest of a small solve. Compiled code needs only the runtime.
+    rtsys.initialize(context)
+    return CompileResult._rebuild(context, *pickle.loads(packed))
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 @cache
@@ -82,4 +139,4 @@ def _stamp(module: str) -> str:
             for origin, names in _IMPORT.findall(sources[name]):
                 words = re.findall(r"[\w.]+", names)
                 waiting += [origin, *(f"{origin}.{word}".lstrip(".") for word in words)]
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
+    return _digest(sorted(sources.items()))
