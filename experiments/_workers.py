@@ -1,7 +1,8 @@
-"""Where draws run: in this process, in local worker processes, or on a Dask cluster.
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster.
 
-Each runner yields ``(task, rows)`` as tasks end, with None for rows where the worker died. Only
-a few tasks are under way at a time, so memory does not grow with the study.
+Each runner calls ``work`` on every task; by default a task is a study's draw. It yields
+``(task, answer)`` as tasks end, with None for the answer where the worker died. Only a few tasks
+are under way at a time, so memory does not grow with their number.
 """
 
 import itertools
@@ -9,47 +10,51 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from multiprocessing import resource_tracker
+from typing import Any, TypeVar
 
 import loky
 
-from sdmaopt.experiments._draw import Task, run_task
-from sdmaopt.experiments._study import Row
+from sdmaopt.experiments._draw import run_task
 from sdmaopt.models._errors import InputError
 
-Finished = Generator[tuple[Task, list[Row] | None], None, None]
+Task = TypeVar("Task")
+Work = Callable[[Any], Any]  # a function that workers can import
+Finished = Generator[tuple[Task, Any], None, None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 10
 
 
-def in_this_process(tasks: Iterator[Task]) -> Finished:
-    return ((task, run_task(task)) for task in tasks)
+def in_this_process(tasks: Iterator[Task], work: Work = run_task) -> Finished[Task]:
+    return ((task, work(task)) for task in tasks)
 
 
-def in_processes(tasks: Iterator[Task], workers: int) -> Finished:
+def in_processes(tasks: Iterator[Task], workers: int, work: Work = run_task) -> Finished[Task]:
     """When a worker dies, the tasks under way are run again one at a time to find the cause."""
-    while suspects := (yield from _until_broken(tasks, workers, 2 * workers)):
+    while suspects := (yield from _until_broken(tasks, work, workers, 2 * workers)):
         remaining = iter(suspects)
-        while fatal := (yield from _until_broken(remaining, 1, 1)):
+        while fatal := (yield from _until_broken(remaining, work, 1, 1)):
             yield fatal[0], None
 
 
 def _until_broken(
-    tasks: Iterator[Task], workers: int, window: int
-) -> Generator[tuple[Task, list[Row]], None, list[Task]]:
+    tasks: Iterator[Task], work: Work, workers: int, window: int
+) -> Generator[tuple[Task, Any], None, list[Task]]:
     """Run tasks until they run out or a worker dies. Returns those that were cut off."""
     pool = loky.ProcessPoolExecutor(
         workers, env=_ONE_THREAD, initializer=_follow_driver, initargs=(os.getpid(),)
     )
-    running: dict[Future[list[Row]], Task] = {}
+    running: dict[Future[Any], Task] = {}
     try:
         while True:
             for task in itertools.islice(tasks, window - len(running)):
                 try:
-                    running[pool.submit(run_task, task)] = task
+                    with _ctrl_c_held():  # submitting starts the workers
+                        running[pool.submit(work, task)] = task
                 except BrokenExecutor:
                     return [*running.values(), task]
             if not running:
@@ -62,9 +67,25 @@ def _until_broken(
         pool.shutdown(kill_workers=bool(running))
 
 
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Put off Ctrl-C. A worker inherits that, and so prints no traceback while it loads."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # loky would start it, and that unblocks the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _follow_driver(driver: int) -> None:
     """Leave Ctrl-C to the driver, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
 
     def watch() -> None:
         while os.name != "posix" or os.getppid() == driver:
@@ -74,7 +95,7 @@ def _follow_driver(driver: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(tasks: Iterator[Task], address: str) -> Finished:
+def on_cluster(tasks: Iterator[Task], address: str, work: Work = run_task) -> Finished[Task]:
     """Dask runs a lost task again, but in the end blames all that a dying worker held.
 
     So each task that it gives up on is run once more, alone, to find the cause.
@@ -91,9 +112,9 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Finished:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         try:
-            while suspects := (yield from _until_killed(client, tasks)):
+            while suspects := (yield from _until_killed(client, tasks, work)):
                 for suspect in suspects:
-                    if (yield from _until_killed(client, iter([suspect]))):
+                    if (yield from _until_killed(client, iter([suspect]), work)):
                         yield suspect, None
         except Exception as error:  # a lost scheduler, or workers that cannot import sdmaopt
             raise InputError(
@@ -103,8 +124,8 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Finished:
 
 
 def _until_killed(
-    client: Any, tasks: Iterator[Task]
-) -> Generator[tuple[Task, list[Row]], None, list[Task]]:
+    client: Any, tasks: Iterator[Task], work: Work
+) -> Generator[tuple[Task, Any], None, list[Task]]:
     """Run tasks until they run out or Dask gives up on some. Returns those, once the rest end."""
     import distributed
 
@@ -114,7 +135,7 @@ def _until_killed(
     while True:
         window = 0 if suspects else 2 * max(sum(client.nthreads().values()), 1)
         for task in itertools.islice(tasks, max(window - len(running), 0)):
-            future = client.submit(partial(run_task, task), pure=False)
+            future = client.submit(partial(work, task), pure=False)
             running[future] = task
             finishing.add(future)
         if not running:
@@ -122,8 +143,8 @@ def _until_killed(
         future = next(finishing)
         task = running.pop(future)
         try:
-            rows = future.result()
+            answer = future.result()
         except distributed.KilledWorker:
             suspects.append(task)
         else:
-            yield task, rows
+            yield task, answer
