@@ -1,4 +1,4 @@
-"""One result: where the power goes, rates against demands, and the proof over time."""
+"""One result or report: where the power goes, rates against demands, and the proof over time."""
 
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,15 @@ from sdmaopt._plots.style import COLOURS, picture
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._rules import in_words
 from sdmaopt.solvers._result import Result
+from sdmaopt.solvers._verify import Report
 
 _MOST_LINES = 40  # between blocks; more would hide the map
 
 
-def draw(problem: Problem, result: Result, files: list[Path]) -> Figure:
+def draw(problem: Problem, result: Result | Report, files: list[Path]) -> Figure:
     """An infeasible result shows the allocation that meets a fraction of its demands."""
-    beamformers, rates, title = result.beamformers, result.rates, result.status
-    if result.objective is not None:
-        title += f": {result.objective:.6g} bps/Hz"
-        title += "" if result.gap is None else f", gap {100 * result.gap:.2g} %"
-    elif result.diagnosis:
+    beamformers, rates, title = result.beamformers, result.rates, _title(result)
+    if isinstance(result, Result) and result.objective is None and result.diagnosis:
         beamformers, rates = result.diagnosis["beamformers"], result.diagnosis["rates"]
         fraction = result.diagnosis["fraction"]
         title += f"; shown: an allocation that meets about {fraction:.1%} of each demand"
@@ -31,15 +29,27 @@ def draw(problem: Problem, result: Result, files: list[Path]) -> Figure:
     beams = np.zeros(problem.channel.shape) if beamformers is None else beamformers
     maps = {"Power": np.sum(np.abs(beams) ** 2, axis=2)}
     maps |= {} if result.levels is None else {"Level": result.levels}
-    with picture(files, 7 + 4 * len(maps), 3.5) as figure:
-        widths = [1.2] * len(maps) + [1, 1]
-        *panels, bars, progress = figure.subplots(1, len(widths), width_ratios=widths)
+    charts = 2 if isinstance(result, Result) else 1  # a report has no search to show
+    with picture(files, 3.5 * charts + 4 * len(maps), 3.5) as figure:
+        widths = [1.2] * len(maps) + [1] * charts
+        panels = iter(figure.subplots(1, len(widths), width_ratios=widths))
         figure.suptitle(title)
-        for panel, (name, values) in zip(panels, maps.items(), strict=True):
-            _stream_map(panel, name, values, problem.block_size)
-        _rates(bars, problem, np.zeros(problem.users) if rates is None else rates)
-        _progress(progress, result)
+        for name, values in maps.items():
+            _stream_map(next(panels), name, values, problem.block_size)
+        _rates(next(panels), problem, np.zeros(problem.users) if rates is None else rates)
+        if isinstance(result, Result):
+            _progress(next(panels), result)
     return figure
+
+
+def _title(result: Result | Report) -> str:
+    if isinstance(result, Result):
+        title = result.status
+    else:
+        title = "feasible" if result.feasible else "not feasible"
+    if result.objective is not None:
+        title += f": {result.objective:.6g} bps/Hz"
+    return title if result.gap is None else f"{title}, gap {100 * result.gap:.2g} %"
 
 
 def _stream_map(axes: Axes, name: str, values: Array, block_size: int) -> None:

@@ -30,6 +30,16 @@ def test_a_report_prints_as_the_command_does(cli, tmp_path):
     assert text in cli("verify", CASES / "weights.json", "a.json").out
 
 
+@pytest.mark.parametrize(("scale", "verdict"), [(1, "feasible: "), (2, "not feasible: ")])
+def test_a_report_plots_without_a_search(scale, verdict):
+    problem = case("weights")
+    report = sdmaopt.verify(problem, scale * sdmaopt.solve(problem).beamformers)
+    figure = sdmaopt.plot(problem, report)
+    assert figure.get_suptitle().startswith(f"{verdict}{report.objective:.6g}")
+    assert [bar.get_height() for bar in figure.axes[1].patches] == list(report.rates)
+    assert "Progress" not in [axes.get_title() for axes in figure.axes]
+
+
 def test_rows_go_into_pandas():
     problem = case("weights")
     result = sdmaopt.solve(problem)
