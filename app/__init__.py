@@ -8,12 +8,14 @@ from importlib import metadata as _metadata
 
 from sdmaopt._files.problems import load_problem
 from sdmaopt._files.results import load_result, save_result
+from sdmaopt._files.samples import load_samples
 from sdmaopt._files.settings import load_config
 from sdmaopt._formulations import formulation
 from sdmaopt._plots import plot
 from sdmaopt._reproduce import reproduce
 from sdmaopt._studies import run_study
 from sdmaopt._user_rows import user_rows
+from sdmaopt._verifying import verify
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
@@ -21,7 +23,7 @@ from sdmaopt.solvers._compare import compare
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
-from sdmaopt.solvers._verify import Report, verify
+from sdmaopt.solvers._verify import Report
 
 __version__ = _metadata.version("sdmaopt")
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "load_config",
     "load_problem",
     "load_result",
+    "load_samples",
     "plot",
     "rayleigh",
     "reproduce",

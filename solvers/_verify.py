@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,8 +10,10 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._rules import missing_gap
 from sdmaopt.models._scaled import scaled
 from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
-from sdmaopt.solvers._grading.allocation_forms import to_beamformers
+from sdmaopt.solvers._grading.allocation_forms import standard_form
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
+from sdmaopt.solvers._grading.given import BestPower, best_power_on_same_sets, to_beamformers
+from sdmaopt.solvers._grading.given_beams import linear_advice
 from sdmaopt.solvers._result import Result, plain
 from sdmaopt.solvers._result.text import as_text, report_lines
 from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve
@@ -24,7 +26,7 @@ class Report:
     """An allocation recomputed from its beamformers, with interference counted.
 
     Checking is immediate. The first look at ``bound`` or ``gap``, or printing the report, runs
-    branch and price.
+    branch and price. ``best_power_objective`` is computed on first use too.
     """
 
     feasible: bool
@@ -39,14 +41,35 @@ class Report:
     _budget: float = dataclasses.field(repr=False, default=math.nan)
     _precoding: str = dataclasses.field(repr=False, default="zero-forcing")
     levels: Array | None = dataclasses.field(repr=False, default=None)
+    # None for beams that interfere, and for an assignment, which has the best power already.
+    _repower: Callable[[], BestPower] | None = dataclasses.field(repr=False, default=None)
 
     def __str__(self) -> str:
-        return as_text(report_lines(self, self._budget, self._precoding))
+        details = self._budget, self._precoding, self._proof, self._best_power
+        return as_text(report_lines(self, *details))
 
     @cached_property
+    def _proof(self) -> Result:
+        return self._prove()
+
+    @cached_property
+    def _best_power(self) -> BestPower | None:
+        return self._repower() if self._repower else None
+
+    @property
     def bound(self) -> float | None:
         """No allocation with the problem's precoding is worth more. None if none is feasible."""
-        return self._prove().bound
+        return self._proof.bound
+
+    @property
+    def best_power_objective(self) -> float | None:
+        """What the same sets of users earn with the best power, so what the scheduling is worth.
+
+        None if the beams are not zero-forcing, or if no power makes these sets feasible.
+        """
+        if self._best_power:
+            return self._best_power.objective
+        return self.objective if self.zero_forcing and self.feasible else None
 
     @property
     def gap(self) -> float | None:
@@ -54,51 +77,41 @@ class Report:
         if not self.feasible or self.bound is None:
             return None
         gap = (self.bound - self.objective) / self.bound if self.bound else 0.0
-        applies = self.zero_forcing or self._precoding == "linear"
-        return max(gap, 0.0) if applies and gap > -1e-6 else gap
+        return max(gap, 0.0) if self._bound_applies and gap > -1e-6 else gap
+
+    @property
+    def _bound_applies(self) -> bool:
+        return self.zero_forcing or self._precoding == "linear"
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the beamformers, ready for strict JSON."""
         names = ["feasible", "objective", "bound", "gap", "power", "rates", "zero_forcing", "notes"]
-        names += ["levels"] * (self.levels is not None)
+        names += ["best_power_objective"] + ["levels"] * (self.levels is not None)
         violations = [violation._asdict() for violation in self.violations]
         return plain({name: getattr(self, name) for name in names} | {"violations": violations})
 
 
-def verify(
-    problem: Problem, allocation: Any, *, config: Config | None = None, **settings: Any
-) -> Report:
-    """Check an allocation against the budget, the demands and the rules, and grade it.
-
-    Parameters
-    ----------
-    allocation
-        A result; beamformers of shape (K, N, M); or an assignment, which gets the best power.
-        An assignment is a list of users for each subcarrier or each block, an array of them
-        padded with -1, or a mask of shape (K, N). Beamformers up to 1e-6 over the budget are
-        scaled down to it.
-    config, settings
-        As for ``solve``. They govern the search for the bound, which stops at 200 nodes, or
-        200,000 with linear precoding, unless ``node_limit`` is set.
-    """
+def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[str] = ()) -> Report:
+    """Check one allocation. The report's notes suggest no other command-line ``flags``."""
     check_problem(problem)
-    config = configure(config, **settings)
     linear = problem.precoding == "linear"
     limit = config.node_limit or (GRADING_BOXES if linear else _GRADING_NODES)
     config = configure(config, "branch-and-price", node_limit=limit, diagnose=False)
     view = scaled(problem)
-    beamformers, violations, notes = to_beamformers(view, allocation)
+    allocation = standard_form(view, allocation)
+    beamformers, violations, notes = to_beamformers(view, allocation, flags)
     measured = measure(view, beamformers)
     violations += measured.violations
     if not (zero_forcing := is_zero_forcing(view, beamformers)) and not linear:
         notes.append(
             "these beamformers are not zero-forcing, so they may beat the bound; "
-            '--precoding linear, or precoding="linear" in Python, gives one that holds for them'
+            + linear_advice(view)
         )
     if not problem.channel.any():
         notes.append(SILENT_CHANNEL)
     notes += filter(None, [missing_gap(problem)])
     beamformers.flags.writeable = measured.rates.flags.writeable = False
+    own_power = zero_forcing and not isinstance(allocation, list)
     return Report(
         feasible=not violations,
         objective=measured.objective,
@@ -112,4 +125,5 @@ def verify(
         _prove=partial(solve, problem, config=config),
         _budget=problem.power,
         _precoding=problem.precoding,
+        _repower=partial(best_power_on_same_sets, view, beamformers) if own_power else None,
     )

@@ -8,7 +8,7 @@ from sdmaopt import models
 
 PACKAGE = """
     Config InputError Problem Report Result SolverError compare formulation load_config load_problem
-    load_result plot rayleigh reproduce run_study save_result solve user_rows verify
+    load_result load_samples plot rayleigh reproduce run_study save_result solve user_rows verify
 """
 PROBLEM = """
     antennas block_size channel max_rates max_set_size mcs min_rates noise power precoding rate_cap

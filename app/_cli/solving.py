@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sdmaopt._cli import summaries, terminal
+from sdmaopt._cli import summaries, terminal, verifying
 from sdmaopt._cli.options import (
     config_from,
     json_option,
@@ -15,13 +15,10 @@ from sdmaopt._cli.options import (
     solver_options,
 )
 from sdmaopt._files import results, tables
-from sdmaopt._files.allocations import load_allocation
-from sdmaopt._files.channels import Source
 from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.settings import resolve_method
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Problem
-from sdmaopt.solvers import _compare, _solve, _verify
+from sdmaopt.solvers import _compare, _solve
 from sdmaopt.solvers._config import METHODS
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
@@ -48,7 +45,7 @@ def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **
         with terminal.solve_progress() as progress:
             result = _solve.solve(problem, config=config, progress=progress)
     try:
-        _heading(problem, source, as_json)
+        verifying.heading(problem, source, as_json)
         if as_json:
             click.echo(results.to_json(result.to_dict()))
         else:
@@ -67,26 +64,25 @@ def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **
 @click.argument("files", nargs=-1, required=True, metavar="FILE ALLOCATION")
 @problem_options
 @click.option("--allocation-var", metavar="NAME", help="The variable in ALLOCATION.")
-@click.option("--allocation-axes", metavar="LIST", help="The axes of its beamformers.")
+@click.option("--allocation-axes", metavar="LIST", help="The axes of its beamformers or mask.")
+@click.option("--users-from-1", is_flag=True, help="Its lists count users from 1, and 0 pads.")
 @solver_options
 @json_option
+@click.option("--workers", type=int, help="Processes for samples (default: one per core).")
+@click.option("--out", metavar="FILE.csv", help="Save the row of each sample.")
 def verify(files: tuple[str, ...], as_json: bool, **flags: Any) -> int:
-    """Check and grade a saved result, beamformers or an assignment."""
+    """Check and grade a saved result, beamformers or an assignment.
+
+    With an axis named sample in --axes, grade every sample in both files.
+    """
     if len(files) != 1 + (flags["rayleigh"] is None):
         raise InputError("give FILE and ALLOCATION, or --rayleigh and ALLOCATION")
-    problem, source = problem_from(files[0] if len(files) == 2 else None, flags)
-    given, how, notes = load_allocation(
-        files[-1], flags["allocation_var"], flags["allocation_axes"], source
-    )
-    report = _verify.verify(problem, given, config=config_from(flags))
-    _heading(problem, source, as_json)
-    if as_json:
-        terminal.aside([how, *notes])
-        click.echo(results.to_json(report.to_dict()))
+    file, allocation = files[0] if len(files) == 2 else None, files[-1]
+    if file is not None and verifying.names_samples(flags["axes"]):
+        feasible = verifying.every_sample(file, allocation, flags, as_json)
     else:
-        summaries.reading_summary("Allocation", how, notes)
-        summaries.report_summary(problem, report)
-    return _EXIT_CODES["feasible" if report.feasible else "unknown"]
+        feasible = verifying.one_allocation(file, allocation, flags, as_json)
+    return _EXIT_CODES["feasible" if feasible else "unknown"]
 
 
 @click.command()
@@ -124,18 +120,10 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     elif saved:
         texts = {".json": results.to_json(rows), ".md": tables.markdown(table)}
         write_text(saved, texts.get(saved.suffix.lower()) or tables.latex(table))
-    _heading(problem, source, as_json)
+    verifying.heading(problem, source, as_json)
     if as_json:
         click.echo(results.to_json(rows))
     else:
         click.echo()
         terminal.show(table, text_columns=2)
     return min(_EXIT_CODES.get(row["status"], _EXIT_CODES["unknown"]) for row in rows)
-
-
-def _heading(problem: Problem, source: Source, as_json: bool) -> None:
-    """How the channel was read. Beside JSON, only the doubts about it."""
-    if as_json:
-        terminal.aside(source.notes)
-    else:
-        summaries.problem_summary(problem, source)

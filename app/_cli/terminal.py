@@ -52,14 +52,14 @@ def solve_progress() -> Iterator[Callable[[Mapping[str, Any]], None]]:
 
 
 @contextmanager
-def study_progress(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Draws done and time remaining, on standard error."""
+def study_progress(title: str, unit: str = "draws") -> Iterator[Callable[[int, int], None]]:
+    """Draws or samples done and time remaining, on standard error."""
     first: list[tuple[float, int]] = []
     with _display(progress.BarColumn(20)) as update:
 
         def on_draw(done: int, total: int) -> None:
             first[:] = first or [(time.monotonic(), done)]
-            text = f"{printable(title):.40}: {done}/{total} draws"
+            text = f"{printable(title):.40}: {done}/{total} {unit}"
             if fresh := done - first[0][1]:
                 left = round((time.monotonic() - first[0][0]) / fresh * (total - done))
                 text += f", {left // 3600}:{left // 60 % 60:02}:{left % 60:02} remaining"

@@ -1,45 +1,103 @@
-"""Reading an allocation that someone else made: a result, beamformers or an assignment."""
+"""The forms in which others give an allocation, reduced to two: beamformers and lists of users."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
 
-from sdmaopt.models import _zero_forcing
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
 from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.solvers._grading.feasibility import Violation, oversized, place
-from sdmaopt.solvers._grading.given_beams import better_convention, within_budget
 from sdmaopt.solvers._result import Result
 
+NO_USER = -1
+Lists = list[list[Any]]  # the users of each subcarrier or block, not yet checked one by one
+_FORMS = "an allocation is beamformers (K, N, M), or users for each subcarrier"
 
-def to_beamformers(
-    problem: ScaledProblem, allocation: Any
-) -> tuple[Array, list[Violation], list[str]]:
-    """Beamformers (K, N, M), the faults of an assignment, and notes on what was done."""
+
+def standard_form(problem: ScaledProblem, allocation: Any) -> Array | Lists:
+    """Beamformers of shape (K, N, M) as an array, or else an assignment as lists."""
     if isinstance(allocation, Result):
         if allocation.beamformers is None:
             raise InputError(f"the result holds no allocation: its status is {allocation.status}")
         allocation = allocation.beamformers
-    if allocation is None or isinstance(allocation, str | bytes | Mapping):
-        raise InputError("an allocation is beamformers (K, N, M), or users for each subcarrier")
-    if are_beamformers(allocation):
-        beamformers = numeric_array(allocation, "beamformers").astype(complex)
-        if beamformers.shape != problem.beam_shape:
-            raise InputError(
-                f"beamformers must have the channel's shape {problem.beam_shape} (users, "
-                f"subcarriers, antennas), not {beamformers.shape}"
-            )
-        if np.abs(beamformers).max() > 1e50 * np.sqrt(problem.power):
-            raise InputError("the beamformers exceed the budget 1e100 times: check their units")
-        beamformers, notes = within_budget(problem, beamformers)
-        return beamformers, [], notes + better_convention(problem, beamformers)
-    return _with_best_power(problem, _lists(problem, allocation))
+    if isinstance(allocation, str | bytes | Mapping | Set) or not _is_iterable(allocation):
+        raise InputError(_FORMS)
+    if np.ma.is_masked(allocation):
+        raise InputError("the allocation has masked entries: fill them first")
+    array, nested = regular_array(allocation), isinstance(allocation, list | tuple)
+    if array is not None:
+        if _is_mask(problem, array, nested):
+            return [np.flatnonzero(users).tolist() for users in array.reshape(problem.users, -1).T]
+        if _is_beam_matrix(problem, array):
+            return _checked_beamformers(problem, array[:, None])
+        allocation = allocation if nested else array
+    if _depth(allocation) >= 3:
+        return _checked_beamformers(problem, allocation)
+    if array is not None and not are_whole(array):
+        matrix = f" or {problem.beam_shape[::2]}" * (problem.subcarriers == 1)
+        raise InputError(
+            f"an array of shape {array.shape} must list whole user numbers; beamformers have "
+            f"the shape {problem.beam_shape}{matrix}"
+        )
+    return _checked_lists(problem, user_lists(allocation, (problem.subcarriers, problem.blocks)))
 
 
-def are_beamformers(allocation: Any) -> bool:
-    return _depth(allocation) >= 3
+def user_lists(assignment: Any, lengths: Collection[int]) -> Lists:
+    """The users of each subcarrier, without padding. A lone number is a list of one.
+
+    An array of one row is a vector of such numbers, if it has one of these ``lengths``.
+    """
+    if isinstance(assignment, np.ndarray) and assignment.ndim == 2 and 1 in assignment.shape:
+        is_cell = any(map(_is_iterable, assignment.flat))  # as SciPy loads MATLAB's
+        if is_cell or (assignment.size in lengths and len(assignment) not in lengths):
+            assignment = assignment.ravel()
+    return [_users(row) for row in assignment]
+
+
+def fit_only_from_one(lists: Lists, users: int) -> bool:
+    """Whether the lists make no sense counted from 0, but do from 1 with 0 as padding."""
+
+    def fit(rows: Lists, numbers: range) -> bool:
+        known = all(type(k) is int and k in numbers for row in rows for k in row)
+        return known and not has_repeats(rows)
+
+    unpadded = [[k for k in row if type(k) is not int or k] for row in lists]
+    return not fit(lists, range(users)) and fit(unpadded, range(1, users + 1))
+
+
+def seeming_from_one(lists: Lists, users: int) -> str:
+    """The evidence, for lists that fit only from 1."""
+    listed = {k for row in lists for k in row}
+    sign = f"user {users} is listed" if users in listed else "0 is listed twice on a subcarrier"
+    padding = ", with 0 as padding" if 0 in listed else ""
+    return f"{sign}, but users are 0 to {users - 1}: they seem to count from 1{padding}"
+
+
+def has_repeats(lists: Lists) -> bool:
+    return any(len(set(row)) < len(row) for row in lists)
+
+
+def regular_array(value: Any) -> Array | None:
+    """The value as an array, if it is a rectangular one of numbers or booleans."""
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError):
+        return None
+    return array if array.dtype.kind in "biufc" else None
+
+
+def are_whole(array: Array) -> bool:
+    kind = array.dtype.kind
+    return kind in "biu" or (kind == "f" and bool(np.all(array == array.round())))
+
+
+def are_zeros_and_ones(array: Array) -> bool:
+    return array.dtype.kind != "c" and bool(np.all((array == 0) | (array == 1)))
+
+
+def _is_iterable(value: Any) -> bool:
+    return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
 
 
 def _depth(value: Any) -> int:
@@ -48,73 +106,68 @@ def _depth(value: Any) -> int:
     return 1 + (_depth(value[0]) if value else 0) if isinstance(value, list | tuple) else 0
 
 
-def _lists(problem: ScaledProblem, assignment: Any) -> Any:
-    """Turn the two array forms of an assignment into lists of users."""
-    if not isinstance(assignment, np.ndarray) or assignment.ndim != 2:
-        return assignment
+def _users(row: Any) -> list[Any]:
+    """One subcarrier's users, with whole numbers as ``int``."""
+    if isinstance(row, np.ndarray) and sum(size > 1 for size in row.shape) <= 1:
+        row = row.ravel()
+    entries = row if _is_iterable(row) and not isinstance(row, str) else [row]
+    users = (k.tolist() if isinstance(k, np.generic | np.ndarray) else k for k in entries)
+    return [int(k) if type(k) is float and k.is_integer() else k for k in users if k != NO_USER]
+
+
+def _is_mask(problem: ScaledProblem, array: Array, nested: bool) -> bool:
+    """Booleans are a mask. So are zeros and ones that can be neither beamformers nor users."""
     lengths = problem.subcarriers, problem.blocks
-    shapes = [(problem.users, length) for length in lengths]
-    if assignment.dtype == bool:
-        if assignment.shape not in shapes:
-            wanted = " or ".join(map(str, dict.fromkeys(shapes)))
-            raise InputError(f"a mask must have shape {wanted}, not {assignment.shape}")
-        return map(np.flatnonzero, assignment.T)
-    numbers = numeric_array(assignment, "the assignment")
-    if np.iscomplexobj(numbers) or np.any(numbers != numbers.round()):
-        raise InputError("a matrix must list whole user numbers; beamformers need three axes")
-    lists = [[int(k) for k in row if k != -1] for row in numbers]
-    if numbers.shape in shapes and np.isin(numbers, (0, 1)).all():
-        if len(lists) not in lengths or any(len(set(row)) < len(row) for row in lists):
-            return map(np.flatnonzero, numbers.T)
+    shapes = list(dict.fromkeys((problem.users, length) for length in lengths))
+    fits = _long_axes(array.shape) in map(_long_axes, shapes)
+    if array.dtype == bool:
+        if not fits:
+            wanted = " or ".join(map(str, shapes))
+            raise InputError(f"a mask must have shape {wanted}, not {array.shape}")
+        return True
+    if not (fits and are_zeros_and_ones(array)):
+        return False
+    if array.ndim >= 3:
+        return array.shape != problem.beam_shape
+    if nested or array.shape not in shapes:
+        return False
+    if len(array) in lengths and not has_repeats(array.tolist()):
         raise InputError("this 0/1 matrix could be a mask or user numbers: give booleans or lists")
+    return True
+
+
+def _long_axes(shape: tuple[int, ...]) -> list[int]:
+    return [size for size in shape if size != 1]
+
+
+def _is_beam_matrix(problem: ScaledProblem, array: Array) -> bool:
+    """Whether this is the (K, M) matrix of a lone subcarrier. Integers are user numbers."""
+    if problem.subcarriers > 1 or array.dtype.kind not in "fc":
+        return False
+    could_list = len(array) == 1 and are_whole(array) and np.isin(array, (0, NO_USER)).all()
+    return array.shape == (problem.users, problem.antennas) and not could_list
+
+
+def _checked_beamformers(problem: ScaledProblem, values: Any) -> Array:
+    beamformers = numeric_array(values, "beamformers")
+    if beamformers.shape != problem.beam_shape:
+        raise InputError(
+            f"beamformers must have the channel's shape {problem.beam_shape} (users, "
+            f"subcarriers, antennas), not {beamformers.shape}"
+        )
+    if float(np.abs(beamformers).max()) > 1e50 * np.sqrt(problem.power):
+        raise InputError("the beamformers exceed the budget 1e100 times: check their units")
+    return np.ascontiguousarray(beamformers)
+
+
+def _checked_lists(problem: ScaledProblem, lists: Lists) -> Lists:
+    """Refuse, with their likely cause, the faults that a check of each user would obscure."""
+    if len(lists) in (problem.subcarriers, problem.blocks):
+        if fit_only_from_one(lists, problem.users):
+            raise InputError(f"{seeming_from_one(lists, problem.users)}; subtract 1 from each")
+    elif problem.subcarriers == 1 and list(map(len, lists)) == [problem.antennas] * problem.users:
+        raise InputError(
+            f"the assignment has {len(lists)} lists of users for 1 subcarrier; a matrix of "
+            "beamformers must be of floats or complex numbers"
+        )
     return lists
-
-
-def _with_best_power(
-    problem: ScaledProblem, lists: Any
-) -> tuple[Array, list[Violation], list[str]]:
-    from sdmaopt.models._rates.water_filling import best_power
-
-    members, faults = _one_set_per_block(problem, _zero_forcing.pad(problem, lists))
-    sets = _zero_forcing.zero_force(problem, members)[1]
-    for block in np.flatnonzero(~_zero_forcing.independent(problem, sets)):
-        faults.append(_unusable(problem, int(block), members[problem.block_starts[block]]))
-        sets.cost[problem.block_of == block] = np.inf
-    shares, merit, _, bound = best_power(problem, sets)
-    note = "only an assignment was given, so it got the best power"
-    if merit < 0:
-        shares = best_power(problem.changed(min_rates=np.zeros(problem.users)), sets).shares
-        verb = "meets" if bound < 0 else "was found that meets"
-        note = f"no power {verb} the demands on this assignment; the rates shown ignore them"
-    elif bound > merit * (1 + 1e-6):
-        note += f" found, within {100 * (1 - merit / bound):.2g} % of the best"
-    return _zero_forcing.beamformers(problem, members, shares), faults, [note]
-
-
-def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, list[Violation]]:
-    """Give each subcarrier every user that is listed in its block."""
-    listed = np.zeros((problem.subcarriers, problem.users + 1), bool)
-    np.put_along_axis(listed, members, True, axis=1)
-    # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
-    audible = problem.snr > _zero_forcing.DEAD_SNR
-    joined = problem.by_block(listed[:, :-1] & audible)[problem.block_of] > 0
-    absent = problem.by_block(joined & audible & ~listed[:, :-1]).sum(axis=1)
-    faults = [
-        Violation("block_size", float(count), f"{place(problem, block)} do not share one set")
-        for block, count in enumerate(absent)
-        if count
-    ]
-    return _zero_forcing.pad(problem, map(np.flatnonzero, joined)), faults
-
-
-def _unusable(problem: ScaledProblem, block: int, members: Array) -> Violation:
-    users, unused = members[members >= 0], ", so it was left unused"
-    if len(users) > problem.width and (problem.width < problem.antennas or problem.block_size > 1):
-        fault = oversized(problem, block, len(users))
-        return fault._replace(message=fault.message + unused)
-    n = problem.block_starts[block]
-    length = np.sqrt(np.maximum(problem.snr[n, users, None], _zero_forcing.DEAD_SNR))
-    rank = np.linalg.matrix_rank(problem.channels[n, users] / length)
-    why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
-    message = f"{place(problem, block)}: users {users.tolist()} {why}{unused}"
-    return Violation("zero_forcing", float(max(len(users) - rank, 1)), message)

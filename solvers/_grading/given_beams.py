@@ -1,7 +1,7 @@
 """Allowances for beamformers made elsewhere: their precision, and their conventions."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -23,11 +23,23 @@ def within_budget(problem: ScaledProblem, beamformers: Array) -> tuple[Array, li
     return beamformers / np.sqrt(1 + excess), [note]
 
 
-def better_convention(problem: ScaledProblem, beamformers: Array) -> list[str]:
-    """A note, if the beamformers look made for hᴴw or for another order of equally long axes."""
+def linear_advice(problem: ScaledProblem) -> str:
+    """How to get a bound that holds for beams that interfere, or why there is none."""
+    if problem.rules:
+        return f"the linear bound would hold for them, but cannot take {' or '.join(problem.rules)}"
+    return '--precoding linear, or precoding="linear" in Python, gives one that holds for them'
+
+
+def better_convention(
+    problem: ScaledProblem, beamformers: Array, flags: Collection[str]
+) -> list[str]:
+    """A note, if the beamformers look made for hᴴw or for another order of equally long axes.
+
+    It names a flag only if that is among the ``flags`` that the user's command would take.
+    """
     own, nulls = measure(problem, beamformers).objective, is_zero_forcing(problem, beamformers)
     best, note = (nulls, _FAR_BETTER * own), []
-    for other, change, advice in _conventions(beamformers):
+    for other, change, advice in _conventions(beamformers, flags):
         # Exact nulls are no accident, so they outweigh any difference in rate.
         other_nulls, value = is_zero_forcing(problem, other), measure(problem, other).objective
         if value > 0 and (other_nulls, value) > best:
@@ -37,14 +49,15 @@ def better_convention(problem: ScaledProblem, beamformers: Array) -> list[str]:
     return note
 
 
-def _conventions(beamformers: Array) -> Iterator[tuple[Array, str, str]]:
+def _conventions(beamformers: Array, flags: Collection[str]) -> Iterator[tuple[Array, str, str]]:
     """Other ways to take the array, the simplest first, each with its name and its remedy."""
-    conjugate = "if they were made for hᴴw, add --conjugate (or drop it), or conjugate them"
+    by_flag = "add --conjugate (or drop it), or " * ("--conjugate" in flags)
+    conjugate = f"if they were made for hᴴw, {by_flag}conjugate them"
     yield beamformers.conj(), "conjugated", conjugate
     for i, j in itertools.combinations(range(3), 2):
         if beamformers.shape[i] == beamformers.shape[j] > 1:
             swapped = np.ascontiguousarray(beamformers.swapaxes(i, j))
             change = f"with the {_AXES[i]} and {_AXES[j]} axes swapped"
-            advice = "check their order (--allocation-axes)"
+            advice = "check their order" + " (--allocation-axes)" * ("--allocation-axes" in flags)
             yield swapped, change, advice
             yield swapped.conj(), f"conjugated and {change}", f"{advice}; {conjugate}"

@@ -12,6 +12,7 @@ from sdmaopt.models._rates.curve import LN2
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import DEAD_SNR
 from sdmaopt.solvers._grading.feasibility import measure
+from sdmaopt.solvers._grading.given_beams import linear_advice
 from sdmaopt.solvers._methods.baselines import choose_sets
 from sdmaopt.solvers._methods.selection import greedy
 from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome
@@ -41,7 +42,9 @@ def solve(run: Run, found: Findings) -> Outcome:
         found.offer(Beams(beamformers, measured.objective))
     run.log.step("heuristic", found)
     if not problem.linear:
-        run.log.warn(f'{name} is not zero-forcing, so it has no bound; use precoding="linear"')
+        run.log.warn(
+            f"{name}'s beams are not zero-forcing, so they get no bound; {linear_advice(problem)}"
+        )
     return Outcome(found, "heuristic")
 
 

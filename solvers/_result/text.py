@@ -40,16 +40,38 @@ def result_lines(result: Any) -> Iterator[Line]:
         yield from _advice(result.diagnosis)
 
 
-def report_lines(report: Any, budget: float, precoding: str) -> Iterator[Line]:
+def report_lines(
+    report: Any, budget: float, precoding: str, proof: Any, best_power: Any
+) -> Iterator[Line]:
+    """``proof`` is the result that gave the bound. ``best_power`` is None where it adds nothing."""
     yield "Verdict", "feasible" if report.feasible else "not feasible"
     for violation in report.violations:
         yield "Broken", f"{violation.constraint}: {violation.message}"
     yield "Power", f"{report.power:.9g} of {budget:g}"
     yield from _figures(report)
+    if best_power is not None:
+        yield "Best power", _best_power(report, *best_power)
     for note in report.notes:
         yield "Note", note
-    if report.bound is None:
+    if proof.status == "infeasible":
         yield "Note", f"no {precoding} allocation meets these demands, so there is no bound"
+    elif was_cut_short(proof):
+        effect = "there is none" if report.bound is None else "the gap may be overstated"
+        yield "Note", f"the search for the bound was cut short ({proof.stop_reason}), so {effect}"
+
+
+def was_cut_short(proof: Any) -> bool:
+    """Whether the search for a bound stopped before it had closed its own gap."""
+    return proof.status not in ("optimal", "infeasible")
+
+
+def _best_power(report: Any, objective: float | None, remark: str) -> str:
+    if objective is None:
+        return remark
+    text = f"{objective:.8g} on the same sets"
+    if report.bound:
+        text += f", a gap of {100 * max(1 - objective / report.bound, 0):.3g} %"
+    return text + f"; that power is {remark}" * bool(remark)
 
 
 def _figures(graded: Any) -> Iterator[Line]:

@@ -77,7 +77,7 @@ def test_another_convention_is_named_only_where_it_fits_far_better():
     problem = Problem(sdmaopt.rayleigh(3, 4, 4), 100)
     best = sdmaopt.solve(problem)
     for wrong, advice in (
-        (best.beamformers.conj(), "--conjugate"),
+        (best.beamformers.conj(), "conjugate them"),
         (best.beamformers.swapaxes(1, 2), "subcarrier and antenna axes swapped"),
         (best.beamformers.swapaxes(1, 2).conj(), "conjugated and with"),
     ):
@@ -96,7 +96,7 @@ def test_poor_zero_forcing_beams_get_no_hint_from_a_chance_gain():
     report = sdmaopt.verify(problem, beamformers)
     assert sdmaopt.verify(problem, beamformers.conj()).objective > 2 * report.objective
     assert report.notes == ()
-    assert "--conjugate" in sdmaopt.verify(problem, beamformers.conj()).notes[0]
+    assert "conjugate them" in sdmaopt.verify(problem, beamformers.conj()).notes[0]
 
 
 def test_an_all_zero_channel_gets_a_warning():
@@ -138,7 +138,15 @@ def test_faults_of_an_assignment(problem):
         ([[0], [9]], "unknown user 9"),
         ([[0, 0], [1]], "twice"),
         ([[0]], "1 lists of users for 2"),
-        ([0, 1], "one list of users"),
+        ([0, 1, 2], "3 lists of users for 2"),
+        ([[1, 4], [2]], "user 4 is listed.* from 1; subtract 1"),
+        (np.array([[1, 0, 0], [2, 3, 0]]), "from 1, with 0 as padding"),
+        ([[1, 5], [2]], "unknown user 5"),
+        ([["0"], [1]], "whole number"),
+        (np.ones((4, 3), complex), "beamformers have the shape"),
+        (np.ones((4, 2, 3), bool), "a mask must have shape"),
+        ({0, 1}, "an allocation is"),
+        (1, "an allocation is"),
         (None, "an allocation is"),
     ],
 )

@@ -1,0 +1,118 @@
+"""What ``verify`` reads, runs and prints: for one allocation, or for each sample of a file."""
+
+import re
+
+import click
+
+from sdmaopt._cli import summaries, terminal
+from sdmaopt._cli.options import Flags, config_from, keywords_from, problem_from
+from sdmaopt._files import results, tables
+from sdmaopt._files.allocations import Loaded, load_allocation
+from sdmaopt._files.channels import Request, Source
+from sdmaopt._files.disk import check_destination
+from sdmaopt._files.matching import Target
+from sdmaopt._files.problems import read_channel
+from sdmaopt._files.samples import Samples
+from sdmaopt.experiments._sample_report import SampleReport
+from sdmaopt.experiments._tables import Table, cell
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.solvers._verify import grade
+
+
+def names_samples(axes: str | None) -> bool:
+    return any(re.fullmatch(r"samples?", name.strip().lower()) for name in (axes or "").split(","))
+
+
+def one_allocation(file: str | None, path: str, flags: Flags, as_json: bool) -> bool:
+    """Grade the allocation at ``path``, and return whether it is feasible."""
+    needing_samples = {
+        "--out": flags["out"] is not None,
+        "--workers": flags["workers"] is not None,
+        "a sample axis in ALLOCATION": names_samples(flags["allocation_axes"]),
+    }
+    for what in filter(needing_samples.get, needing_samples):
+        raise InputError(f"{what} needs a FILE of many channels, with a sample axis in its --axes")
+    problem, source = problem_from(file, flags)
+    given = _load(path, flags, problem, source)
+    report = grade(problem, given.allocation, config_from(flags), _remedies(file, given))
+    _headings(problem, source, given, as_json)
+    if as_json:
+        click.echo(results.to_json(report.to_dict()))
+    else:
+        summaries.report_summary(problem, report)
+    return report.feasible
+
+
+def every_sample(file: str, path: str, flags: Flags, as_json: bool) -> bool:
+    """Grade each sample, and return whether all are feasible. Ctrl-C keeps the finished ones."""
+    from sdmaopt.experiments._samples import grade_samples
+
+    out = flags["out"]
+    if out is not None:
+        check_destination(out, (".csv",), [file, path, flags["mcs"]])
+    request = Request(**{name: flags[name] for name in Request._fields})
+    channels, stored, source = read_channel(file, request, samples=True)
+    problems = Samples(channels, stored, keywords_from(flags, channels.shape[1], source.notes))
+    given = _load(path, flags, problems.blank, source)
+    config, remedies = config_from(flags), _remedies(file, given)
+    _headings(problems.blank, source, given, as_json)
+    with terminal.study_progress("verify", "samples") as progress:
+        report = grade_samples(
+            problems, given.allocation, config, flags["workers"], progress, remedies
+        )
+    try:
+        if as_json:
+            click.echo(results.to_json(report.to_dict()))
+        elif out is None:
+            click.echo(f"\n{tables.plain_text(_rows(report), text_columns=2)}\n\n{report}")
+        else:
+            click.echo(str(report))
+    finally:  # a closed pipe must not cost the rows
+        if out is not None:
+            tables.write_csv(out, report.rows)
+    if report._interrupted:
+        raise KeyboardInterrupt
+    return report.feasible
+
+
+def heading(problem: Problem, source: Source, as_json: bool) -> None:
+    """How the channel was read. Beside JSON, only the doubts about it."""
+    if as_json:
+        terminal.aside(source.notes)
+    else:
+        summaries.problem_summary(problem, source)
+
+
+def _headings(problem: Problem, source: Source, given: Loaded, as_json: bool) -> None:
+    heading(problem, source, as_json)
+    if as_json:
+        terminal.aside([given.how, *given.notes])
+    else:
+        summaries.reading_summary("Allocation", given.how, given.notes)
+
+
+def _load(path: str, flags: Flags, problem: Problem, source: Source) -> Loaded:
+    target = Target(source.reading, source.kept, problem.block_size)
+    var, axes = flags["allocation_var"], flags["allocation_axes"]
+    return load_allocation(path, target, var, axes, flags["users_from_1"])
+
+
+def _remedies(file: str | None, given: Loaded) -> list[str]:
+    """The flags that would change how these beamformers meet the channel."""
+    return ["--conjugate"] * (file is not None) + ["--allocation-axes"] * given.has_axes
+
+
+def _rows(report: SampleReport) -> Table:
+    rows = [
+        [
+            str(row["sample"]),
+            row["status"],
+            cell(row["objective"], ".8g"),
+            cell(row["bound"], ".8g"),
+            cell(row["gap"] and 100 * row["gap"], ".3g"),
+            cell(row["best_power_objective"], ".8g"),
+        ]
+        for row in report.rows
+    ]
+    return Table("", ["sample", "status", "objective", "bound", "gap (%)", "best power"], rows, [])

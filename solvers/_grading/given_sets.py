@@ -1,0 +1,68 @@
+"""The best power for sets of users that someone else chose."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmaopt.models import _zero_forcing
+from sdmaopt.models._problem import Array
+from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.solvers._grading.allocation_forms import Lists
+from sdmaopt.solvers._grading.feasibility import Violation, oversized, place
+
+
+class Powered(NamedTuple):
+    """Zero-forcing beamformers for an assignment."""
+
+    beamformers: Array
+    faults: list[Violation]  # of the sets themselves
+    unmet: str  # says that the demands were ignored, if they had to be
+    doubt: str  # says how far from the best this power may be, if it was not proved the best
+
+
+def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
+    """Null every listed user, and share the budget so as to earn the most."""
+    from sdmaopt.models._rates.water_filling import best_power
+
+    members, faults = _one_set_per_block(problem, _zero_forcing.pad(problem, lists))
+    sets = _zero_forcing.zero_force(problem, members)[1]
+    for block in np.flatnonzero(~_zero_forcing.independent(problem, sets)):
+        faults.append(_unusable(problem, int(block), members[problem.block_starts[block]]))
+        sets.cost[problem.block_of == block] = np.inf
+    shares, merit, _, bound = best_power(problem, sets)
+    unmet = doubt = ""
+    if merit < 0:
+        shares = best_power(problem.changed(min_rates=np.zeros(problem.users)), sets).shares
+        unmet = f"no power {'meets' if bound < 0 else 'was found that meets'} the demands"
+    elif bound > merit * (1 + 1e-6):
+        doubt = f"within {100 * (1 - merit / bound):.2g} % of the best"
+    return Powered(_zero_forcing.beamformers(problem, members, shares), faults, unmet, doubt)
+
+
+def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, list[Violation]]:
+    """Give each subcarrier every user that is listed in its block."""
+    listed = np.zeros((problem.subcarriers, problem.users + 1), bool)
+    np.put_along_axis(listed, members, True, axis=1)
+    # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
+    audible = problem.snr > _zero_forcing.DEAD_SNR
+    joined = problem.by_block(listed[:, :-1] & audible)[problem.block_of] > 0
+    absent = problem.by_block(joined & audible & ~listed[:, :-1]).sum(axis=1)
+    faults = [
+        Violation("block_size", float(count), f"{place(problem, block)} do not share one set")
+        for block, count in enumerate(absent)
+        if count
+    ]
+    return _zero_forcing.pad(problem, map(np.flatnonzero, joined)), faults
+
+
+def _unusable(problem: ScaledProblem, block: int, members: Array) -> Violation:
+    users, unused = members[members >= 0], ", so it was left unused"
+    if len(users) > problem.width and (problem.width < problem.antennas or problem.block_size > 1):
+        fault = oversized(problem, block, len(users))
+        return fault._replace(message=fault.message + unused)
+    n = problem.block_starts[block]
+    length = np.sqrt(np.maximum(problem.snr[n, users, None], _zero_forcing.DEAD_SNR))
+    rank = np.linalg.matrix_rank(problem.channels[n, users] / length)
+    why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
+    message = f"{place(problem, block)}: users {users.tolist()} {why}{unused}"
+    return Violation("zero_forcing", float(max(len(users) - rank, 1)), message)
