@@ -73,8 +73,9 @@ def parse_study(given: Mapping[str, Any], folder: Path, notes: list[str] | None 
             problem[name] = parse_power(problem[name], name)
         if isinstance(sweep := data.get("sweep"), dict) and isinstance(sweep.get(name), list):
             sweep[name] = [parse_power(value, name) for value in sweep[name]]
-    if isinstance(problem := data.get("problem"), dict) and "mcs" in problem:
-        problem["mcs"] = resolve_table(problem["mcs"], folder, [] if notes is None else notes)
+    if isinstance(problem := data.get("problem"), dict) and problem.keys() & {"mcs", "mcs_columns"}:
+        table, columns = problem.get("mcs"), problem.pop("mcs_columns", None)
+        problem["mcs"] = resolve_table(table, folder, [] if notes is None else notes, columns)
     if isinstance(channel := data.get("channel"), dict) and "path" in channel:
         data["channel"] = {"model": "file"} | channel | {"path": str(folder / str(channel["path"]))}
     if isinstance(methods := data.get("methods"), list):

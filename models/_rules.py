@@ -1,9 +1,11 @@
 """The rules of real schedulers, as a problem is given them, and the standard tables of rates."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._numbers import LARGEST, SMALLEST, Array, numeric_array, per_user, real
@@ -19,7 +21,8 @@ NO_RULES: dict[str, Any] = {
 }
 NUMBER_RULES = ("block_size", "max_set_size", "snr_gap_db", "rate_cap")  # one number each
 BIG_M_TAKES = ("snr_gap_db",)  # which only scales the channel
-# In bps/Hz. The first two are 3GPP TS 38.214, tables 5.2.2.1-2 and -3; the last is IEEE 802.11ax.
+# In bps/Hz. The first two are NR's CQI tables, 5.2.2.1-2 and -3 of 3GPP TS 38.214, and not its MCS
+# tables. The last is the MCS table of IEEE 802.11ax.
 PRESETS = {
     "nr-64qam": (
         *(0.1523, 0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.9141),
@@ -31,7 +34,9 @@ PRESETS = {
     ),
     "wifi6": (1 / 2, 1, 3 / 2, 2, 3, 4, 9 / 2, 5, 6, 20 / 3, 15 / 2, 25 / 3),
 }
-_MOST_DECIBELS, _MOST_ROWS, _MOST_BITS = 200.0, 256, 1000.0
+MOST_DECIBELS, _MOST_ROWS, _MOST_BITS = 200.0, 256, 1000.0
+# How far a printed table may be off: thresholds with one decimal, and rates with two.
+_ROUNDED_DECIBELS, _ROUNDED_RATE = 0.051, 0.005
 
 
 def checked_rules(given: Mapping[str, Any], min_rates: Array) -> dict[str, Any]:
@@ -44,8 +49,8 @@ def checked_rules(given: Mapping[str, Any], min_rates: Array) -> dict[str, Any]:
                 raise InputError(f"{name} must be a whole number, at least 1; got {number:g}")
             rules[name] = int(number)
     gap = rules["snr_gap_db"] = real(rules["snr_gap_db"], "snr_gap_db")
-    if not 0 <= gap <= _MOST_DECIBELS:
-        raise InputError(f"snr_gap_db must be between 0 and {_MOST_DECIBELS:g}, got {gap:g}")
+    if not 0 <= gap <= MOST_DECIBELS:
+        raise InputError(f"snr_gap_db must be between 0 and {MOST_DECIBELS:g}, got {gap:g}")
     if rules["rate_cap"] is not None:
         cap = rules["rate_cap"] = real(rules["rate_cap"], "rate_cap")
         if not SMALLEST <= cap <= LARGEST:
@@ -78,11 +83,13 @@ def refuse_rules(rules: list[str] | tuple[str, ...], who: str, taken: tuple[str,
 
 def checked_table(mcs: Any) -> Array:
     """Rows of (least SINR in dB, bps/Hz) by rising SINR, from such rows or a preset's name."""
-    if isinstance(mcs, str):
-        if (name := mcs.strip().lower()) not in PRESETS:
-            raise InputError(f"mcs: unknown preset {mcs!r:.60}; choose from {', '.join(PRESETS)}")
-        rates = np.array(PRESETS[name])
-        mcs = np.column_stack([10 * np.log10(2**rates - 1), rates])
+    if isinstance(mcs, str | os.PathLike):
+        if not isinstance(mcs, str) or (name := mcs.strip().lower()) not in PRESETS:
+            raise InputError(
+                f"mcs: unknown preset {str(mcs)!r:.60}; choose from {', '.join(PRESETS)}. A table "
+                "in a file is read by load_problem(channel_file, mcs=table_file)"
+            )
+        mcs = np.column_stack([shannon_thresholds(PRESETS[name]), PRESETS[name]])
     table = numeric_array(mcs, "mcs")
     if table.ndim != 2 or table.shape[1] != 2 or np.iscomplexobj(table) or not len(table):
         raise InputError(f"mcs must be rows of [least SINR in dB, bps/Hz], got shape {table.shape}")
@@ -92,8 +99,8 @@ def checked_table(mcs: Any) -> Array:
         if not 0 <= rate <= _MOST_BITS:
             fault = "is negative" if rate < 0 else f"is over {_MOST_BITS:g} bps/Hz"
             raise InputError(f"mcs: the rate {rate:g} at {decibels:g} dB {fault}")
-        if abs(decibels) > _MOST_DECIBELS:
-            raise InputError(f"mcs: the threshold {decibels:g} is outside ±{_MOST_DECIBELS:g} dB")
+        if abs(decibels) > MOST_DECIBELS:
+            raise InputError(f"mcs: the threshold {decibels:g} is outside ±{MOST_DECIBELS:g} dB")
     if not table[:, 1].any():
         raise InputError("mcs: every rate is 0")
     table = table[np.lexsort((-table[:, 1], table[:, 0]))].astype(float)
@@ -101,13 +108,37 @@ def checked_table(mcs: Any) -> Array:
     return table
 
 
+def shannon_thresholds(rates: ArrayLike) -> Array:
+    """The SINR in dB at which each rate is the capacity. Rates are kept within a table's range."""
+    return 10 * np.log10(2 ** np.clip(rates, 1e-15, _MOST_BITS) - 1)
+
+
+def beats_shannon(decibels: ArrayLike, rates: ArrayLike) -> Array:
+    """Whether each rate is over the capacity at its SINR, by more than rounding explains."""
+    least = shannon_thresholds(np.subtract(rates, _ROUNDED_RATE)) - _ROUNDED_DECIBELS
+    return (np.asarray(decibels) < least) & (np.asarray(rates) > _ROUNDED_RATE)
+
+
 def missing_gap(problem: Any) -> str | None:
-    """A warning, where a preset is used without an SNR gap."""
-    if problem.snr_gap_db or not (name := _preset(problem.mcs)):
+    """A warning, where a table with its SNR gap beats Shannon's limit, or has no gap to it."""
+    if problem.mcs is None:
+        return None
+    decibels, rates = problem.mcs[problem.mcs[:, 1] > 0].T
+    gap = problem.snr_gap_db
+    if (beating := beats_shannon(decibels + gap, rates)).any():
+        needed = shannon_thresholds(rates)
+        worst = np.argmax(np.where(beating, needed - decibels, -np.inf))
+        return (
+            f"the table of rates beats Shannon's limit in {beating.sum()} of {len(problem.mcs)} "
+            f"rows: {rates[worst]:g} bps/Hz needs {needed[worst]:.2f} dB, but is given at "
+            f"{decibels[worst]:g} dB{f' plus the gap of {gap:g} dB' * (gap > 0)}. Check that its "
+            "columns are the SINR in dB, and bps/Hz"
+        )
+    if gap or (decibels > shannon_thresholds(rates + _ROUNDED_RATE) + _ROUNDED_DECIBELS).any():
         return None
     return (
-        f"{name} has Shannon's thresholds, which no real link reaches: add an SNR gap, such as "
-        "--snr-gap-db 3"
+        f"{_preset(problem.mcs) or 'the table of rates'} has Shannon's thresholds, which no real "
+        "link reaches: add an SNR gap, such as --snr-gap-db 3"
     )
 
 

@@ -13,10 +13,12 @@ class Ran(NamedTuple):
     err: str
 
     def refused(self, *phrases):
-        """Exit code 2 and one line, which has these phrases."""
+        """Exit code 2 and one line, or one more for each reading offered, with these phrases."""
         assert self.code == 2, self
         assert self.err.startswith("error: ")
-        assert self.err.count("\n") == 1
+        first, *readings = self.err.removesuffix("\n").split("\n")
+        assert bool(readings) == first.endswith("take the one that matches your data:")
+        assert all(line.startswith("  ") and line.endswith(")") for line in readings)
         for phrase in phrases:
             assert phrase in self.err
 

@@ -1,4 +1,4 @@
-"""The ``sdmaopt`` command: its subcommands, its exit codes, and errors as single lines."""
+"""The ``sdmaopt`` command: its subcommands, its exit codes, and errors without tracebacks."""
 
 import atexit
 import gc
@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from sdmaopt._cli import experiments, models, solving
-from sdmaopt._files.unclear import UnclearFile
+from sdmaopt._files.unclear import ListedReadings, UnclearFile
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.solvers._result.text import printable
 
@@ -56,6 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(error.format_message(), _BAD_INPUT)
     except UnclearFile as error:
         _fail(str(error), _BAD_INPUT, _offer(error, arguments))
+    except ListedReadings as error:
+        _fail("", _BAD_INPUT, str(error))
     except InputError as error:
         _fail(str(error), _BAD_INPUT)
     except SolverError as error:
@@ -68,16 +70,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _offer(error: UnclearFile, arguments: list[str]) -> str:
-    """The readings as flags, on a terminal one to a line. A lone one gets a whole command."""
+    """The readings as flags, one to a line. A lone one gets a whole command."""
 
     def flags(settings: dict[str, str]) -> dict[str, str]:
         return {error.prefix + name: value for name, value in settings.items()}
 
     def spell(settings: dict[str, str]) -> str:
-        return printable(shlex.join(itertools.chain(*flags(settings).items())))
+        return shlex.join(itertools.chain(*flags(settings).items()))
 
     if len(error.readings) != 1:
-        return error.offer(spell, "\n  " if sys.stderr.isatty() else " ")
+        return error.offer(spell)
     command = [
         word for each in arguments for word in (each.split("=", 1) if each[:2] == "--" else [each])
     ]

@@ -12,6 +12,7 @@ import click
 from sdmaopt._files.axes import arrange
 from sdmaopt._files.channels import Request, Source, keep
 from sdmaopt._files.problems import make_problem, read_channel
+from sdmaopt._files.rate_columns import ROLES
 from sdmaopt._files.rate_tables import resolve_table
 from sdmaopt._files.settings import load_config
 from sdmaopt._files.unclear import CHANNEL_AXES, Reading
@@ -65,7 +66,16 @@ problem_options = _together(
     click.option("--max-set-size", metavar="S", help="The most users in a set."),
     click.option("--snr-gap-db", metavar="DB", help="Divides the SINR before a rate is read."),
     click.option("--rate-cap", metavar="RATE", help="The most bps/Hz that one stream carries."),
-    click.option("--mcs", metavar="NAME|FILE", help=f"Rates: {', '.join(PRESETS)}, or a table."),
+    click.option(
+        "--mcs",
+        metavar="NAME|FILE",
+        help=f"A table of rates, or a preset: {', '.join(PRESETS)}. NR's are its CQI tables.",
+    ),
+    click.option(
+        "--mcs-columns",
+        metavar="ROLE=COLUMN,...",
+        help=f"The table's columns, by header or from 1. Roles: {', '.join(ROLES)}.",
+    ),
     click.option("--max-rate", multiple=True, metavar="USER=RATE", help="A queue; as --min-rate."),
     click.option("--var", metavar="NAME", help="The variable in FILE, or REAL,IMAG."),
     click.option("--axes", metavar="LIST", help="Such as 0,user,antenna; or sionna, deepmimo."),
@@ -122,7 +132,10 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
 def keywords_from(flags: Flags, users: int, notes: list[str]) -> dict[str, Any]:
     """The keywords of a problem with so many users that the flags give. Doubts join ``notes``."""
     given = {name: flags[name] for name in ("power", "noise", "precoding", *NUMBER_RULES)}
-    given["mcs"] = resolve_table(flags["mcs"], Path(), notes)
+    in_file = flags["mcs"] is None and flags["rayleigh"] is None  # any table is read with FILE
+    given["mcs"] = resolve_table(
+        flags["mcs"], Path(), notes, None if in_file else flags["mcs_columns"]
+    )
     for flag in ("min_rate", "weight", "max_rate"):
         if flags[flag]:
             spelled = f"--{flag.replace('_', '-')}"

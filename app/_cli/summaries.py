@@ -6,6 +6,7 @@ import click
 
 from sdmaopt._cli.terminal import say, show
 from sdmaopt._files.channels import Source
+from sdmaopt._files.rate_tables import Account
 from sdmaopt._user_rows import user_rows
 from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._problem import Problem
@@ -18,7 +19,7 @@ from sdmaopt.solvers._verify import Report
 def reading_summary(label: str, how: str, notes: list[str]) -> None:
     say(label, how)
     for note in notes:
-        say("Note", note)
+        say("Rates" if isinstance(note, Account) else "Note", note)
 
 
 def problem_summary(problem: Problem, source: Source) -> None:

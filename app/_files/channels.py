@@ -1,5 +1,6 @@
 """A channel from a file's variables: which one, with which axes, and which part of it."""
 
+import math
 import re
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from sdmaopt._files import arrays
 from sdmaopt._files.axes import Kept, arrange, understand
-from sdmaopt._files.guesses import doubts, likely_readings
+from sdmaopt._files.guesses import MOST_OFFERED, doubts, likely_readings
 from sdmaopt._files.unclear import CHANNEL_AXES, Reading, UnclearFile
 from sdmaopt._files.variables import Contents, Variable
 from sdmaopt.models._errors import InputError
@@ -16,16 +17,19 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._users import chosen
 
 _DEEPMIMO_USERS = r"(.*\.)?user\[:\]\.channel"
+_SIONNA_AXES = 6  # at least
 
 
 class Request(NamedTuple):
-    """What the user says about a channel file."""
+    """What the user says about a channel file or a problem file."""
 
     var: str | None = None
     axes: str | None = None
     conjugate: bool = False
     users: Any = None
     subcarriers: Any = None
+    mcs: Any = None  # a table of rates that replaces the file's
+    mcs_columns: Any = None  # of that table, or else of the file's
 
 
 class Source(NamedTuple):
@@ -41,15 +45,18 @@ def take_channel(contents: Contents, request: Request, samples: bool) -> tuple[A
     """The channel (K, N, M), or with ``samples`` one for each along a first axis."""
     wanted = ("sample",) * samples + CHANNEL_AXES
     offers = partial(_offers, contents, request.axes, wanted)
+    if request.var is None:
+        _check_named_channel(contents)
     name = arrays.choose(contents, request.var, _usual(contents, request), offers)
     array, variable = arrays.load(contents, name), contents.variables[name]
     axes = request.axes
     if axes is None and not (axes := _standard(contents, variable, wanted)):
         hint = "; for several receive antennas, an index picks one" * (array.ndim > 3)
+        sionna, first = _as_sionna(contents, variable, wanted)
         raise UnclearFile(
             f"{name} has shape {array.shape}; name its axes with --axes ({', '.join(wanted)}, "
-            f"complex, or an index to pick){hint}",
-            likely_readings(variable, samples),
+            f"complex, or an index to pick){sionna or hint}",
+            list(dict.fromkeys([*first, *likely_readings(variable, samples)]))[:MOST_OFFERED],
         )
     reading = understand(axes, variable, contents, wanted)
     kept, part = keep(reading, request)
@@ -70,6 +77,37 @@ def keep(reading: Reading, request: Request) -> tuple[Kept, str]:
             kept[axis] = indices
     counts = [f"{len(each)} of {reading.size(axis)} {axis}s" for axis, each in kept.items()]
     return kept, f", keeping {' and '.join(counts)} (numbered from 0 again)" * bool(kept)
+
+
+def _check_named_channel(contents: Contents) -> None:
+    """Refuse a ``channel`` that is no array, where another variable would be taken in its place."""
+    variables = contents.variables
+    if not contents.holds("channel") or ("channel" in variables and variables["channel"].numeric):
+        return
+    advice = "--var chooses another variable"
+    if "channel" in variables:
+        try:
+            arrays.load(contents, "channel")
+        except InputError as error:
+            raise InputError(f"{error}; {advice}") from None
+    inside = [variables[name] for name in contents.parts("channel")]
+    if not any(part.numeric and part.listed and math.prod(part.shape) > 1 for part in inside):
+        raise InputError(f"channel is a struct, a group or a cell that holds no array; {advice}")
+
+
+def _as_sionna(
+    contents: Contents, variable: Variable, wanted: tuple[str, ...]
+) -> tuple[str, list[Reading]]:
+    """For an array with as many axes as Sionna's: words on that, and how it would be read."""
+    if len(variable.shape) < _SIONNA_AXES:
+        return "", []
+    try:
+        reading = understand("sionna", variable, Contents(matlab=contents.matlab), wanted)
+    except UnclearFile as error:
+        return f". In Sionna's layout, which --axes sionna stands for, {error}", error.readings
+    except InputError:
+        return "", []
+    return f". If it is from Sionna, --axes sionna gives {reading.gives}", [reading]
 
 
 def _usual(contents: Contents, request: Request) -> list[str]:

@@ -4,6 +4,7 @@ import cmath
 import csv
 import itertools
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sdmaopt.models._errors import InputError
@@ -14,22 +15,23 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split_rows(text: str) -> list[Row]:
-    """The rows that are not blank, split at the delimiter that makes the last of them numbers."""
-    lines = text.split("\n")
-    sample = list(itertools.islice(filter(re.compile(r"\d").search, reversed(lines)), 20))
-
-    def reader(lines: list[str], delimiter: str) -> Any:
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def find_delimiter(text: str, is_value: Callable[[str], bool]) -> str:
+    """The delimiter that splits the last rows into the most cells that are values."""
+    lines = reversed(text.split("\n"))
+    sample = list(itertools.islice(filter(re.compile(r"\d").search, lines), 20))
 
     def fit(delimiter: str) -> float:
-        cells = [cell for row in reader(sample, delimiter) for cell in row if cell.strip()]
+        cells = [cell.strip() for row in _reader(sample, delimiter) for cell in row if cell.strip()]
         if len(cells) <= len(sample):
             return 0.0
-        return sum(map(is_number, cells)) / len(cells) + 0.01 * (delimiter != " ")
+        return sum(map(is_value, cells)) / len(cells) + 0.01 * (delimiter != " ")
 
-    delimiter = max(";\t|, ", key=lambda each: (fit(each), text.count(each)))
-    records = reader(lines, delimiter)
+    return max(";\t|, ", key=lambda each: (fit(each), text.count(each)))
+
+
+def split_rows(text: str, delimiter: str | None = None) -> list[Row]:
+    """The rows that are not blank. By default the delimiter is the one that gives numbers."""
+    records = _reader(text.split("\n"), delimiter or find_delimiter(text, is_number))
     rows = []
     for record in records:
         cells = [cell.strip() for cell in record]
@@ -41,6 +43,10 @@ def split_rows(text: str) -> list[Row]:
         raise InputError("the file holds no rows")
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
     return [Row(row.number, row.cells[margin:]) for row in rows] if margin else rows
+
+
+def _reader(lines: list[str], delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _complex(cell: str) -> complex:

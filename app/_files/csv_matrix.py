@@ -13,7 +13,7 @@ _NUMBER = r"[+-]?\.?\d[\d.eE+\-ijIJ]*"
 _LIST = rf"[\[{{(]\s*{_NUMBER}[,;]?$|[\[{{]\s*\(?{_NUMBER}\)?[\s,;]+\(?{_NUMBER}"
 # Fields that another delimiter than the row's would have parted.
 _RUN_TOGETHER = rf"[,;|\t]{_NUMBER}$"
-_SUMMARY = r"((grand |sub)?totals?|sum|mean|average):?"
+SUMMARY = r"((grand |sub)?totals?|sum|mean|average):?"
 
 
 def _counts(cells: list[str]) -> bool:
@@ -39,7 +39,7 @@ def read_matrix(rows: list[Row], notes: list[str]) -> Array:
     if labelled:
         _refuse_lists(rows, slice(1), _LIST + "|" + _RUN_TOGETHER)
         notes.append("the first column was taken as row labels")
-        while len(rows) > 1 and re.fullmatch(_SUMMARY, rows[-1].cells[0], re.IGNORECASE):
+        while len(rows) > 1 and re.fullmatch(SUMMARY, rows[-1].cells[0], re.IGNORECASE):
             notes.append(f"the row {rows[-1].cells[0]!r} was skipped, as it sums up the others")
             rows = rows[:-1]
     check_decimal_mark(rows)

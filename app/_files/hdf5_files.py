@@ -2,8 +2,7 @@
 
 import itertools
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,18 @@ import h5py
 import numpy as np
 
 from sdmaopt._files.disk import MAX_VARIABLES, check_depth
-from sdmaopt._files.hdf5_groups import collect_octave, linked, octave_type
-from sdmaopt._files.variables import NUMERIC_KINDS, Contents, Variable
+from sdmaopt._files.hdf5_datasets import (
+    array_variable,
+    char_variable,
+    compressed_variable,
+    is_inside,
+)
+from sdmaopt._files.hdf5_groups import collect_octave, linked, members, octave_type
+from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
-_PARTS = {("real", "imag"), ("r", "i"), ("re", "im")}
+Descend = Callable[[str, Any], None]
 
 
 def read_hdf5(file: Path) -> Contents:
@@ -27,74 +32,74 @@ def read_hdf5(file: Path) -> Contents:
         raise InputError("this is not an HDF5 file, or it is truncated")
     with h5py.File(file, "r") as root:
         contents.matlab |= any(octave_type(node) for _, node in linked(root))
-        _collect(contents, file, "", root, 0, itertools.count())
+        _collect(contents, "", root, 0, itertools.count())
     return contents
 
 
-def _collect(
-    contents: Contents, file: Path, name: str, node: Any, depth: int, visits: Iterator[int]
-) -> None:
+def _collect(contents: Contents, name: str, node: Any, depth: int, visits: Iterator[int]) -> None:
     """``depth`` and ``visits`` also end the walk of a file whose links form a loop."""
     check_depth(depth)
     if next(visits) > MAX_VARIABLES:
         raise InputError(f"the file is over the limit of {MAX_VARIABLES:,} variables")
-    descend = partial(_collect, contents, file, depth=depth + 1, visits=visits)
-    if octave := octave_type(node):
-        if "OCTAVE_EMPTY_MATRIX" not in node.attrs and not re.search("sparse|function", octave):
-            collect_octave(contents, name, octave, node["value"], descend)
-    elif isinstance(node, h5py.Group):
-        if "MATLAB_sparse" in node.attrs:
-            return
-        separator = "." if contents.matlab else "/"
-        for key, member in linked(node):
-            descend(f"{name}{separator}{key}" if name else key, member)
-    elif not isinstance(node, h5py.Dataset) or node.shape is None or node.attrs.get("MATLAB_empty"):
+    descend = partial(_collect, contents, depth=depth + 1, visits=visits)
+    with contents.collecting(name):
+        if node is None:
+            contents.add_unreadable(name, "a link")
+        elif octave := octave_type(node):
+            collect_octave(contents, name, octave, node, descend)
+        elif isinstance(node, h5py.Group):
+            _collect_group(contents, name, node, descend)
+        elif is_inside(node):
+            _collect_dataset(contents, name, node, descend)
+        elif isinstance(node, h5py.Dataset):
+            contents.add_unreadable(name, "kept in other files")
+            contents.notes.append(f"{name} keeps its data in other files, which are not opened")
+    if node is not None and not contents.matlab:
+        for key in node.attrs:
+            read = partial(_attribute, node.file.filename, node.ref, key)
+            contents.attributes[f"{name}/{key}" if name else key] = read
+
+
+def _collect_group(contents: Contents, name: str, group: Any, descend: Descend) -> None:
+    if "MATLAB_sparse" in group.attrs:
+        parts = map(dict(linked(group)).get, ("jc", "ir", "data"))
+        if sparse := compressed_variable(int(group.attrs["MATLAB_sparse"]), *parts):
+            contents.add(name, sparse)
         return
-    elif node.external or node.is_virtual:
-        contents.notes.append(f"{name} keeps its data in other files, which are not opened")
+    separator = "." if contents.matlab else "/"
+    for key, member in members(group):
+        descend(f"{name}{separator}{key}" if name else key, member)
+
+
+def _collect_dataset(contents: Contents, name: str, node: Any, descend: Descend) -> None:
+    stated = np.asarray(node.attrs.get("MATLAB_class", "")).astype(str)
+    if node.shape is None or node.attrs.get("MATLAB_empty"):
+        contents.add_array(name, np.zeros((0, 0)))
+    elif "MATLAB_object_decode" in node.attrs:  # its numbers only point to the object
+        contents.add_unreadable(name, f"a MATLAB {stated} object")
     elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
-        if math.prod(node.shape) > MAX_VARIABLES:
-            raise InputError(f"{name} is over the limit of {MAX_VARIABLES:,} variables")
-        # A field of a struct array is stored like a cell, but without a class of its own.
-        owner, _, field = name.rpartition(".")
-        is_field = contents.matlab and owner and "MATLAB_class" not in node.attrs
-        for i, reference in enumerate(np.ravel(node[()])):
-            if reference:
-                descend(
-                    f"{owner}[{i}].{field}" if is_field else f"{name}[{i}]", node.file[reference]
-                )
-        if is_field:
-            contents.lengths[owner] = math.prod(node.shape)
-        else:
-            contents.add_cell(name, node.shape[::-1])
+        _collect_references(contents, name, node, descend)
+    elif str(stated) == "char" and node.dtype.kind in "iu":
+        contents.add(name, char_variable(node))
+    elif variable := array_variable(node, reverse=contents.matlab):
+        contents.add(name, variable)
+
+
+def _collect_references(contents: Contents, name: str, node: Any, descend: Descend) -> None:
+    """A cell; or a field of a struct array, which is stored alike but has no class of its own."""
+    if math.prod(node.shape) > MAX_VARIABLES:
+        raise InputError(f"{name} is over the limit of {MAX_VARIABLES:,} variables")
+    owner, _, field = name.rpartition(".")
+    is_field = contents.matlab and owner and "MATLAB_class" not in node.attrs
+    for i, reference in enumerate(np.ravel(node[()])):
+        if reference:
+            descend(f"{owner}[{i}].{field}" if is_field else f"{name}[{i}]", node.file[reference])
+    if is_field:
+        contents.lengths[owner] = math.prod(node.shape)
     else:
-        text = node.attrs.get("MATLAB_class") in (b"char", "char")
-        text |= (
-            node.shape == () and bool(h5py.check_string_dtype(node.dtype)) and node.nbytes < 1000
-        )
-        kind = "U" if text else "c" if _parts(node.dtype) else node.dtype.kind
-        if text or kind in NUMERIC_KINDS:
-            shape = node.shape[::-1] if contents.matlab else node.shape
-            read = partial(_read, file, node.ref, contents.matlab, text)
-            contents.add(name, Variable(shape, read, kind))
+        contents.add_cell(name, node.shape[::-1])
 
 
-def _parts(dtype: np.dtype) -> list[str] | None:
-    """The names of a compound's real and imaginary fields."""
-    names = {name.lower(): name for name in dtype.names or ()}
-    for pair in _PARTS:
-        if set(pair) == set(names) and all(dtype[name].kind in "iuf" for name in names.values()):
-            return [names[part] for part in pair]
-    return None
-
-
-def _read(file: Path, reference: Any, reverse: bool, text: bool) -> Array:
+def _attribute(file: str, reference: Any, key: str) -> Array:
     with h5py.File(file, "r") as root:
-        array = np.asarray(root[reference][()])
-    if text and array.dtype.kind == "S":
-        return np.array(array.item().decode("utf-8", "replace"))
-    if text:
-        return np.array("".join(map(chr, array.ravel())))
-    if parts := _parts(array.dtype):
-        array = array[parts[0]] + 1j * array[parts[1]]
-    return array.T if reverse else array
+        return np.array(np.asarray(root[reference].attrs[key]).tolist())

@@ -8,6 +8,9 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from sdmaopt._files.disk import MAX_VARIABLES, check_depth, check_shape
 from sdmaopt.models._errors import InputError
@@ -17,13 +20,25 @@ MAX_BYTES = 16 * MAX_ENTRIES
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 3, 4, 5, 17
-_COMPLEX_FLAG = 0x800
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+_INT32, _UINT32 = 5, 6
 
 
-def audit(data: bytes) -> None:
+class Stored(NamedTuple):
+    """A variable of the file."""
+
+    name: str
+    tag: bytes
+    body: memoryview  # after the file's header and the tag, this makes a file of its own
+    opaque: str | None  # the class of an object, such as string or table
+
+
+def audit(data: bytes) -> Iterator[Stored]:
+    """Each variable, once its structure is known to be sound."""
     order = "<" if data[126:128] == b"IM" else ">"
     room = MAX_BYTES
     for kind, body in _elements(memoryview(data)[128:], order):
+        stored = struct.pack(f"{order}2I", kind, len(body)), body
         if kind == _COMPRESSED:
             size = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(body, 8))[1]
             if (room := room - size) < 0:
@@ -31,7 +46,21 @@ def audit(data: bytes) -> None:
             unpacked = zlib.decompressobj().decompress(body, size + 8)
             kind, body = next(_elements(memoryview(unpacked), order))
         _require(kind == _MATRIX)
-        _matrix(body, order, 0)
+        name, opaque = _name(body, order)
+        try:
+            _matrix(body, order, 0)
+        except InputError as error:
+            raise InputError(f"{name:.60}: {error}" if name else str(error)) from None
+        yield Stored(name, *stored, opaque)
+
+
+def _name(body: memoryview, order: str) -> tuple[str, str | None]:
+    """A variable's name, and its class if it is an object. An object has no shape before these."""
+    parts = [part for _, part in itertools.islice(_elements(body, order), 4)]
+    _require(len(parts) >= 3 and len(parts[0]) == 8)
+    if struct.unpack_from(f"{order}I", parts[0])[0] & 0xFF == _OPAQUE:
+        return str(parts[1], "latin1"), str(parts[-1][:60], "latin1")
+    return str(parts[2], "latin1"), None
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -74,11 +103,21 @@ def _matrix(body: memoryview, order: str, depth: int) -> None:
             _require(len(children) == fields * math.prod(shape))
         elif mclass < 16:
             expected = {_CHAR: 4, _SPARSE: 6 + imaginary}.get(mclass, 4 + imaginary)
+            if flags & _LOGICAL_FLAG and mclass != _SPARSE and len(parts) == 6:
+                raise InputError("Octave's sparse logicals cannot be read; save full(...)")
             _require(len(parts) == expected and not children)
+            if mclass == _SPARSE:
+                _check_column_starts(*parts[4], order)
         else:
             _require(len(children) == 1)
     for child in children:
         _matrix(child, order, depth + 1)
+
+
+def _check_column_starts(kind: int, part: memoryview, order: str) -> None:
+    """SciPy trusts a sparse matrix's columns to start in order."""
+    _require(kind in (_INT32, _UINT32) and len(part) % 4 == 0)
+    _require(bool((np.diff(np.frombuffer(part, f"{order}i4").astype(int), prepend=0) >= 0).all()))
 
 
 def _require(sound: bool) -> None:

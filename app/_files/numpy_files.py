@@ -33,6 +33,7 @@ def read_npz(file: Path) -> Contents:
     with zipfile.ZipFile(file) as archive:
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
+                contents.add_unreadable(member.filename, "not in NumPy's .npy format")
                 continue
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as stream:

@@ -41,8 +41,9 @@ def preset(name: str, variable: Variable, samples: bool, matlab: bool, notes: li
 def with_picks(reading: Reading, notes: list[str]) -> Reading:
     """Pick index 0 on the axes that the model has no place for, where that is harmless."""
     if _is_uplink(reading):
+        senders = reading.size("transmitter")
         raise UnclearFile(
-            f"this looks like an uplink, from {reading.size('transmitter')} transmitters to "
+            f"this looks like an uplink, from {senders} transmitter{'s' * (senders > 1)} to "
             f"{reading.size('rx')} receive antennas. By reciprocity, as in TDD, the downlink is "
             "its transpose, with no conjugate: the transmitters are the users, and the "
             "receiver's antennas transmit",

@@ -1,6 +1,5 @@
 """Problems from files: a problem file, or a bare channel with the rest given apart."""
 
-import difflib
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -13,7 +12,8 @@ from sdmaopt._files import arrays
 from sdmaopt._files.channels import Request, Source, take_channel
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.json_arrays import json_contents
-from sdmaopt._files.rate_tables import resolve_table
+from sdmaopt._files.problem_keys import KEYS, PER_USER, note_unread, stored_keys
+from sdmaopt._files.rate_tables import assumptions, resolve_table
 from sdmaopt._files.text import check_decoded, read_json, with_normal_keys
 from sdmaopt._files.unclear import UnclearFile, offering_keywords
 from sdmaopt._files.values import parse_number, parse_numbers, parse_power
@@ -24,9 +24,6 @@ from sdmaopt.models._rules import NUMBER_RULES
 from sdmaopt.models._users import by_user
 from sdmaopt.solvers._validation import suggest
 
-_PER_USER = ("min_rates", "weights", "max_rates")
-_SETTINGS = ("power", "noise", *_PER_USER, *NUMBER_RULES, "mcs")
-_KEYS = (*_SETTINGS, "precoding")
 _REMARKS = ("about", "comment", "description", "name", "title", "format_version")
 
 
@@ -48,30 +45,35 @@ def load_problem(
     snr_gap_db: float | None = None,
     rate_cap: float | None = None,
     mcs: PathLike | ArrayLike | None = None,
+    mcs_columns: str | Mapping[str, str | int | None] | None = None,
     max_rates: PerUser = None,
 ) -> Problem:
     """Read a problem file or a channel file. The keywords are the flags of ``sdmaopt solve``.
 
     ``users`` and ``subcarriers`` keep only these, such as ``"0,2-7"``, numbered from 0 again.
     Values given here override the file's. ``{user: value}`` overrides only those users.
-    ``mcs`` may also name a file that holds the table.
+    ``mcs`` may also name a file that holds the table, or hold records or named columns.
+    ``mcs_columns`` names its columns, by header or from 1, such as ``"sinr_db=SNR,rate=3"``.
     Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
     request = Request(var, axes, bool(conjugate), users, subcarriers)
     given: tuple[Any, ...] = power, noise, min_rates, weights, max_rates, block_size
-    given += max_set_size, snr_gap_db, rate_cap, mcs, precoding
-    return make_problem(*read_parts(path, request, dict(zip(_KEYS, given, strict=True))))
+    given += max_set_size, snr_gap_db, rate_cap, mcs, precoding, mcs_columns
+    return make_problem(*read_parts(path, request, dict(zip(KEYS, given, strict=True))))
 
 
 def read_parts(
     path: PathLike, request: Request, given: dict[str, Any], samples: bool = False
 ) -> tuple[Array, dict[str, Any], dict[str, Any]]:
     """The arguments of ``make_problem``, from a file and Python's keywords. Notes are warnings."""
+    given = dict(given)
+    request = request._replace(mcs=given.get("mcs"), mcs_columns=given.pop("mcs_columns", None))
     with offering_keywords():
         channel, stored, source = read_channel(path, request, samples)
-    notes = [f"{path}: {note}" for note in source.notes]
-    given = given | {"mcs": resolve_table(given.get("mcs"), Path(), notes)}
-    for note in notes:
+    notes = [f"{path}: {note}" for note in assumptions(source.notes)]
+    if request.mcs is not None:
+        given["mcs"] = resolve_table(request.mcs, Path(), notes, request.mcs_columns)
+    for note in assumptions(notes):
         warnings.warn(note, stacklevel=3)
     return channel, stored, given
 
@@ -91,12 +93,15 @@ def read_channel(
         except UnclearFile as error:
             error.lacks_power = "power" not in stored
             raise
-        for name in (name for name in _PER_USER if name in stored):
+        for name in (name for name in PER_USER if name in stored):
             values = _by_user(stored[name], source.reading.size("user"), name)
             users = source.kept.get("user", range(channel.shape[-3]))
             stored[name] = {new: values[old] for new, old in enumerate(users) if old in values}
-        if "mcs" in stored:
-            stored["mcs"] = resolve_table(stored["mcs"], file.parent, source.notes)
+        table, columns = stored.pop("mcs", None), stored.pop("mcs_columns", None)
+        if request.mcs is None:  # or else the user's table replaces the file's
+            columns = request.mcs_columns or columns
+            if (rows := resolve_table(table, file.parent, source.notes, columns)) is not None:
+                stored["mcs"] = rows
     how = f"{file}: {source.how}" + f", with its {', '.join(stored)}" * bool(stored)
     return channel, stored, source._replace(how=how)
 
@@ -104,7 +109,12 @@ def read_channel(
 def read_samples(path: PathLike, request: Request) -> tuple[Array, Source]:
     """Channels along a ``sample`` axis, shape (samples, K, N, M), and how they were read."""
     with offering_keywords(), reading(path) as file:
-        contents = _json(file)[0] if file.suffix.lower() == ".json" else arrays.read_contents(file)
+        why = "a study takes its settings from [problem]"
+        if file.suffix.lower() == ".json":
+            contents, stored = _json(file)
+            contents.notes += [f"left unread: {', '.join(stored)}; {why}"] * bool(stored)
+        else:
+            note_unread(contents := arrays.read_contents(file), why)
         samples, source = take_channel(contents, request, samples=True)
     return samples, source._replace(how=f"{file}: {source.how}")
 
@@ -118,7 +128,7 @@ def make_problem(channel: Array, stored: dict[str, Any], given: dict[str, Any]) 
     for name in NUMBER_RULES:
         if isinstance(settings.get(name), str):
             settings[name] = parse_number(settings[name], name)
-    for name in _PER_USER:
+    for name in PER_USER:
         if isinstance(given.get(name), Mapping):
             settings[name] = stored.get(name, {}) | by_user(given[name], len(channel), name)
     return Problem(channel, **settings)
@@ -146,34 +156,17 @@ def _json(file: Path) -> tuple[Contents, dict[str, Any]]:
         raise InputError("this is a result, not a problem")
     for key in data:
         check_decoded(key, "a key")
-        if key not in ("channel", *_KEYS, *_REMARKS):
-            raise InputError(f"unknown key {key!r:.60}; {suggest(key, ('channel', *_KEYS))}")
+        if key not in ("channel", *KEYS, *_REMARKS):
+            raise InputError(f"unknown key {key!r:.60}; {suggest(key, ('channel', *KEYS))}")
     if "channel" not in data:
         raise InputError("the key 'channel' is missing")
-    stored = {name: data[name] for name in _KEYS if data.get(name) is not None}
+    stored = {name: data[name] for name in KEYS if data.get(name) is not None}
     for name, value in stored.items():
         check_decoded(value, name)
-        stored[name] = parse_numbers(value, name) if name in _PER_USER else value
+        stored[name] = parse_numbers(value, name) if name in PER_USER else value
     return json_contents("channel", data["channel"]), stored
 
 
 def _other(file: Path, var: str | None) -> tuple[Contents, dict[str, Any]]:
-    """Beside any other variable than ``channel``, a name like ``noise`` could mean anything."""
     contents = arrays.read_contents(file)
-    if "channel" not in contents.variables or var not in (None, "channel"):
-        return contents, {}
-    texts = [
-        name
-        for name in ("precoding", "mcs")
-        if name in contents.variables and not contents.variables[name].numeric
-    ]
-    names = [name for name in _SETTINGS if name in contents.variables and name not in texts]
-    stored: dict[str, Any] = {
-        name: value for name in names if (value := arrays.load(contents, name)).size
-    }
-    stored |= {name: "".join(map(str, np.ravel(contents.load(name)))) for name in texts}
-    contents.ordered |= "power" in stored
-    for name in sorted(set(contents.variables) - set(_KEYS)):
-        if close := difflib.get_close_matches(name.lower(), _SETTINGS, 1, 0.8):
-            contents.notes.append(f"{name} was left unread; did you mean {close[0]}?")
-    return contents, stored
+    return contents, stored_keys(contents, var)

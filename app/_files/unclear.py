@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.solvers._result.text import printable
 
 CHANNEL_AXES = ("user", "subcarrier", "antenna")
 
@@ -42,15 +43,19 @@ class UnclearFile(InputError):
         self.prefix = "--"  # of the flags that choose a reading
         self.lacks_power = False
 
-    def offer(self, spell: Callable[[dict[str, str]], str], separator: str = " ") -> str:
-        """The end of the message: each reading's settings, and the sizes that they give."""
+    def offer(self, spell: Callable[[dict[str, str]], str]) -> str:
+        """The end of the message: a line for each reading, with the sizes that it gives."""
         if not self.readings:
             return ""
-        ways = [f"{spell(each.settings)} ({each.gives})" for each in self.readings]
+        ways = [printable(f"{spell(each.settings)} ({each.gives})") for each in self.readings]
         if len(ways) == 1:
             return f". This reading fits: {ways[0]}"
         lead = ". Several readings fit, and others may; take the one that matches your data:"
-        return lead + separator + f";{separator}".join(ways)
+        return "\n  ".join([lead, *ways])
+
+
+class ListedReadings(InputError):
+    """An unclear file's whole message. Its line ends are its own, and the rest is printable."""
 
 
 @contextmanager
@@ -60,4 +65,4 @@ def offering_keywords() -> Iterator[None]:
         yield
     except UnclearFile as error:
         offer = error.offer(lambda keys: ", ".join(f'{k}="{v}"' for k, v in keys.items()))
-        raise InputError(f"{error}{offer}") from None
+        raise ListedReadings(printable(error) + offer) from None

@@ -1,9 +1,13 @@
-"""What every reader returns: named arrays, whose data is loaded only on request."""
+"""What every reader returns: named arrays, whose data is loaded only on request.
+
+A reader leaves out no name. What it cannot read is a variable that refuses to be loaded.
+"""
 
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -20,7 +24,7 @@ class Variable:
     read: Callable[[], Array]
     kind: str  # of its dtype
     mapped: bool = False  # reading allocates nothing, so the size limit is on the part used
-    listed: bool = True  # False for an element when the whole is a variable too
+    listed: bool = True  # False for an element of a whole, a range or a sparse matrix: not offered
     stacked: int = 0  # so many first axes count the elements of a cell or struct array
     unsqueezed: tuple[int, ...] | None = None  # a cell's shape with its axes of length 1
 
@@ -38,6 +42,8 @@ class Contents:
     matlab: bool = False  # trailing axes of length 1 may be missing
     notes: list[str] = dataclasses.field(default_factory=list)
     lengths: dict[str, int] = dataclasses.field(default_factory=dict)  # of cells and struct arrays
+    # A reader for each attribute of a plain HDF5 file, where settings are often kept.
+    attributes: dict[str, Callable[[], Array]] = dataclasses.field(default_factory=dict)
 
     def add(self, name: str, variable: Variable) -> None:
         if len(self.variables) >= MAX_VARIABLES:
@@ -46,6 +52,22 @@ class Contents:
 
     def add_array(self, name: str, array: Array) -> None:
         self.add(name, Variable(array.shape, lambda: array, array.dtype.kind))
+
+    def add_unreadable(self, name: str, what: str) -> None:
+        def refuse() -> Array:
+            raise InputError(
+                f"{name} is {what}, and cannot be read; save plain numbers or characters"
+            )
+
+        self.add(name, Variable((), refuse, "O", listed=False))
+
+    @contextmanager
+    def collecting(self, name: str) -> Iterator[None]:
+        """While a reader takes in ``name``. If it adds nothing, the name is kept as unreadable."""
+        before = len(self.variables)
+        yield
+        if name and len(self.variables) == before:
+            self.add_unreadable(name, "an empty struct or of an unknown type")
 
     def add_cell(self, name: str, shape: Sequence[int]) -> None:
         """If a cell's elements ``name[i]`` are alike, offer them as one array, cell axes first."""
@@ -86,6 +108,20 @@ class Contents:
                 )
         return _stack(found, [len(found)])
 
+    def holds(self, name: str) -> bool:
+        """Whether the file has this name in any form: as a variable, struct, cell or group."""
+        return name in self.variables or bool(self.parts(name))
+
+    def parts(self, name: str) -> list[str]:
+        """The variables inside a struct, cell or group, at any depth. With no name, all."""
+        starts = (f"{name}.", f"{name}/", f"{name}[") if name else ("",)
+        return [each for each in self.variables if each.startswith(starts)]
+
+    def members(self, name: str) -> dict[str, str]:
+        """The full name of each field of a struct or group; with no name, of the file."""
+        pattern = re.compile(rf"{re.escape(name)}{'[./]' * bool(name)}([^./\[]+)")
+        return {found[1]: found[0] for each in self.parts(name) if (found := pattern.match(each))}
+
     def load(self, name: str) -> Array:
         if not self.variables[name].mapped:
             check_shape(name, self.variables[name].shape)
@@ -99,6 +135,20 @@ class Contents:
         for each in elements:
             self.variables[each] = dataclasses.replace(self.variables[each], listed=False)
         self.variables[name] = whole
+
+
+def sparse_variable(
+    shape: tuple[int, int], kind: str, entries: Callable[[], tuple[Array, Array, Array]]
+) -> Variable:
+    """A sparse matrix that is read as a full one. ``entries`` gives rows, columns and values."""
+
+    def read() -> Array:
+        rows, columns, values = entries()
+        full = np.zeros(shape, values.dtype)
+        full[rows, columns] = values
+        return full
+
+    return Variable(shape, read, kind, listed=False)
 
 
 def _stack(parts: list[Variable], outer: list[int]) -> Variable:

@@ -10,6 +10,7 @@ import hdf5storage
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from truth import CASES, case
 
 import sdmaopt
@@ -282,8 +283,8 @@ def test_truncated_and_wrong_type_files(cli, tmp_path, name):
 
 
 def test_no_changed_byte_crashes_the_matlab_reader(tmp_path):
-    stream = io.BytesIO()
-    scipy.io.savemat(stream, {"s": {"H": H[:1, :1], "c": cell(["a", 1.0], (1, 2))}})
+    stream, sparse = io.BytesIO(), scipy.sparse.csc_array([[1.0, 0], [0, 2]])
+    scipy.io.savemat(stream, {"s": {"H": H[:1, :1], "c": cell(["a", sparse], (1, 2))}})
     refusals = 0
     for place in range(128, len(stream.getvalue())):
         for value in (0, 14, 200):

@@ -6,14 +6,19 @@ from pathlib import Path
 
 import pytest
 
-FOLDER = Path(__file__).parents[1] / "inputs"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+TESTS = Path(__file__).parents[1]
+EXPECTED = {
+    (folder, command): expected
+    for folder in ("inputs", "tables")
+    for command, expected in json.loads((TESTS / folder / "expected.json").read_text()).items()
+    if not (folder == "tables" and command.startswith("verify"))
+}
 
 
-@pytest.mark.parametrize("command", EXPECTED)
-def test_input(cli, monkeypatch, command):
-    monkeypatch.chdir(FOLDER)
-    ran, expected = cli(*command.split()), EXPECTED[command]
+@pytest.mark.parametrize(("folder", "command"), EXPECTED)
+def test_input(cli, monkeypatch, folder, command):
+    monkeypatch.chdir(TESTS / folder)
+    ran, expected = cli(*command.split()), EXPECTED[folder, command]
     if "refused" in expected:
         ran.refused()
     elif "says" in expected:

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import sys
 
 import numpy as np
 import pytest
@@ -74,13 +73,30 @@ def test_a_lone_reading_gets_a_command_that_works(cli, variables, flags, phrases
     assert cli(*shlex.split(ran.err.split("try: sdmaopt")[1])).code == 0
 
 
-def test_wrong_count_of_axes_and_a_terminal_and_python(cli, monkeypatch):
+def test_readings_are_listed_one_to_a_line(cli, tmp_path):
     scipy.io.savemat("c.mat", {"H": H})
     offered = offers(cli("solve", "c.mat", "--axes", "user,antenna"))
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert len(cli("solve", "c.mat").err.splitlines()) == 1 + len(offered)
-    with pytest.raises(sdmaopt.InputError, match=r'axes="user,subcarrier,antenna" \(4 users'):
+    with pytest.raises(
+        sdmaopt.InputError, match=r'axes="user,subcarrier,antenna" \(4 users'
+    ) as raised:
         sdmaopt.load_problem("c.mat")
+    assert len(str(raised.value).splitlines()) == 1 + len(offered)
+    (tmp_path / "c.mat").rename("two\nlines.mat")
+    (tmp_path / "s.toml").write_text('[channel]\npath = "two\\nlines.mat"\n[problem]\npower = 1\n')
+    cli("study", "s.toml").refused("two\\nlines.mat", '\n  axes="')
+
+
+@pytest.mark.parametrize("batch", [(), (1,)])
+def test_an_array_with_as_many_axes_as_sionna_names_it(cli, batch):
+    np.save("down.npy", gains(*batch, 4, 1, 1, 8, 14, 12))
+    ran = cli("solve", "down.npy")
+    ran.refused("--axes sionna gives 4 users, 12 subcarriers, 8 antennas")
+    assert next(iter(offers(ran).values())) == (4, 12, 8)
+    np.save("up.npy", gains(*batch, 1, 32, 1, 2, 14, 12))
+    ran = cli("solve", "up.npy")
+    ran.refused("--axes sionna", "uplink")
+    assert next(iter(offers(ran).values())) == (1, 12, 32)
 
 
 @pytest.mark.parametrize("batch", [(), (1,)])

@@ -79,12 +79,13 @@ def test_keywords_and_flags(cli, table):
         "value,dB\n0.5,-2.5\n1.5,4\n3,12.25\n",
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*no header")
+@pytest.mark.filterwarnings("ignore:.*(no header|only other column)")
 def test_tables_as_people_save_them(table, text):
     Path("t.csv").write_bytes(text.encode())
     assert sdmaopt.load_problem("channel.npz", mcs="t.csv").mcs.tolist() == TABLE
 
 
+@pytest.mark.filterwarnings("ignore:.*no header")
 def test_tables_as_arrays_and_beside_a_problem(table):
     np.save("t.npy", TABLE)
     scipy.io.savemat("t.mat", {"mcs": TABLE, "other": 1})
