@@ -89,10 +89,11 @@ def _is_level(row: Row, columns: dict[str, int]) -> bool:
 
 
 def _skipped(sheet: Sheet, kept: list[Row], notes: list[str]) -> str:
-    """Words on the rows that are no levels. Unmarked and past CQI 0, one may have lost its data."""
+    """Words on the rows that are no levels. One that is not marked so may have lost its data."""
     numbers = {row.number for row in kept}
     skipped = [row for row in sheet.rows if row.number not in numbers]
-    if unmarked := [row for row in skipped if row is not sheet.rows[0] and not is_reserved(row)]:
+    zeros = {row.number for row in skipped if 0 in map(as_number, row.cells)}  # CQI 0, or rate 0
+    if unmarked := [row for row in skipped if row.number not in zeros and not is_reserved(row)]:
         notes.append(f"no rate is given in {_listed(unmarked)}, which was taken as no level")
     return f"; no level in {_listed(skipped)}" if skipped else ""
 

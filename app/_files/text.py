@@ -52,9 +52,10 @@ def normal_name(name: str) -> str:
 def read_json(file: Path) -> Any:
     text = read_text(file)
     # A title or comment may stand above the data, if it could not be a piece of the data.
-    title = re.match(r'(?:(?:[ \t]*(?:#|//).*|[^{}\[\]"\n]*)\n){1,20}(?=\s*\{)', text)
+    title = re.match(r'(?:(?:[ \t]*(?:#|//).*|[^{}\[\]"\n]*)\n){1,20}(?=\s*[{\[])', text)
     if title:
         text = "\n" * title[0].count("\n") + text[title.end() :]
+        text = text.rstrip().removesuffix("```") if "```" in title[0] else text
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

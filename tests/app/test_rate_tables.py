@@ -103,6 +103,7 @@ def test_a_table_without_thresholds_gets_shannons(text):
         ("snr,mcs / 2,0.5 / 11,2 / 20,4.5", "'mcs' was read as bps/Hz"),
         ("MCS table / 2 0.5 / 11 2 / 20 4.5", "no header"),
         ("# rates from the simulator / 2 0.5 / 11 2 / 20 4.5", "no header"),
+        ("i,snr,se / 1,, / 2,2,0.5 / 3,11,2 / 4,20,4.5", "no rate is given in row 2"),
         ("i,snr,se / 1,2,0.5 / 2,, / 3,11,2 / 4,20,4.5", "no rate is given in row 3"),
         ("i,snr,se / 1,2,0.5 / 2,11,2 / 3,20,4.5 / Total,33,7", "'Total' was skipped"),
         ("Qm,code rate,se,snr / 2,.25,0.5,2 / 4,.75,2,11 / 6,.75,4.5,20", "row 3: 'se' is 2, but"),
@@ -259,6 +260,12 @@ def test_every_format_yields_the_same_columns(columns):
         assert is_table(read(name)), name
     scipy.io.savemat("q.mat", {"channel": CHANNEL, "power": 1, "mcs": cells})
     assert is_table(sdmaopt.load_problem("q.mat").mcs)
+
+
+@pytest.mark.parametrize("form", ["// from the simulator\n{}", "Table 2\n{}", "```json\n{}\n```\n"])
+def test_records_under_a_title(form):
+    Path("t.json").write_text(form.format(pd.DataFrame(COLUMNS).to_json(orient="records")))
+    assert is_table(read("t.json"))
 
 
 @pytest.mark.parametrize(
