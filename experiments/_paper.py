@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdmaopt.experiments._study import Row, Study
-from sdmaopt.experiments._tables import Table, cell, failures, with_error
+from sdmaopt.experiments._tables import Table, cell, failures, left_out, with_error
 
 STATED_POWER = 20.0
 _BACK_ENDS = ("declarative", "dual", "subproblem_", "master_")  # how these settings' names begin
+_UNPROVED = "Where a draw is not proved, the optimum and the duality gap use its best allocation."
 _FOLDER = Path(__file__).parent / "paper"
 
 
@@ -138,7 +139,10 @@ def comparison(name: str, study: Study, summary: list[Row], solvers: list[str]) 
     rows: list[list[str]] = []
 
     def ours(title: str, label: str, figure: str) -> None:
-        cells = [with_error(row, figure) for row in series[label]]
+        cells = [
+            cell(row[figure], ".3f") if figure == "seconds" else with_error(row, figure)
+            for row in series[label]
+        ]
         for i, (row, best) in enumerate(zip(series[label], optimum, strict=True)):
             if row["feasible"] != best["feasible"]:
                 cells[i] += f" ({row['feasible']})"
@@ -164,7 +168,7 @@ def comparison(name: str, study: Study, summary: list[Row], solvers: list[str]) 
         ours(f"{label} gap (%)", label, "gap_percent")
     papers("weight-adjust")
     for label in ("dual-feasible", "weight-adjust", "branch-and-price"):
-        rows.append([f"{label} time (s)", *(cell(row["seconds"], ".3f") for row in series[label])])
+        ours(f"{label} time (s)", label, "seconds")
         papers(f"{label} seconds")
 
     header = [AXIS_NAMES[next(iter(study.sweep))], *(f"{row['x']:g}" for row in optimum)]
@@ -172,6 +176,10 @@ def comparison(name: str, study: Study, summary: list[Row], solvers: list[str]) 
         *power_note(name, study),
         "Means ± standard errors over feasible draws; in brackets, their number where a method "
         "solved fewer. Gaps are to the dual bound: duality gap plus the method's own loss.",
+        *left_out(summary, "gap_percent", "A gap", "bound"),
+        *left_out(optimum, "dual_bound", "The dual bound", "such bound"),
+        *left_out(series["dual-feasible"], "loss_percent", "Our own loss", "proved optimum"),
+        *([_UNPROVED] if any(row["optimal"] < row["feasible"] for row in optimum) else []),
         "weight-adjust has epsilon=0.1 unless named; the paper gives none.",
         *(
             f"{label}: {used}."

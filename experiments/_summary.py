@@ -40,9 +40,12 @@ class _Mean:
         self.mean += step / self.count
         self._squares += step * (value - self.mean)
 
-    def columns(self, name: str) -> Row:
+    def columns(self, name: str, draws: int) -> Row:
+        """The mean and its standard error, both empty unless all of the ``draws`` had a value."""
+        if not self.count or self.count < draws:
+            return {name: None, f"{name}_se": None}
         error = math.sqrt(self._squares / (self.count - 1) / self.count) if self.count > 1 else None
-        return {name: self.mean if self.count else None, f"{name}_se": error}
+        return {name: self.mean, f"{name}_se": error}
 
 
 def draw_rows(study: Study, store: Store) -> Iterator[Row]:
@@ -54,7 +57,11 @@ def draw_rows(study: Study, store: Store) -> Iterator[Row]:
 
 
 def summarise(study: Study, store: Store) -> list[Row]:
-    """One row for each point and method. Means are over the draws where it found an allocation."""
+    """One row for each point and method. Means are over the draws where it found an allocation.
+
+    A figure that some of those lack has no mean, since the rest are no fair sample: the draws
+    whose optimum a heuristic proves, for one, are those where it loses nothing.
+    """
     summary = []
     for index, point in enumerate(study.points):
         statuses = [Counter[str]() for _ in study.labels]
@@ -75,7 +82,8 @@ def summarise(study: Study, store: Store) -> list[Row]:
             }
             row["common"] = mean["common_gap_percent"].count
             for name in _MEANS:
-                row |= mean[name].columns(name)
+                over = "common" if name == "common_gap_percent" else "feasible"
+                row |= mean[name].columns(name, row[over])
             summary.append(row)
     return summary
 

@@ -31,7 +31,15 @@ def overview(study: Study, summary: list[Row]) -> Table:
     notes = [
         f"Means ± standard errors over each method's feasible draws. Gaps are to the {bound} bound."
     ]
+    notes += left_out(summary, "gap_percent", "The gap", "bound")
     return Table(study.title, header, rows, notes + failures(summary))
+
+
+def left_out(summary: list[Row], name: str, figure: str, needed: str) -> list[str]:
+    """A note, if one of these rows has feasible draws but no mean of ``name``."""
+    if not any(row["feasible"] and row[name] is None for row in summary):
+        return []
+    return [f"{figure} is left out where a feasible draw has no {needed}; see draws.csv."]
 
 
 def failures(summary: list[Row]) -> list[str]:

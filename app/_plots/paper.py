@@ -142,11 +142,11 @@ def _zero_forcing(figure: Figure, data: Data) -> None:
     rates, gain = figure.subplots(1, 2)
     snr, best = 10 * np.log10(data.study.sweep["power"]), data.series("branch-and-price")
     linear = data.study.problem.precoding == "linear"
-    base = column(data.series("zero-forcing") if linear else best, "objective")
-    lines = {"local optimum with interference": (column(data.series("local"), "objective"), "s--")}
+    base = _of_all(data.series("zero-forcing") if linear else best, "objective")
+    lines = {"local optimum with interference": (_of_all(data.series("local"), "objective"), "s--")}
     if linear:
-        lines["linear optimum (proved)"] = column(best, "objective"), "x:"
-        lines["capacity"] = column(best, "capacity_bound"), "^-."
+        lines["linear optimum (proved)"] = _of_all(best, "objective"), "x:"
+        lines["capacity"] = _of_all(best, "capacity_bound"), "^-."
     rates.plot(snr, base, "o-", color=COLOURS[0], label="zero-forcing optimum")
     for (label, (values, marks)), colour in zip(lines.items(), COLOURS[1:], strict=False):
         rates.plot(snr, values, marks, color=colour, label=label)
@@ -154,6 +154,11 @@ def _zero_forcing(figure: Figure, data: Data) -> None:
     rates.set(xlabel="Power over noise (dB)", ylabel=_RATE)
     gain.set(xlabel="Power over noise (dB)", ylabel="Gain over zero-forcing (%)")
     rates.legend()
+
+
+def _of_all(rows: list[Row], name: str) -> np.ndarray:
+    """Each row's mean, or NaN where it misses a draw and so cannot be set against another."""
+    return np.where(column(rows, "feasible") == column(rows, "draws"), column(rows, name), np.nan)
 
 
 _FIGURES: dict[str, tuple[Callable[[Figure, Data], None], float]] = {
