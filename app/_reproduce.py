@@ -11,7 +11,7 @@ from sdmaopt._files import tables
 from sdmaopt._files.disk import PathLike
 from sdmaopt._studies import Outcome, complete, load_study
 from sdmaopt.experiments import _paper
-from sdmaopt.experiments._store import FILE_NAME
+from sdmaopt.experiments._store import FILE_NAME, OtherSettings
 from sdmaopt.experiments._study import Row, Study
 from sdmaopt.experiments._tables import failures
 from sdmaopt.models._errors import InputError
@@ -118,7 +118,7 @@ def _first_accepted(plans: list[Study], run: Callable[[Study], Outcome]) -> tupl
     for plan in plans:
         try:
             return plan, run(plan)
-        except InputError as error:
+        except OtherSettings as error:
             refusals.append(error)
     raise refusals[0]
 
@@ -142,7 +142,7 @@ def _present(
     names: list[str], plan: Study, outcome: Outcome, folder: Path
 ) -> tuple[list[Path], list[str]]:
     """Write each experiment's table or figure. Returns the files, and the lines for a reader."""
-    rows, first_draw, solvers = outcome
+    rows, first_draw, solvers, doubts = outcome
     notes = _paper.power_note(_paper.EXPERIMENTS[names[0]].study, plan)
     files, lines = [], []
     for name in names:
@@ -163,7 +163,7 @@ def _present(
         lines.append(labelled("Drew", f"{pictures[0]} and .pdf"))
     if names[0] not in _paper.TABLES:
         lines += [labelled("Note", note) for note in notes + failures(rows)]
-    return files, lines
+    return files, lines + [labelled("Note", doubt) for doubt in doubts]
 
 
 def _unwatched(title: str) -> AbstractContextManager[Callable[[int, int], None]]:

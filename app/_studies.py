@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     rows: list[dict[str, Any]]  # of summary.csv
     first_draw: list[dict[str, Any]]  # one for each method, with its history if that is kept
     solvers: list[str]  # likewise
+    doubts: list[str]  # about heuristics that could not be checked against the saved draws
 
 
 def run_study(
@@ -35,7 +36,7 @@ def run_study(
 ) -> list[dict[str, Any]]:
     """Run or resume a study in the folder ``out``, and return the rows of its ``summary.csv``.
 
-    Whatever had to be assumed about a file is raised as a ``UserWarning``.
+    Whatever had to be assumed about a file or a heuristic is raised as a ``UserWarning``.
 
     Parameters
     ----------
@@ -55,7 +56,10 @@ def run_study(
     notes += [f"{parsed.channel.path}: {note}" for note in (source.notes if source else ())]
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    return complete(parsed, Path(out), workers, scheduler, lambda done, total: None, samples).rows
+    outcome = complete(parsed, Path(out), workers, scheduler, lambda done, total: None, samples)
+    for doubt in outcome.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return outcome.rows
 
 
 def load_study(path: PathLike, notes: list[str] | None = None) -> Study:
@@ -112,8 +116,8 @@ def complete(
         raise InputError("workers must be at least 1, and does not go with a scheduler")
     _engine.check(study, samples, solvers_are_here=scheduler is None)
     with open_store(folder, _engine.identity(study, samples), study.draws) as store:
-        _engine.run(study, samples, store, workers, scheduler, progress)
+        doubts = _engine.run(study, samples, store, workers, scheduler, progress)
         summary = summarise(study, store)
         write_csv(folder / "draws.csv", draw_rows(study, store))
         write_csv(folder / "summary.csv", summary)
-        return Outcome(summary, next(store.draws(0))[1], solvers_used(study, store))
+        return Outcome(summary, next(store.draws(0))[1], solvers_used(study, store), doubts)

@@ -1,18 +1,19 @@
 """Running a study: check it, skip the draws that are saved, and save the others as they end."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from sdmaopt.experiments import _workers
-from sdmaopt.experiments._draw import Task, failed_rows
-from sdmaopt.experiments._fingerprint import home
+from sdmaopt.experiments._draw import WORKER_DIED, Task, failed_rows
+from sdmaopt.experiments._packing import pack
+from sdmaopt.experiments._replay import Place, Replay
 from sdmaopt.experiments._store import Store
-from sdmaopt.experiments._study import Study
+from sdmaopt.experiments._study import Row, Study, config_at
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._scaled import scaled
@@ -27,7 +28,8 @@ def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
     blank = None if samples is None else np.zeros(samples.shape[1:])
     for point in study.points:
         problem = study.problem_at(point, 0, blank)
-        for config in study.configs(point):
+        for entry in study.entries:
+            config = config_at(entry, point)
             if solvers_are_here:
                 Roles(config, scaled(problem))
 
@@ -35,7 +37,7 @@ def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
 def identity(study: Study, samples: Array | None) -> dict[str, Any]:
     """What must stay the same for saved draws to count. Defaults are left out, as more may come."""
     settings = study.model_dump(
-        exclude={"title", "draws", "methods", "sweep"}, exclude_defaults=True
+        exclude={"title", "draws", "solver", "methods", "sweep"}, exclude_defaults=True
     )
     settings["sweep"] = list(study.sweep.items())
     settings["methods"] = study.methods
@@ -56,64 +58,68 @@ def run(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None],
-) -> None:
-    """``progress`` gets the number of draws done and the number in all."""
+) -> list[str]:
+    """Check the saved draws and run the others. Returns notes on what could not be checked.
+
+    ``progress`` gets the number of draws done and the number in all.
+    """
     done, total = store.count(), len(study.points) * study.draws
+    task = _task_maker(study, samples)
+
+    def run_again(tasks: list[Task]) -> dict[Place, list[Row]]:
+        found = {}
+        progress(max(done - len(tasks), 0), total)
+        with closing(_finished(iter(tasks), len(tasks), workers, scheduler)) as finished:
+            for place, rows in finished:
+                found[place] = rows
+                progress(max(done - len(tasks) + len(found), 0), total)
+        return found
+
+    # Nothing is mixed into a finished folder, so there a built-in method is free to have changed.
+    methods = range(len(study.methods))
+    suspects = [i for i in methods if done < total or callable(study.entries[i].get("method"))]
+    notes = Replay(study, store, task, run_again).check(suspects) if done else []
     progress(done, total)
     if done == total:
+        return notes
+
+    # Draw by draw across the points, so that the time remaining is judged fairly.
+    places = ((point, draw) for draw in range(study.draws) for point in range(len(study.points)))
+    tasks = (task(place, methods) for place in places if not store.rows(*place))
+    store.save_settings()
+    with closing(_finished(tasks, total - done, workers, scheduler)) as finished:
+        for place, rows in finished:
+            store.add(*place, rows)
+            done += 1
+            progress(done, total)
+    return notes
+
+
+def _task_maker(study: Study, samples: Array | None) -> Callable[[Place, Iterable[int]], Task]:
+    """A function that makes the task of some of the study's methods at a point and a draw."""
+    bare = cloudpickle.dumps(study.model_copy(update={"solver": {}, "methods": []}))
+    packed = [pack(entry) for entry in study.entries]
+
+    def task(place: Place, methods: Iterable[int]) -> Task:
+        point, draw = place
+        sample = None if samples is None else np.array(samples[draw])
+        return Task(bare, point, draw, sample, [packed[i] for i in methods])
+
+    return task
+
+
+def _finished(
+    tasks: Iterator[Task], count: int, workers: int | None, scheduler: str | None
+) -> Generator[tuple[Place, list[Row]], None, None]:
+    """The rows of ``count`` tasks, as each ends."""
+    if not count:
         return
-    tasks = _tasks(study, samples, store)
     if scheduler is not None:
         finished = _workers.on_cluster(tasks, scheduler)
     elif workers == 1:
         finished = _workers.in_this_process(tasks)
     else:
-        finished = _workers.in_processes(tasks, min(workers or cores(), total - done))
+        finished = _workers.in_processes(tasks, min(workers or cores(), count))
     with closing(finished):
         for task, rows in finished:
-            store.add(task.point, task.draw, rows or failed_rows(study, "its worker process died"))
-            done += 1
-            progress(done, total)
-
-
-def _tasks(study: Study, samples: Array | None, store: Store) -> Iterator[Task]:
-    """Draw by draw across the points, so that the time remaining is judged fairly."""
-    packed = _pack(study)
-    for draw in range(study.draws):
-        for point in range(len(study.points)):
-            if not store.has(point, draw):
-                yield Task(
-                    packed, point, draw, None if samples is None else np.array(samples[draw])
-                )
-
-
-def _pack(study: Study) -> bytes:
-    """The study with its heuristics' code, since workers may not see the user's files."""
-    methods = [entry.get("method") for entry in (study.solver, *study.methods)]
-    own = {module for each in methods if callable(each) and (module := home(each))}
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        with _classes_as_copies():
-            return cloudpickle.dumps(study)
-    except Exception as error:
-        raise InputError(f"a heuristic cannot be sent to the workers: {error}") from None
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-@contextmanager
-def _classes_as_copies() -> Iterator[None]:
-    """Make cloudpickle forget the classes that it sends meanwhile.
-
-    Unpickled in this process, they would overwrite the user's own, whose methods would from then
-    on see a snapshot of the user's globals.
-    """
-    by_id = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {})
-    by_class = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_CLASS", {})
-    known = set(by_id)
-    yield
-    for key in set(by_id) - known:
-        if (sent := by_id.pop(key, None)) is not None:
-            by_class.pop(sent, None)
+            yield (task.point, task.draw), rows or failed_rows(task, WORKER_DIED)

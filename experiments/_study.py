@@ -1,7 +1,6 @@
 """What a study is: a channel source, a problem, swept parameters, and the methods to run."""
 
 import itertools
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -20,7 +19,7 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._rules import NUMBER_RULES, checked_table
 from sdmaopt.models._users import by_user
 from sdmaopt.solvers._compare import label
-from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._validation import (
     ANY_CASE,
     Count,
@@ -108,11 +107,11 @@ class Study(Settings):
             for entry in self.methods
         ]
 
-    def configs(self, point: Point) -> Iterator[Config]:
+    @property
+    def entries(self) -> list[dict[str, Any]]:
         """Each method's settings. Draws run side by side, so each has one thread."""
         shared: dict[str, Any] = {"threads": 1, "diagnose": False} | self.solver
-        for entry in self.methods:
-            yield Config(**shared | _settings(entry) | _part(point, "solver"))
+        return [shared | _settings(entry) for entry in self.methods]
 
     def problem_at(self, point: Point, draw: int, sample: Array | None) -> Problem:
         """``sample`` is the draw's channel, where the source is a file."""
@@ -138,6 +137,11 @@ class Study(Settings):
         rules = demands.model_dump(include={"precoding", "mcs", *NUMBER_RULES})
         rules["max_rates"] = _by_user(demands.max_rates, users, "max_rates")
         return Problem(channel, demands.power, min_rates, weights, demands.noise, **rules)
+
+
+def config_at(entry: dict[str, Any], point: Point) -> Config:
+    """One of a study's ``entries``, with the settings that are swept."""
+    return configure(None, **entry | _part(point, "solver"))
 
 
 def _settings(entry: dict[str, Any]) -> dict[str, Any]:

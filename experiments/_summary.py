@@ -20,6 +20,7 @@ _MEANS = (
     "bound",
     "capacity_bound",
 )
+_NOT_FIGURES = ("history", "versions", "format_version")
 _JOBS = {
     "subproblem": "subproblems by",
     "master": "master by",
@@ -52,7 +53,7 @@ def draw_rows(study: Study, store: Store) -> Iterator[Row]:
     for index, point in enumerate(study.points):
         for draw, rows in store.draws(index):
             for label, row in zip(study.labels, _graded(study, rows), strict=True):
-                figures = {k: v for k, v in row.items() if k not in ("history", "versions")}
+                figures = {k: v for k, v in row.items() if k not in _NOT_FIGURES}
                 yield _place(point) | {"draw": draw, "method": label} | figures
 
 

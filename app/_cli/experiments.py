@@ -54,14 +54,15 @@ def study(file: str, out: str | None, workers: int | None, scheduler: str | None
         reading_summary("Channel", source.how, source.notes)
     aside(notes)
     with study_progress(plan.title) as progress:
-        summary = complete(plan, folder, workers, scheduler, progress, samples).rows
-    table = overview(plan, summary)
+        outcome = complete(plan, folder, workers, scheduler, progress, samples)
+    table = overview(plan, outcome.rows)
+    table.notes.extend(f"{doubt}." for doubt in outcome.doubts)
     tables.write_documents(table, folder / "summary")
     show(table, text_columns=len(plan.sweep) + 1)
     if plan.sweep:
         from sdmaopt._plots.study import draw
 
-        draw(plan, summary, [folder / "summary.png", folder / "summary.pdf"])
+        draw(plan, outcome.rows, [folder / "summary.png", folder / "summary.pdf"])
     say("Saved", str(folder))
 
 

@@ -93,6 +93,7 @@ def test_table1_does_not_hang_on_the_last_bit(cli, monkeypatch):
     printed, rows = figures(cli, *FAST)
     assert PINNED.items() <= rows.items()
     assert "dual-feasible: subproblems by table" in printed
+    assert re.search(r"weight-adjust time \(s\)[ .\d]+\(5\)", printed)
 
 
 @pytest.mark.parametrize(

@@ -1,24 +1,18 @@
-"""A study folder resumes with the heuristic that filled it, and with no other."""
+"""A study folder resumes with the methods that filled it, and with no others."""
 
-import collections
-import contextlib
 import csv
-import dataclasses
 import functools
-import json
+import importlib
 import os
-import re
-import sqlite3
-import subprocess
 import sys
 from types import MappingProxyType
 
-import numba
 import numpy as np
 import pytest
 
 import sdmaopt
 from sdmaopt import InputError
+from sdmaopt.experiments._channels import draw_seed
 
 SMALL = {
     "draws": 1,
@@ -26,10 +20,18 @@ SMALL = {
     "problem": {"power": 100},
 }
 CHOSEN = 0
+DIFFERS = r"gave [\d.]+ on draw 0, and now gives [\d.]+: it is another heuristic"
 
 
 def alone(problem, user):
     return [[int(user)]] * problem.subcarriers
+
+
+def scaled_beams(problem, share):
+    """Each share of the power has an objective of its own."""
+    beams = np.zeros(problem.channel.shape)
+    beams[0, 0, 0] = np.sqrt(share * problem.power)
+    return beams
 
 
 class Pick:
@@ -43,39 +45,17 @@ class Pick:
         return alone(problem, self.user)
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
-class Slotted:
-    user: int
+class Drawing:
+    def __init__(self, seed):
+        self.generator = np.random.default_rng(seed)
 
     def __call__(self, problem):
-        return alone(problem, self.user)
+        return scaled_beams(problem, self.generator.random())
 
 
-def by_default(user):
-    return lambda problem, user=user: alone(problem, user)
-
-
-def by_keyword_default(user):
-    def heuristic(problem, *, user=user):
-        return alone(problem, user)
-
-    return heuristic
-
-
-def by_class_attribute(chosen):
-    class Fixed:
-        user = chosen
-
-        def __call__(self, problem):
-            return alone(problem, self.user)
-
-    return Fixed()
-
-
-def by_large_array(user):
-    table = np.zeros(5000)
-    table[2500] = user
-    return lambda problem: alone(problem, table[2500])
+def by_dict_keys(user):
+    keys = {user: None}.keys()
+    return lambda problem: alone(problem, next(iter(keys)))
 
 
 def by_global(user):
@@ -88,26 +68,14 @@ def chosen():
     return CHOSEN
 
 
-def holding(value):
-    return lambda problem: alone(problem, value is None)
-
-
 MAKERS = {
     "object": Pick,
-    "slots": Slotted,
     "bound method": lambda user: Pick(user).choose,
-    "default": by_default,
-    "keyword default": by_keyword_default,
-    "class attribute": by_class_attribute,
-    "large array": by_large_array,
+    "partial": lambda user: functools.partial(alone, user=user),
+    "dict keys in a closure": by_dict_keys,
     "global of a helper": by_global,
-    "partial of an object": lambda user: functools.partial(Pick.choose, Pick(user)),
-    "lambdas on one line": lambda user: (lambda p: alone(p, 0), lambda p: alone(p, 1))[user],
-    "last digit": lambda user: holding(np.array([1 + user * 1e-15])),
-    "seed": lambda user: holding(np.random.default_rng(user)),
-    "deque": lambda user: holding(collections.deque([Pick(user)])),
-    "pattern": lambda user: holding(re.compile(str(user))),
-    "compiled helper": lambda user: holding(numba.njit(lambda: user)),
+    "seed": Drawing,
+    "fifth digit": lambda user: functools.partial(scaled_beams, share=1 - 1e-4 * user),
 }
 
 
@@ -116,58 +84,110 @@ def run(folder, heuristic, **changes):
     return summary[0]["feasible"]
 
 
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", MAKERS)
 def test_equal_heuristic_resumes_and_another_is_refused(tmp_path, kind):
     make = MAKERS[kind]
     assert run(tmp_path, make(0)) == 1
     assert run(tmp_path, make(0), draws=2) == 2
-    with pytest.raises(InputError, match="other settings"):
-        run(tmp_path, make(1), draws=2)
+    before = contents(tmp_path)
+    for draws in (2, 3):  # finished, and to be added to
+        with pytest.raises(InputError, match=DIFFERS):
+            run(tmp_path, make(1), draws=draws)
+    assert contents(tmp_path) == before
+    assert run(tmp_path, make(0), draws=2) == 2
 
 
-def test_folder_of_format_version_1_resumes_and_is_protected_from_then_on(tmp_path):
-    run(tmp_path, Pick(0))
-    with contextlib.closing(sqlite3.connect(tmp_path / "study.sqlite")) as saved, saved:
-        record = json.loads(saved.execute("SELECT record FROM study").fetchone()[0])
-        record["format_version"] = 1
-        record["settings"]["methods"] = [
-            {"method": "heuristic 9b0620e1f800fe79"}
-        ]  # as 0.1.0 has it
-        saved.execute("UPDATE study SET record = ?", [json.dumps(record)])
-    with pytest.raises(InputError, match="other settings"):
-        run(tmp_path, by_default(0))
-    assert run(tmp_path, Pick(0), draws=2) == 2
-    with pytest.raises(InputError, match="other settings"):
-        run(tmp_path, Pick(1), draws=2)
+def test_running_code_counts_and_not_the_file_on_disk(tmp_path, monkeypatch):
+    file, out = tmp_path / "edited.py", tmp_path / "out"
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    file.write_text("def pick(problem):\n    return [[0], [0]]\n")
+    module = importlib.import_module("edited")
+    try:
+        run(out, module.pick)
+        file.write_text("def pick(problem):\n    return [[1], [1]]\n")
+        assert run(out, module.pick, draws=2) == 2  # stale, so still the first heuristic
+        with pytest.raises(InputError, match=f"pick {DIFFERS}"):
+            run(out, importlib.reload(module).pick, draws=3)
+    finally:
+        del sys.modules["edited"]
 
 
-def test_study_leaves_the_users_class_as_it_was(tmp_path):
-    before = dict(vars(Pick))
-    run(tmp_path, Pick(0))
-    assert Pick.__call__ is before["__call__"]
+def test_refusal_names_the_method_the_draw_and_both_values(tmp_path):
+    sweep = {"power": [100, 200]}
+    run(tmp_path, {"method": Pick(0), "label": "mine"}, sweep=sweep)
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(3, 2, 2, draw_seed(0, 0)), 100)
+    old, new = (sdmaopt.solve(problem, Pick(user)).objective for user in (0, 1))
+    with pytest.raises(InputError, match=f"mine gave {old:.8g} on draw 0, power=100, .* {new:.8g}"):
+        run(tmp_path, {"method": Pick(1), "label": "mine"}, sweep=sweep)
 
 
-def test_generator_without_a_seed_resumes(tmp_path):
-    run(tmp_path, holding(np.random.default_rng()))
-    assert run(tmp_path, holding(np.random.default_rng()), draws=2) == 2
+def test_every_point_is_replayed(tmp_path):
+    def make(user):
+        return lambda problem: alone(problem, user if problem.power == 200 else 0)
+
+    study = {"draws": 6, "sweep": {"power": [100, 200, 300]}}
+    run(tmp_path, make(0), **study)
+    with pytest.raises(InputError, match="power=200"):
+        run(tmp_path, make(1), **study)
 
 
-def test_sets_resume_under_another_hash_order(tmp_path):
-    script = f"""
-import sdmaopt
-def make(names):
-    return lambda problem: [[0]] * 2 if "a" in names and "b" in {{"b", "c", "d"}} else None
-sdmaopt.run_study({SMALL} | {{"methods": [make(set("abcdefgh"))]}}, "out", workers=1)
-"""
-    for seed in "12":
-        environment = os.environ | {"PYTHONHASHSEED": seed}
-        subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+def test_infeasible_draws_do_not_use_up_the_replays(tmp_path):
+    study = {"sweep": {"min_rate": [100, 0, *range(101, 120)]}}
+    run(tmp_path, Pick(0), **study)
+    with pytest.raises(InputError, match="min_rate=0"):
+        run(tmp_path, Pick(1), **study)
+
+
+def test_repaired_heuristic_is_another(tmp_path):
+    assert run(tmp_path, Pick(7)) == 0
+    assert run(tmp_path, Pick(7), draws=2) == 0
+    with pytest.raises(InputError, match=r"gave an error \(.*now gives \d"):
+        run(tmp_path, Pick(0), draws=2)
+
+
+def test_heuristic_is_not_the_built_in_method_of_its_name(tmp_path):
+    def greedy(problem):
+        return alone(problem, 0)
+
+    run(tmp_path, greedy)
+    with pytest.raises(InputError, match="was heuristic greedy, now greedy"):
+        run(tmp_path, "greedy")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda: Drawing(None), lambda: lambda p: scaled_beams(p, np.random.default_rng().random())],
+)
+def test_heuristic_without_a_seed_resumes_with_a_warning(tmp_path, make):
+    run(tmp_path, make())
+    with pytest.warns(UserWarning, match="unchecked: its answers vary"):
+        assert run(tmp_path, make(), draws=2) == 2
+
+
+def test_idle_generator_without_a_seed_excuses_nothing(tmp_path):
+    first, second = Pick(0), Pick(1)
+    first.generator, second.generator = np.random.default_rng(), np.random.default_rng()
+    run(tmp_path, first)
+    with pytest.raises(InputError, match=DIFFERS):
+        run(tmp_path, second)
+
+
+def test_draws_at_the_time_limit_are_not_compared(tmp_path):
+    run(tmp_path, Pick(0), solver={"time_limit": 1e-9})
+    with pytest.warns(UserWarning, match="unchecked: no saved draw can be compared"):
+        run(tmp_path, Pick(0), solver={"time_limit": 1e-9}, draws=2)
 
 
 def test_function_shared_under_solver_is_run_and_recognised(tmp_path):
     assert run(tmp_path, {}, solver={"method": Pick(0)}) == 1
     assert run(tmp_path, {}, solver={"method": Pick(0)}, draws=2) == 2
-    with pytest.raises(InputError, match=r"other settings.*solver\.method"):
+    with pytest.raises(InputError, match=DIFFERS):
         run(tmp_path, {}, solver={"method": Pick(1)}, draws=2)
 
 

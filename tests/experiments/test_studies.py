@@ -6,9 +6,11 @@ import os
 import shutil
 import signal
 import socket
+import sqlite3
 import statistics
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -102,9 +104,11 @@ def test_killed_run_resumes(study, tmp_path):
     # Reading the output to its end also waits for the workers, which must not outlive the driver.
     killed = subprocess.run([*command, "--workers", "2"], capture_output=True, timeout=120)
     assert killed.returncode == -signal.SIGKILL
-    (tmp_path / "calls").unlink()
+    with closing(sqlite3.connect(tmp_path / "out" / "study.sqlite")) as saved:
+        before = set(saved.execute("SELECT * FROM draws"))
     sdmaopt.run_study(study, tmp_path / "out", workers=1)
-    assert 0 < (tmp_path / "calls").stat().st_size < 12
+    with closing(sqlite3.connect(tmp_path / "out" / "study.sqlite")) as saved:
+        assert set() < before < set(saved.execute("SELECT * FROM draws"))  # with their times
     assert_same(tmp_path / "out")
 
 
@@ -121,7 +125,8 @@ def test_dask_cluster_with_a_worker_killed(study, tmp_path):
         with distributed.Client(scheduler_file=remote / "address.json", timeout=90) as client:
             client.wait_for_workers(2, timeout=90)
             address = client.scheduler.address
-        sdmaopt.run_study(study, tmp_path / "whole", scheduler=address)
+        for _ in range(2):  # the second time, it replays draws there
+            sdmaopt.run_study(study, tmp_path / "whole", scheduler=address)
         (tmp_path / "kill").write_text("worker")
         sdmaopt.run_study(study, tmp_path / "wounded", scheduler=address)
         assert -signal.SIGKILL in [process.poll() for process in processes]
@@ -152,7 +157,7 @@ def test_changed_settings_are_refused_and_more_draws_are_added(study, tmp_path):
     study.write_text(STUDY.replace("draws = 6", "draws = 7"))
     sdmaopt.run_study(study, out, workers=1)
     assert [row for row in rows(out) if row["draw"] != "6"] == before
-    assert (tmp_path / "calls").stat().st_size == 2
+    assert (tmp_path / "calls").stat().st_size == 8 + 2  # replayed, and added
     with (tmp_path / "mine.py").open("a") as source:
         source.write("LIMIT = 2\n")
     with pytest.raises(InputError, match=r"other settings.*first_two"):
@@ -202,6 +207,8 @@ def test_failed_draws_are_recorded_and_the_rest_go_on(tmp_path):
     assert "died" in saved[2]["message"]
     expected = sdmaopt.verify(sdmaopt.Problem(samples[3], 100, {0: 2}), [[0, 1], [0, 2]])
     assert float(saved[3]["objective"]) == pytest.approx(expected.objective)
+    sdmaopt.run_study(study, tmp_path / "out", workers=1)  # the fatal draw is not replayed
+    assert rows(tmp_path / "out") == saved
 
 
 def test_attenuation_is_in_decibels_of_power(tmp_path):

@@ -1,0 +1,100 @@
+"""A method's settings as bytes, from which each run gets a copy of the user's heuristic."""
+
+import io
+import random
+import site
+import sys
+import sysconfig
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from sdmaopt.models._errors import InputError
+
+_CHOSEN_SEEDS = 2**96  # numpy gives a generator without a seed 128 random bits
+_GLOBAL_GENERATORS = threading.RLock()  # a Dask worker may run several draws at once
+
+
+class Packed(NamedTuple):
+    data: bytes
+    unseeded: bool  # it holds a NumPy generator that starts elsewhere in another process
+
+
+def pack(settings: dict[str, Any]) -> Packed:
+    """The settings with their heuristic's code and state, since workers may not see its file."""
+    home = _own_module(settings.get("method"))
+    if home:
+        cloudpickle.register_pickle_by_value(home)
+    try:
+        pickler = _Pickler(stream := io.BytesIO())
+        pickler.dump(settings)
+    except Exception as error:
+        raise InputError(f"a heuristic cannot be sent to the workers: {error}") from None
+    finally:
+        if home:
+            cloudpickle.unregister_pickle_by_value(home)
+    return Packed(stream.getvalue(), pickler.unseeded)
+
+
+@contextmanager
+def unpacked(packed: Packed, seed: np.random.SeedSequence) -> Iterator[dict[str, Any]]:
+    """A fresh copy of the settings. For a heuristic, the global generators follow ``seed``."""
+    try:
+        settings = cloudpickle.loads(packed.data)
+    except Exception as error:
+        raise InputError(f"a worker cannot load a heuristic: {error}") from None
+    with _seeded_globals(seed) if callable(settings.get("method")) else nullcontext():
+        yield settings
+
+
+@contextmanager
+def _seeded_globals(seed: np.random.SeedSequence) -> Iterator[None]:
+    """Seed ``numpy.random`` and ``random``, and put their states back afterwards."""
+    words = seed.generate_state(8).astype("<u4")
+    with _GLOBAL_GENERATORS:
+        numpys, pythons = np.random.get_state(legacy=False), random.getstate()
+        try:
+            np.random.seed(words[:4])
+            random.seed(words[4:].tobytes())
+            yield
+        finally:
+            np.random.set_state(numpys)
+            random.setstate(pythons)
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Copies a user's classes, and refers to the global generators instead of copying them."""
+
+    unseeded = False
+
+    def reducer_override(self, value: Any) -> Any:
+        for library in ("random", "numpy.random"):  # `from random import choice` holds one
+            if value is _global_generator(library):
+                return _global_generator, (library,)
+        if isinstance(value, np.random.SeedSequence) and isinstance(value.entropy, int):
+            self.unseeded |= value.entropy >= _CHOSEN_SEEDS
+        recipe = super().reducer_override(value)
+        if recipe is not NotImplemented and recipe[0].__name__.startswith("_make_skeleton"):
+            # Without its tracking id a class is built anew, and the user's own is left alone.
+            build, (*parts, _tracking_id, extra), *state = recipe
+            return build, (*parts, None, extra), *state
+        return recipe
+
+
+def _global_generator(library: str) -> Any:
+    return sys.modules[library].shuffle.__self__
+
+
+def _own_module(heuristic: Any) -> ModuleType | None:
+    """The module that defines a heuristic, if that is the user's own and no installed library."""
+    name = getattr(getattr(heuristic, "func", heuristic), "__module__", None) or ""
+    if name.partition(".")[0] in ("sdmaopt", *sys.builtin_module_names):
+        return None
+    libraries = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
+    module = sys.modules.get(name)
+    return None if (getattr(module, "__file__", "") or "").startswith(libraries) else module
