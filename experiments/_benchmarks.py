@@ -8,13 +8,18 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sdmaopt.experiments._channels import rayleigh
-from sdmaopt.experiments._other_installation import Installation, beside
-from sdmaopt.experiments._timing import Case, Timing, first_solve, isolated, row, timed
+from sdmaopt.experiments._other_installation import (
+    Installation,
+    beside,
+    both,
+    first_solves,
+    speed_target,
+)
+from sdmaopt.experiments._timing import Case, Timing, given_file, isolated, row, skipped, timed
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 
@@ -24,10 +29,9 @@ _PINV_SAMPLE = 20_000
 
 
 def first_call(other: Installation | None) -> Iterator[list[str]]:
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (isolated(first_solve, env={"NUMBA_CACHE_DIR": cache}) for _ in range(2))
-    yield ["First solve, compiling the kernels", f"{cold:.1f} s", "", ""]
-    yield ["First solve, kernels cached", f"{warm:.1f} s", "", ""]
+    cold, warm = first_solves(other, 2)
+    yield ["First solve, compiling the kernels", cold, "", ""]
+    yield ["First solve, kernels cached", warm, "", ""]
     yield _whole_command(other)
 
 
@@ -42,15 +46,16 @@ def _whole_command(other: Installation | None, runs: int = 7) -> list[str]:
             [i.command_seconds("solve", str(file)) for i in installations] for _ in range(runs)
         ]
     own, *theirs = np.median(times, axis=0)
-    if not theirs:
+    if other is None:
         return [work, f"{own:.2f} s", "", ""]
-    measured = f"{own:.2f} s; other {theirs[0]:.2f} s, ratio {theirs[0] / own:.1f}"
-    return row(work, measured, "2 × faster", theirs[0] >= 2 * own)
+    measured = f"{own:.2f} s; other {theirs[0]:.2f} s, ratio {theirs[0] / own:.2f}"
+    factor = 2 if other.is_first_release else 1
+    return row(work, measured, speed_target(factor), theirs[0] >= factor * own)
 
 
 def paper_size(other: Installation | None, draws: int = 20) -> Iterator[list[str]]:
     for demands in range(1, 8):
-        timing, theirs = _both(other, Case((16, 16, 3), 3000, demands, 40, draws))
+        timing, theirs = both(other, Case((16, 16, 3), 3000, demands, 40, draws))
         limit = {1: 0.2, 7: 1.5}.get(demands, math.inf)
         own = row(
             f"K=N=16, M=3, {demands} × 40 bps/Hz, {draws} draws",
@@ -68,9 +73,9 @@ def against_scip(other: Installation | None, draws: int = 10) -> Iterator[list[s
         # The solver is asked for half the gap, so this asks it for the gap that we are asked for.
         scip = isolated(timed, case, method="minlp", gap=2e-4)
     except InputError as error:
-        yield [work, str(error), "", "skipped"]
+        yield skipped(work, error)
         return
-    ours, theirs = _both(other, case)
+    ours, theirs = both(other, case)
     ratio = statistics.median(a / b for a, b in zip(scip.seconds, ours.seconds, strict=True))
     measured = f"median {ours.median:.3f} s, SCIP {scip.median:.1f} s; median ratio {ratio:.0f}"
     own = row(work, measured, "20 × faster than SCIP", ours.proved and ratio >= 20)
@@ -78,21 +83,18 @@ def against_scip(other: Installation | None, draws: int = 10) -> Iterator[list[s
 
 
 def whole_cell(own: Problem | None, other: Installation | None) -> Iterator[list[str]]:
-    base, theirs = _both(other, cell := Case((100, 256, 4), 48_000, 10, 300), gap=_CELL_GAP)
+    base, theirs = both(other, cell := Case((100, 256, 4), 48_000, 10, 300), gap=_CELL_GAP)
     yield beside(
         _against_setup("K=100, N=256, M=4, 10 × 300 bps/Hz", base, cell.shape), base, theirs
     )
     if own is not None:
-        shape = own.users, own.subcarriers, own.antennas
-        timing, theirs = _both(other, own, gap=_CELL_GAP)
-        work = "Given file: K={}, N={}, M={}".format(*shape)
-        yield beside(_against_setup(work, timing, shape), timing, theirs)
+        yield given_cell(own, other)
     for work, case in {
         "N=2560": cell._replace(shape=(100, 2560, 4)),
         "N=2560, power and demands × 10": Case((100, 2560, 4), 480_000, 10, 3000),
         "K=1000": cell._replace(shape=(1000, 256, 4)),
     }.items():
-        timing, theirs = _both(other, case, gap=_CELL_GAP)
+        timing, theirs = both(other, case, gap=_CELL_GAP)
         ratio = timing.median / base.median
         measured = f"{timing.median:.1f} s, {ratio:.1f} × the time, {timing.gigabytes:.2f} GB"
         met = timing.proved and ratio <= 12 and timing.gigabytes < 2
@@ -101,21 +103,22 @@ def whole_cell(own: Problem | None, other: Installation | None) -> Iterator[list
         )
 
 
+def given_cell(own: Problem, other: Installation | None) -> list[str]:
+    timing, theirs = both(other, own, gap=_CELL_GAP)
+    work = given_file(own) + ", linear precoding" * (own.precoding == "linear")
+    shape = own.users, own.subcarriers, own.antennas
+    return beside(_against_setup(work, timing, shape), timing, theirs)
+
+
 def many_antennas(other: Installation | None) -> Iterator[list[str]]:
     for work, case, gap in (
         ("K=32, N=52, M=8, 4 × 150 bps/Hz", Case((32, 52, 8), 10_000, 4, 150), _CELL_GAP),
         ("K=32, N=4, M=12", Case((32, 4, 12), 400, 0, 0), 1e-4),
     ):
-        timing, theirs = _both(other, case, gap=gap)
+        timing, theirs = both(other, case, gap=gap)
         measured = f"{timing.median:.2f} s, {timing.gigabytes:.2f} GB"
         met = timing.proved and timing.median <= 5 and timing.gigabytes < 1
         yield beside(row(work, measured, "≤ 5 s, under 1 GB", met), timing, theirs, faster=3)
-
-
-def _both(
-    other: Installation | None, case: Case | Problem, **settings: Any
-) -> tuple[Timing, float | None]:
-    return isolated(timed, case, **settings), other.time(case, **settings)[0] if other else None
 
 
 def _against_setup(work: str, timing: Timing, shape: tuple[int, int, int]) -> list[str]:

@@ -10,18 +10,24 @@ import time
 import numpy as np
 
 
-def main(file: str, settings: str) -> None:
+def main(file: str, options: str) -> None:
+    """``file`` has ``channels``, and the other arguments of ``Problem`` by name."""
     sdmaopt = __import__("sdmaopt")  # whichever one this interpreter has
-    options, seconds = json.loads(settings), []
-    sdmaopt.solve(sdmaopt.Problem(sdmaopt.rayleigh(6, 6, 2), 600, {0: 9, 1: 9}), **options)
+    solve, settings, seconds = sdmaopt.solve, json.loads(options), []
     with np.load(file) as data:
-        rest = [data[name] for name in ("power", "min_rates", "weights", "noise")]
-        for channel in data["channels"]:
-            problem = sdmaopt.Problem(channel, *rest)
-            start = time.perf_counter()
-            gap = sdmaopt.solve(problem, **options).gap
-            seconds.append(time.perf_counter() - start)
-    print(json.dumps({"seconds": seconds, "gap": gap}))
+        channels = data["channels"]
+        given = {name: data[name].tolist() for name in data.files if name != "channels"}
+
+    # The same warm-up as in _timing.timed, so that no kernel loads on the clock.
+    kind = {name: given[name] for name in ("precoding", "mcs") if name in given}
+    small = sdmaopt.Problem(sdmaopt.rayleigh(6, 6, 2), 600, {0: 9, 1: 9}, **kind)
+    solve(small, **settings | {"time_limit": 1})
+    for channel in channels:
+        problem = sdmaopt.Problem(channel, **given)
+        start = time.perf_counter()
+        result = solve(problem, **settings)
+        seconds.append(time.perf_counter() - start)
+    print(json.dumps({"seconds": seconds, "gap": result.gap, "objective": result.objective}))
 
 
 if __name__ == "__main__":

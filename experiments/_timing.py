@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import loky
 
 from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._rules import in_words
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
 
@@ -46,6 +48,20 @@ class Case(NamedTuple):
 
 def row(work: str, measured: str, target: str, met: bool) -> list[str]:
     return [work, measured, target, "yes" if met else "NO"]
+
+
+def skipped(work: str, error: InputError) -> list[str]:
+    return [work, str(error), "", "skipped"]
+
+
+def given_file(problem: Problem) -> str:
+    """A user's cell as a row names it: its size, and its rules."""
+    size = "Given file: K={}, N={}, M={}".format(*problem.channel.shape)
+    return ", ".join([size, *in_words(problem)])
+
+
+def percent(gap: float | None) -> str:
+    return "no gap" if gap is None else f"{round(100 * gap, 4):.2g} %"
 
 
 def isolated(function: Callable[..., Any], *args: Any, env: Any = None, **kwargs: Any) -> Any:

@@ -88,8 +88,8 @@ def benchmark(
         _benchmarks.whole_cell(given, other),
         _benchmarks.many_antennas(other),
         _demand_benchmarks.many_demands(given, other),
-        _demand_benchmarks.rules(given),
-        _linear_benchmarks.linear_precoding(given),
+        _demand_benchmarks.rules(given, other),
+        _linear_benchmarks.linear_precoding(given, other),
     )
     table = Table("Benchmarks", _benchmarks.HEADER, [], [])
     for name, rows in zip(_BENCHMARKS, groups, strict=True):
