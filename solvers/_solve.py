@@ -78,7 +78,7 @@ def solve(
         module = "linear" if module == "branch_and_price" else module
     procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
     if view.curve.stepped:
-        importlib.import_module("sdmaopt.models._rates.knapsack")
+        importlib.import_module("sdmaopt.solvers._backends.power.knapsack")
     roles = Roles(config, view)
 
     # If no user with a weight can be reached, every allocation is worth 0 and any will do.

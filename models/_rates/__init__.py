@@ -1,1 +1,1 @@
-"""The rate curve: what a stream carries, its best response to prices, and water-filling."""
+"""The rate curve: what a stream carries, and its best response to prices."""

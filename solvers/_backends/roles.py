@@ -9,12 +9,12 @@ from typing import Any
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import Allocation, allocate
 from sdmaopt.models._rules import BIG_M_TAKES, refuse_rules
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets, count_sets
 from sdmaopt.solvers._backends.highs_master import HighsMaster
 from sdmaopt.solvers._backends.master import Master
+from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
 from sdmaopt.solvers._backends.search.threads import Search
 from sdmaopt.solvers._backends.subproblem import Subproblem
 from sdmaopt.solvers._backends.table import Table
@@ -98,16 +98,17 @@ class Roles:
         problem: ScaledProblem,
         warn: Callable[[str], None],
         remaining: Callable[[], float | None],
+        must_stop: Callable[[], bool],
     ) -> Callable[[Sets], Allocation | None]:
         if (solver := self.solver("power")) is None:
-            return partial(allocate, problem)
-        from sdmaopt.solvers._backends.convex_power import ConvexPower
+            return partial(allocate, problem, must_stop=must_stop)
+        from sdmaopt.solvers._backends.power.convex import ConvexPower
 
         def report(fault: str) -> None:
             self.used["power_fallback"] = f"water-filling {package_version('sdmaopt')}"
             warn(f"{fault}; water-filling allocated that power instead")
 
-        return ConvexPower(problem, solver, report, remaining)
+        return ConvexPower(problem, solver, report, remaining, must_stop)
 
     def subproblem(self, problem: ScaledProblem, must_stop: Callable[[], bool]) -> Subproblem:
         if (solver := self.solver("subproblem")) is not None:

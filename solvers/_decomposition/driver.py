@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.master import MasterError
+from sdmaopt.solvers._backends.power.water_filling import allocate
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.cutting_planes import refine
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
@@ -74,7 +74,7 @@ def round_off(
 ) -> None:
     """Offer the allocation that a mixture rounds to and, if that leaves a gap, a better one."""
     run, found = phi.run, phi.found
-    _offer(phi, sets := round_mixture(run.problem, columns, weights, prices))
+    _offer(phi, sets := round_mixture(run.problem, columns, weights, prices, run.clock.must_stop))
     if chains and found.bound >= found.cutoff and run.problem.blocks > _TREE_IS_QUICKER:
         with run.clock.paused():  # loading the kernel is no part of a solve
             from sdmaopt.solvers._decomposition.rounding.chains import improve
@@ -83,7 +83,10 @@ def round_off(
 
 def _offer(phi: DualFunction, sets: Sets) -> None:
     above = -math.inf if phi.found.objective is None else phi.found.objective
-    phi.found.offer(allocate(phi.run.problem, sets, above, thorough=False))
+    run = phi.run
+    phi.found.offer(
+        allocate(run.problem, sets, above, thorough=False, must_stop=run.clock.must_stop)
+    )
 
 
 def _tolerance(phi: DualFunction) -> float:

@@ -6,10 +6,10 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import coarse, tilt
 from sdmaopt.models._zero_forcing import DEAD_SNR, Sets
+from sdmaopt.solvers._backends.power.water_filling import water_fill
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
 
 _TOLERANCE = 1e-8

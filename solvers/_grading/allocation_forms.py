@@ -73,7 +73,7 @@ def _lists(problem: ScaledProblem, assignment: Any) -> Any:
 def _with_best_power(
     problem: ScaledProblem, lists: Any
 ) -> tuple[Array, list[Violation], list[str]]:
-    from sdmaopt.models._rates.water_filling import best_power
+    from sdmaopt.solvers._backends.power.water_filling import best_power
 
     members, faults = _one_set_per_block(problem, _zero_forcing.pad(problem, lists))
     sets = _zero_forcing.zero_force(problem, members)[1]

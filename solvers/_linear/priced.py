@@ -11,9 +11,9 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import DEAD_SNR, Sets
+from sdmaopt.solvers._backends.power.water_filling import water_fill
 
 _THREADS_FROM = 4000  # channel entries; below this, starting threads costs more than it saves
 

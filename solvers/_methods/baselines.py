@@ -5,15 +5,16 @@ carries leaves the queues. The power is then allocated afresh, for all blocks to
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import best_power, water_fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._streams import per_user, user_rates
 from sdmaopt.models._ties import TOLERANCE, ranked
 from sdmaopt.models._zero_forcing import Sets, invert_sets, pad, zero_force
+from sdmaopt.solvers._backends.power.water_filling import best_power, water_fill
 from sdmaopt.solvers._methods.graded import graded
 from sdmaopt.solvers._methods.selection import Block, greedy, guss, sus
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
@@ -54,10 +55,11 @@ def _repaired(run: Run, sets: Sets) -> Sets:
     problem = run.problem
     if not len(problem.real_time):
         return sets
-    merit = best_power(problem, sets, thorough=False).merit
+    quick_power = partial(best_power, problem, thorough=False, must_stop=run.clock.must_stop)
+    merit = quick_power(sets).merit
     while not run.clock.must_stop():
         for changed in _candidates(run, sets, _CHECKED if merit >= 0 else None):
-            gain = best_power(problem, changed, merit, thorough=False).merit
+            gain = quick_power(changed, merit).merit
             if gain > merit + TOLERANCE * abs(merit):
                 merit, sets = gain, changed
                 run.log.count(iterations=1)
@@ -72,7 +74,7 @@ def _candidates(run: Run, sets: Sets, most: int | None) -> Iterator[Sets]:
     problem = run.problem
     factor, ceiling = problem.curve.smooth
     users = problem.weights, problem.min_rates, problem.max_rates
-    for user in _neediest(problem, sets):
+    for user in _neediest(run, sets):
         moves, merits = [], []
         for move in _moves(problem, sets, user):
             if run.clock.must_stop():
@@ -87,10 +89,11 @@ def _candidates(run: Run, sets: Sets, most: int | None) -> Iterator[Sets]:
             yield _seated(problem, sets, *moves[i])
 
 
-def _neediest(problem: ScaledProblem, sets: Sets) -> Array:
+def _neediest(run: Run, sets: Sets) -> Array:
     """The users whose demands the best power would miss, by falling power to meet them."""
-    zeros = np.zeros(problem.users)
-    shares = best_power(problem.changed(min_rates=zeros), sets, thorough=False).shares
+    problem, zeros = run.problem, np.zeros(run.problem.users)
+    free = problem.changed(min_rates=zeros)
+    shares = best_power(free, sets, thorough=False, must_stop=run.clock.must_stop).shares
     short = np.flatnonzero(user_rates(problem, sets, shares) < problem.min_rates * (1 - 1e-12))
     need = per_user(problem, sets.members, water_fill(sets, zeros, problem.min_rates)[0])
     return short[ranked(-np.where(need > 0, need, np.inf)[short])]

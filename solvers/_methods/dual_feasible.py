@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import first_best
+from sdmaopt.solvers._backends.power.water_filling import allocate
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
@@ -42,7 +42,9 @@ def solve(run: Run, found: Findings) -> Outcome:
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = phi(prices, thorough=False)
-    sets = round_mixture(run.problem, *even_mixture(list(tried.values())), best.prices)
+    sets = round_mixture(
+        run.problem, *even_mixture(list(tried.values())), best.prices, run.clock.must_stop
+    )
     if mixed := run.allocate(sets):
         found.offer(mixed)
         phi.log("rounding")
@@ -67,7 +69,8 @@ def _settle_tie(phi: DualFunction, prices: Prices) -> Evaluation:
         )
         for sign in (1, -1)
     ]
-    worth = [found.objective if (found := allocate(problem, s.sets)) else -1.0 for s in sides]
+    allocations = [allocate(problem, s.sets, must_stop=phi.run.clock.must_stop) for s in sides]
+    worth = [each.objective if each else -1.0 for each in allocations]
     return sides[first_best(np.array(worth))]
 
 

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from sdmaopt.models._rates.water_filling import best_power
 from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import all_sets, independent
+from sdmaopt.solvers._backends.power.water_filling import best_power
 from sdmaopt.solvers._backends.table import MAX_ENTRIES, picked
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
@@ -27,7 +27,9 @@ def solve(run: Run, found: Findings) -> Outcome:
     modelled = run.config.power_solver != "water-filling"
     for count, picks in enumerate(itertools.product(*choices), 1):
         sets = picked(problem, table, np.array(picks))
-        _, merit, _, most = best_power(problem, sets, above=max(value, -1.0))
+        _, merit, _, most = best_power(
+            problem, sets, max(value, -1.0), must_stop=run.clock.must_stop
+        )
         if merit >= 0:
             allocation = run.allocate(sets) if modelled or improves(merit, value) else None
             if improves(merit, value):  # a solver's noise must not settle a tie

@@ -11,10 +11,10 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import RateCurve
-from sdmaopt.models._rates.water_levels import fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import TOLERANCE, first_best
 from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION, invert_sets
+from sdmaopt.solvers._backends.power.water_levels import fill
 
 _SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that SUS lets pass
 _THRIFT = 1e-6  # what spare power is worth, relatively: it settles ties at a cap or a queue

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import Allocation, best_power
 from sdmaopt.models._streams import user_rates
 from sdmaopt.models._ties import first_best
+from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
 from sdmaopt.solvers._decomposition.dual_function import DualFunction, Prices
 from sdmaopt.solvers._decomposition.subgradient import first_prices
 from sdmaopt.solvers._methods.graded import graded
@@ -46,7 +46,9 @@ def _without_demands(
     tried, discount = [], zeros
     for _ in range(_PRICE_UPDATES):
         answer = phi(Prices(power_price, extra - discount * problem.weights, zeros), thorough=False)
-        shares, merit, price, _ = best_power(problem, answer.sets, thorough=False)
+        shares, merit, price, _ = best_power(
+            problem, answer.sets, thorough=False, must_stop=run.clock.must_stop
+        )
         tried.append(Allocation(answer.sets, shares, merit))
         previous, power_price = power_price, price or max(power_price / 2, 1e-9 * merit, 1e-100)
         # A user whose queue runs out counts for less in the next choice of sets.

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from sdmaopt.models._rates.water_filling import Allocation
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.power.water_filling import Allocation
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._runtime.clock import Clock
@@ -39,7 +39,10 @@ class Run:
     @cached_property
     def allocate(self) -> Callable[[Sets], Allocation | None]:
         """The configured power allocation."""
-        return self.roles.power(self.problem, self.log.warn, lambda: self.clock.remaining)
+        clock = self.clock
+        return self.roles.power(
+            self.problem, self.log.warn, lambda: clock.remaining, clock.must_stop
+        )
 
     def limit_reached(self) -> str:
         """The stop reason if the time, Ctrl-C or the node limit ends a search; otherwise empty."""

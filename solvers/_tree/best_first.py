@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from sdmaopt.models._rates.water_filling import Allocation, best_power
 from sdmaopt.models._ties import ranks
 from sdmaopt.models._zero_forcing import independent, pad, zero_force
+from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.cutting_planes import Step
 from sdmaopt.solvers._decomposition.driver import Dual, round_off, solve_dual
@@ -154,7 +154,7 @@ def _leaf(phi: DualFunction, restriction: Restriction) -> float:
     sets = zero_force(problem, members)[1]
     if not independent(problem, sets).all():
         return -np.inf
-    shares, merit, _, bound = best_power(problem, sets)
+    shares, merit, _, bound = best_power(problem, sets, must_stop=phi.run.clock.must_stop)
     if merit >= 0:
         phi.found.offer(Allocation(sets, shares, merit))
     return bound if bound >= 0 else -np.inf

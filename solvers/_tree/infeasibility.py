@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import Allocation, allocate
 from sdmaopt.models._zero_forcing import beamformers, pad, zero_force
+from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._runtime.findings import DualBound, Findings
 from sdmaopt.solvers._runtime.run import Run
@@ -88,9 +88,11 @@ def _fraction(run: Run) -> tuple[float, Allocation]:
 def _stretch(run: Run, best: Allocation, low: float) -> tuple[float, Allocation]:
     high = 1.0
     for _ in range(_HALVINGS):
+        if run.clock.must_stop():
+            break
         middle = (low * high) ** 0.5
         reduced = run.problem.changed(min_rates=run.problem.min_rates * middle)
-        if found := allocate(reduced, best.sets, thorough=False):
+        if found := allocate(reduced, best.sets, thorough=False, must_stop=run.clock.must_stop):
             low, best = middle, found
         else:
             high = middle

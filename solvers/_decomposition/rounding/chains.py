@@ -12,15 +12,16 @@ from collections.abc import Callable
 import numpy as np
 
 from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import improves
 from sdmaopt.models._zero_forcing import Sets, zero_force
+from sdmaopt.solvers._backends.parallel import watched
+from sdmaopt.solvers._backends.power.water_filling import water_fill
 from sdmaopt.solvers._decomposition.rounding.sweep import sweep
 
 _SWEEPS, _IDLE_SWEEPS = 200, 3
 _MOST_NODES = 2000
-_MOST_WORK = 3e8  # in one sweep, which cannot be interrupted
+_LONG, _MOST_WORK = 1e5, 3e8  # channel entries times the squared set size
 
 
 def improve(
@@ -44,14 +45,16 @@ def improve(
     members, merit, idle = sets.members[:: problem.block_size].copy(), most, 0
     usual = 1 / (power_price * LN2)
     for _ in range(_SWEEPS):
+        if must_stop():
+            break
         if merit < 0:  # the demands need too much power, so let power count for more each time
             usual /= 2
         elif level < math.inf:
             usual = math.sqrt(usual * level)
         data = problem.channels, problem.snr, problem.block_size, loss, ceiling, node
-        if must_stop() or not (
-            sweep(*data, problem.weights * usual, *limits, members) or merit < 0
-        ):
+        own = problem.weights * usual
+        made = watched(sweep, *data, own, *limits, members, must_stop=must_stop, long=size > _LONG)
+        if not made and merit >= 0:
             break
         members = np.take_along_axis(members, np.argsort(members % len(node), axis=1), axis=1)
         sets = zero_force(problem, members[problem.block_of])[1]

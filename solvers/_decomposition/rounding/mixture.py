@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from sdmaopt.models._jit import kernel
+from sdmaopt.models._jit import is_raised, kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_levels import fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import ranked, ranks
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.parallel import MustStop, watched
+from sdmaopt.solvers._backends.power.water_levels import fill
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import Prices
 
 _ALTERNATIVES = 100
 _EXCHANGES = 30
+_LONG = 500  # streams; with fewer, all the exchanges take under a tenth of a second
 
 
 def regrets(problem: ScaledProblem, columns: Columns, prices: Prices) -> tuple[Array, float]:
@@ -25,7 +27,9 @@ def regrets(problem: ScaledProblem, columns: Columns, prices: Prices) -> tuple[A
     return best[columns.block] - values, float(np.abs(values).max())
 
 
-def round_mixture(problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices) -> Sets:
+def round_mixture(
+    problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices, must_stop: MustStop
+) -> Sets:
     """Give each block its heaviest set, then try the sets with the least regret."""
     # Columns that differ only in their powers and types are one set.
     regret, size = regrets(problem, columns, prices)
@@ -44,7 +48,8 @@ def round_mixture(problem: ScaledProblem, columns: Columns, weights: Array, pric
     members = np.tile(columns.members, problem.block_size)
     cost = columns.cost.reshape(members.shape) * loss
     users = problem.weights.copy(), problem.min_rates.copy(), problem.max_rates.copy()
-    _exchange(members, cost, columns.block, chosen, others, *users, ceiling)
+    data = members, cost, columns.block, chosen, others, *users, ceiling
+    watched(_exchange, *data, must_stop=must_stop, long=problem.subcarriers * problem.width > _LONG)
     return columns.take(chosen).assignment(problem)
 
 
@@ -61,7 +66,10 @@ def _seat(members: Array, cost: Array, column: int, block: int, users: Array, co
         users[block * streams + i], costs[block * streams + i] = members[column, i], cost[column, i]
 
 
-@kernel("void(i8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8)")
+@kernel(
+    "void(i8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8, "
+    "u1[::1])"
+)
 def _exchange(
     members: Array,
     cost: Array,
@@ -72,6 +80,7 @@ def _exchange(
     demands: Array,
     queues: Array,
     ceiling: float,
+    stop: Array,
 ) -> None:
     """Make the best single exchange until none helps. Needing less power helps when infeasible."""
     streams = len(chosen) * members.shape[1]
@@ -82,6 +91,8 @@ def _exchange(
     for _ in range(_EXCHANGES):
         choice = -1
         for j, column in enumerate(others):
+            if is_raised(stop):
+                break
             b = block[column]
             _seat(members, cost, column, b, users, costs)
             trial = fill(users, costs, weights, demands, queues, ceiling, shares)[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdmaopt.models._jit import kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.one_user import stream_gain, user_gain
+from sdmaopt.solvers._decomposition.rounding.one_user import stream_gain, user_gain
 from sdmaopt.solvers._decomposition.rounding.seat_costs import Basis, seat_costs, vacate
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sdmaopt.models._jit import kernel
+from sdmaopt.models._jit import is_raised, kernel
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._decomposition.rounding.moves import (
     State,
@@ -68,7 +68,8 @@ def _make(s: State, chain: Array, least: float, changed: Array) -> bool:
 
 
 @kernel(
-    "i8(c16[:, :, ::1], f8[:, ::1], i8, f8, f8, i8[::1], f8[::1], f8[::1], f8[::1], i8[:, ::1])"
+    "i8(c16[:, :, ::1], f8[:, ::1], i8, f8, f8, i8[::1], f8[::1], f8[::1], f8[::1], i8[:, ::1], "
+    "u1[::1])"
 )
 def sweep(
     channels: Array,
@@ -81,6 +82,7 @@ def sweep(
     demand: Array,
     queue: Array,
     members: Array,
+    stop: Array,
 ) -> int:
     """Change ``members`` in place, and return the number of chains made."""
     (N, K, M), (blocks, width), cap = channels.shape, members.shape, math.log1p(ceiling)
@@ -107,6 +109,8 @@ def sweep(
     worth = np.full((nodes + blocks, nodes), -np.inf)
     moves = np.zeros((nodes + blocks, nodes), np.int64)
     for block in range(blocks):
+        if is_raised(stop):
+            return 0
         for seat in range(width):
             price_moves(s, block, seat, worth, moves)
 
@@ -116,7 +120,7 @@ def sweep(
         np.empty(nodes, np.int64),
         np.empty(nodes, np.int64),
     )
-    while True:  # the moves that stand alone, best first
+    while not is_raised(stop):  # the moves that stand alone, best first
         row = nodes
         for other in range(nodes, nodes + blocks):
             row = other if worth[other, 0] > worth[row, 0] + least else row
@@ -131,7 +135,7 @@ def sweep(
                 if changed[moves[a, b] // (K + 1) // width]:
                     worth[a, b] = -np.inf
         start = _cycle(worth, least, reach, parent, seen)
-        if start < 0:
+        if start < 0 or is_raised(stop):
             break
         length, b, last = 0, start, start
         while not length or b != start:

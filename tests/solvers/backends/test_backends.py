@@ -7,10 +7,10 @@ from truth import EXPECTED, awkward_problem, case, faults
 
 import sdmaopt
 from sdmaopt import Config, InputError, Problem
-from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._scaled import scaled
 from sdmaopt.models._streams import user_rates
 from sdmaopt.models._zero_forcing import pad, zero_force
+from sdmaopt.solvers._backends.power.water_filling import allocate
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._backends.search.threads import Search
 from sdmaopt.solvers._backends.subproblem import Question

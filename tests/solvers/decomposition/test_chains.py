@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.models._rates.water_filling import allocate
 from sdmaopt.models._scaled import scaled
 from sdmaopt.models._zero_forcing import pad, zero_force
+from sdmaopt.solvers._backends.power.water_filling import allocate
 from sdmaopt.solvers._decomposition.rounding.chains import improve
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sdmaopt.models._rates.water_filling import water_fill
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.power.water_filling import water_fill
 
 
 @pytest.mark.parametrize("seed", range(60))

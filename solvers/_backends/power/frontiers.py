@@ -7,13 +7,14 @@ under -1 for one stream's level.
 
 import numpy as np
 
-from sdmaopt.models._jit import kernel
+from sdmaopt.models._jit import is_raised, kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_levels import BUDGET
+from sdmaopt.solvers._backends.power.water_levels import BUDGET
 
 _POWER, _GAIN, _REGRET, _LINK, _OTHER = range(5)
 _PRUNED, _THINNED, _NODES = range(3)
 _SAME = 1e-12
+_STATES_AFTER_STOP = 4
 
 
 @kernel(allocates=False)
@@ -84,7 +85,7 @@ def _nothing() -> Array:
 
 @kernel(
     "Tuple((f8, b1, b1))(i8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], "
-    "f8[::1], f8, f8, i8, i8[::1])"
+    "f8[::1], f8, f8, i8, i8[::1], u1[::1])"
 )
 def best_levels(
     ends: Array,
@@ -99,12 +100,14 @@ def best_levels(
     slack: float,
     states: int,
     levels: Array,
+    stop: Array,
 ) -> tuple[float, bool, bool]:
     """Write each stream's level in the best allocation whose regret is within ``slack``.
 
     Streams are sorted by user, and user k's stop at ``ends[k]``. ``most[k]`` is the most that it
     can earn less the price of its power. Returns the objective, or -inf; whether any choice was
-    left out for its regret; and whether any frontier was thinned to ``states``.
+    left out for its regret; and whether any frontier was thinned to ``states``. Once
+    ``stop`` is raised, frontiers are thinned so far that the rest takes next to no time.
     """
     steps, marks = len(rates), np.zeros(3, np.int64)
     parts = np.empty((2 * states * len(levels) + 1, 2), np.int64)
@@ -121,6 +124,7 @@ def best_levels(
                     count += 1
                 elif power[i, step] <= BUDGET:
                     marks[_PRUNED] = 1
+            states = _STATES_AFTER_STOP if is_raised(stop) else states
             own = _merge(own, options[:count], slack, BUDGET, queues[k], marks)
             own = _settle(own, states, slack, parts, marks)
         count = 0
@@ -140,6 +144,7 @@ def best_levels(
         left -= own[0, _POWER]
     for own in frontiers:
         left += own[0, _POWER]  # the users still to come need at least the rest
+        states = _STATES_AFTER_STOP if is_raised(stop) else states
         whole = _settle(_merge(whole, own, slack, left, np.inf, marks), states, slack, parts, marks)
     if not len(whole):
         return -np.inf, marks[_PRUNED] > 0, marks[_THINNED] > 0

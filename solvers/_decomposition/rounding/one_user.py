@@ -8,7 +8,7 @@ import math
 
 from sdmaopt.models._jit import kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_levels import water_level
+from sdmaopt.solvers._backends.power.water_levels import water_level
 
 _HIGHEST = 3.0  # an unmet demand is priced at this level, in budgets: more than any stream can have
 

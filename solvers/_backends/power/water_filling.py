@@ -7,9 +7,10 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._rates.water_levels import fill
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.parallel import MustStop
+from sdmaopt.solvers._backends.power.water_levels import fill
 
 
 class Allocation(NamedTuple):
@@ -43,25 +44,33 @@ def water_fill(
 
 
 def best_power(
-    problem: ScaledProblem, sets: Sets, above: float = -math.inf, thorough: bool = True
+    problem: ScaledProblem,
+    sets: Sets,
+    above: float = -math.inf,
+    thorough: bool = True,
+    must_stop: MustStop = bool,
 ) -> Filling:
     """The best shares on the problem's rate curve.
 
     With a table that is a knapsack. It need not look for a merit under ``above``, and unless
-    ``thorough`` it may settle for a good one.
+    ``thorough``, or once it ``must_stop``, it may settle for a good one.
     """
     if problem.curve.stepped:
-        from sdmaopt.models._rates.knapsack import pack
+        from sdmaopt.solvers._backends.power.knapsack import pack
 
-        return Filling(*pack(problem, sets, above, thorough))
+        return Filling(*pack(problem, sets, above, thorough, must_stop))
     users = problem.weights, problem.min_rates, problem.max_rates
     shares, merit, level = water_fill(sets, *users, problem.curve.ceiling)
     return Filling(shares, merit, 1 / (level * LN2), merit)
 
 
 def allocate(
-    problem: ScaledProblem, sets: Sets, above: float = -math.inf, thorough: bool = True
+    problem: ScaledProblem,
+    sets: Sets,
+    above: float = -math.inf,
+    thorough: bool = True,
+    must_stop: MustStop = bool,
 ) -> Allocation | None:
     """The best power for an assignment, or None if it cannot meet the demands."""
-    shares, merit, *_ = best_power(problem, sets, above, thorough)
+    shares, merit, *_ = best_power(problem, sets, above, thorough, must_stop)
     return Allocation(sets, shares, merit) if merit >= 0 else None

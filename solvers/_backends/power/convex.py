@@ -7,12 +7,12 @@ import numpy as np
 from sdmaopt.models import power_allocation
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.water_filling import Allocation, allocate, best_power
-from sdmaopt.models._rates.water_levels import BUDGET
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._streams import per_user, user_rates
 from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
+from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate, best_power
+from sdmaopt.solvers._backends.power.water_levels import BUDGET
 
 _ACCURACY = 5e-7
 _LEAST_SECONDS = 0.5  # for a MILP, even when the time is up
@@ -31,14 +31,15 @@ class ConvexPower:
         solver: CvxpySolver,
         report: Callable[[str], None],
         remaining: Callable[[], float | None],
+        must_stop: Callable[[], bool],
     ) -> None:
         self._problem, self._solver, self._report = problem, solver, report
-        self._remaining = remaining
+        self._remaining, self._must_stop = remaining, must_stop
         self._program = power_allocation.PowerProgram(problem)
 
     def __call__(self, sets: Sets) -> Allocation | None:
         problem = self._problem
-        exact = allocate(problem, sets)
+        exact = allocate(problem, sets, must_stop=self._must_stop)
         if exact is None or exact.objective == 0:
             return exact
         model = self._program.for_sets(sets, problem.weights / problem.weights.max())

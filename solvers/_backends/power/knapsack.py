@@ -6,24 +6,28 @@ among the choices of small regret, by merging frontiers of power against rate: f
 streams, then the users. The regret allowed grows until the best allocation is within it.
 """
 
+from functools import partial
+
 import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._rates.curve import RateCurve
-from sdmaopt.models._rates.frontiers import best_levels
-from sdmaopt.models._rates.water_levels import BUDGET, UNSERVED
 from sdmaopt.models._scaled import ScaledProblem
 from sdmaopt.models._ties import ranked
 from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.solvers._backends.parallel import MustStop, watched
+from sdmaopt.solvers._backends.power.frontiers import best_levels
+from sdmaopt.solvers._backends.power.water_levels import BUDGET, UNSERVED
 
 # A longer frontier is thinned, which keeps the answer feasible but may cost its proof.
 _QUICK_STATES, _THOROUGH_STATES, _ALL_STATES = 48, 2000, 200_000
 _SPARE = 1e-11  # the price of spare power, relative to the objective: it only settles ties
 _ROUNDING = 1e-12
+_LONG = 20_000  # states times streams: a search that may take over some hundredths of a second
 
 
 def pack(
-    problem: ScaledProblem, sets: Sets, above: float, thorough: bool
+    problem: ScaledProblem, sets: Sets, above: float, thorough: bool, must_stop: MustStop
 ) -> tuple[Array, float, float, float]:
     """The fields of a ``Filling``."""
     curve, shares = problem.curve, np.zeros(sets.cost.shape)
@@ -52,12 +56,14 @@ def pack(
         states = int(np.clip(_ALL_STATES // (len(users) + 1), _QUICK_STATES, _THOROUGH_STATES))
     ends = np.cumsum(np.bincount(users, minlength=problem.users))
     data = ends, power, regret, curve.rates, problem.weights.copy(), demands, queues, most
+    long = states * len(users) > _LONG
+    search = partial(watched, best_levels, *data, must_stop=must_stop, long=long)
     levels, found = np.zeros(len(users), np.int64), -np.inf
     slack = min(0.05 * paid / (len(users) + 1), bound) + noise
     while bound > max(found, above) + 100 * _SPARE * merit + noise:
         slack = min(slack, bound - max(found, above))
         trial = np.zeros(len(users), np.int64)
-        value, pruned, thinned = best_levels(*data, paid, slack + noise, states, trial)
+        value, pruned, thinned = search(paid, slack + noise, states, trial)
         if value > found + noise:
             levels, found = trial, value
         last = not pruned or slack >= bound - max(found, above) - noise
@@ -65,7 +71,7 @@ def pack(
             bound = max(found, above if pruned else -np.inf)
         if last or (thinned and found >= 0):
             break
-        slack *= 4
+        slack = bound if must_stop() else 4 * slack
     if found < 0:
         return shares, -BUDGET, price, bound if bound >= 0 else -BUDGET
     shares.flat[streams] = cost * curve.thresholds[levels]

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.models._rates import knapsack
-from sdmaopt.models._rates.water_filling import best_power
 from sdmaopt.models._scaled import scaled
 from sdmaopt.models._streams import user_rates
 from sdmaopt.models._zero_forcing import pad, zero_force
+from sdmaopt.solvers._backends.power import knapsack
+from sdmaopt.solvers._backends.power.water_filling import best_power
 
 
 def assigned(seed, subcarriers=3, rows=4):
