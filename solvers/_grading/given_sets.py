@@ -22,7 +22,7 @@ class Powered(NamedTuple):
 
 def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
     """Null every listed user, and share the budget so as to earn the most."""
-    from sdmaopt.models._rates.water_filling import best_power
+    from sdmaopt.solvers._backends.power.water_filling import best_power
 
     members, faults = _one_set_per_block(problem, _zero_forcing.pad(problem, lists))
     sets = _zero_forcing.zero_force(problem, members)[1]
