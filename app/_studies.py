@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sdmaopt._files.channels import Request, Source
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.problems import read_samples
-from sdmaopt._files.rate_tables import resolve_table
+from sdmaopt._files.rate_tables import assumptions, resolve_table
 from sdmaopt._files.settings import resolve_method
 from sdmaopt._files.tables import write_csv
 from sdmaopt._files.text import read_toml
@@ -54,7 +54,7 @@ def run_study(
         parsed = load_study(study, notes)
     samples, source = samples_of(parsed)
     notes += [f"{parsed.channel.path}: {note}" for note in (source.notes if source else ())]
-    for note in notes:
+    for note in assumptions(notes):
         warnings.warn(note, stacklevel=2)
     outcome = complete(parsed, Path(out), workers, scheduler, lambda done, total: None, samples)
     for doubt in outcome.doubts:

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from sdmaopt.experiments import _workers
 from sdmaopt.experiments._sample_report import Graded, SampleReport, graded, ungraded
 from sdmaopt.models._errors import InputError, SolverError
+from sdmaopt.models._interrupts import catching
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._backends import interrupts
 from sdmaopt.solvers._backends.roles import cores
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._grading.allocation_forms import Lists, standard_form
@@ -82,7 +82,7 @@ def _until_ctrl_c() -> Iterator[Callable[[], bool]]:
             pressed = True
             raise KeyboardInterrupt
 
-    with suppress(KeyboardInterrupt), interrupts.catching(stop):
+    with suppress(KeyboardInterrupt), catching(stop):
         yield lambda: pressed
 
 

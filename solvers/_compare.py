@@ -1,5 +1,6 @@
 """Several methods and solvers on one problem."""
 
+import importlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -34,6 +35,7 @@ def compare(
     One that fails has the status ``error`` and a ``message``. Ctrl-C ends the list early.
     """
     check_problem(problem)
+    importlib.import_module("sdmaopt.models._jit")  # its refusal is for the whole comparison
     configs = [
         configure(entry, **settings)
         if isinstance(entry, Config)

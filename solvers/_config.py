@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial, update_wrapper
 from typing import Annotated, Any, Literal
 
 import pydantic
@@ -91,19 +90,7 @@ def configure(config: Config | None, chosen: Any = None, /, **settings: Any) -> 
     if config is not None and not isinstance(config, Config):
         raise InputError(f"config must be a sdmaopt.Config, not {type(config).__name__}")
     given = {name: getattr(config, name) for name in config.model_fields_set} if config else {}
-    given |= settings | ({} if chosen is None else {"method": chosen})
-    if callable(method := given.get("method")) and not _is_hashable(method):
-        given["method"] = update_wrapper(partial(method), method, updated=())
-    return Config(**given)
-
-
-def _is_hashable(value: Any) -> bool:
-    """Methods are looked up in sets, which a plain dataclass cannot join without a wrapper."""
-    try:
-        hash(value)
-    except TypeError:
-        return False
-    return True
+    return Config(**given | settings | ({} if chosen is None else {"method": chosen}))
 
 
 def method_name(method: str | Callable[..., Any]) -> str:

@@ -68,7 +68,7 @@ class Roles:
         self.config = _resolve(config, problem)
         self._kinds = WITH_A_TABLE if problem.curve.stepped else {}
         self.used: dict[str, str] = {}
-        needed = {"power", "subproblem"} | ({config.method} & set(BUILT_IN))
+        needed = {"power", "subproblem"} | {role for role in BUILT_IN if role == config.method}
         if self.config.dual == "master" or config.method in ("minlp", "local"):
             needed.add("master")
         for role in BUILT_IN:  # a solver named for an idle role is checked too: it may be a slip

@@ -11,7 +11,6 @@ EXPECTED = {
     (folder, command): expected
     for folder in ("inputs", "tables")
     for command, expected in json.loads((TESTS / folder / "expected.json").read_text()).items()
-    if not (folder == "tables" and command.startswith("verify"))
 }
 
 
