@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import itertools
+import re
 import shlex
 import sys
 from collections.abc import Sequence
@@ -57,9 +58,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except UnclearFile as error:
         _fail(str(error), _BAD_INPUT, _offer(error, arguments))
     except ListedReadings as error:
-        _fail("", _BAD_INPUT, str(error))
+        _fail("", _BAD_INPUT, _hints_for(arguments, str(error)))
     except InputError as error:
-        _fail(str(error), _BAD_INPUT)
+        _fail(_hints_for(arguments, str(error)), _BAD_INPUT)
     except SolverError as error:
         _fail(str(error), _NOTHING_FOUND)
     except MemoryError:
@@ -67,6 +68,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except (click.Abort, KeyboardInterrupt):
         resume = "; the draws saved in a folder resume when you run it again"
         _fail("interrupted" + resume * (arguments[:1] in (["study"], ["reproduce"])), _INTERRUPTED)
+
+
+def _hints_for(arguments: list[str], message: str) -> str:
+    """The message with a problem's flags spelt as keys, for the commands that take only files."""
+    if arguments[:1] not in (["study"], ["benchmark"]):
+        return message
+    flags = r"--(power|noise|axes|snr-gap-db|mcs-columns)\b"
+    return re.sub(flags, lambda flag: f"the key {flag[1].replace('-', '_')}", message)
 
 
 def _offer(error: UnclearFile, arguments: list[str]) -> str:

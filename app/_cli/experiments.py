@@ -11,10 +11,12 @@ from sdmaopt._cli.terminal import aside, say, show, study_progress
 from sdmaopt._files import tables
 from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.problems import load_problem
+from sdmaopt._files.unclear import ListedReadings
 from sdmaopt._reproduce import RESULTS, reproductions
 from sdmaopt._studies import complete, load_study, samples_of
 from sdmaopt.experiments import _paper
 from sdmaopt.experiments._tables import Table, overview
+from sdmaopt.models._errors import InputError
 
 _BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas", "demands", "rules", "linear")
 
@@ -79,7 +81,12 @@ def benchmark(
     from sdmaopt.experiments._other_installation import Installation
 
     saved = None if out is None else check_destination(out, (".md",))
-    given = None if cell is None else load_problem(cell)
+    try:
+        given = None if cell is None else load_problem(cell)
+    except ListedReadings:
+        raise InputError(
+            f"--cell takes a problem file, with the keys channel and power, and {cell} is not one"
+        ) from None
     other = None if against is None else Installation(against)
     groups = (
         _benchmarks.first_call(other),

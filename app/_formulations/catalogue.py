@@ -26,7 +26,7 @@ from sdmaopt.models._streams import served
 from sdmaopt.solvers._validation import suggest
 
 _LOGARITHMS = "it has logarithms, which only .nl can hold"
-_UNLESS_TABLE = f"{_LOGARITHMS}; with a table of rates (--mcs) it is linear"
+_UNLESS_TABLE = f"{_LOGARITHMS}; for zero-forcing with a table of rates it is linear"
 _CONIC = (
     "it is a cvxpy problem with exponential cones, which .lp and .mps cannot hold and cvxpy "
     "cannot write as .nl"

@@ -133,3 +133,15 @@ def test_an_unlikely_reading_is_noted(tmp_path, variables, axes, doubt):
     scipy.io.savemat(tmp_path / "c.mat", variables)
     with pytest.warns(UserWarning, match=doubt):
         sdmaopt.load_problem(tmp_path / "c.mat", axes=axes, power=1)
+
+
+def test_commands_that_take_only_files_hint_at_keys_and_not_at_flags(cli, tmp_path):
+    np.savez("no-power.npz", channel=H)
+    scipy.io.savemat("c.mat", {"H": H})
+    study = '[channel]\npath = "c.mat"\naxes = "user,antenna"\n[problem]\npower = 1\n'
+    (tmp_path / "s.toml").write_text(study)
+    cli("benchmark", "--cell", "no-power.npz").refused("give the key power")
+    cli("benchmark", "--cell", "c.mat").refused("--cell takes a problem file")
+    ran = cli("study", "s.toml")
+    ran.refused("the key axes names 2 axes")
+    assert "--" not in ran.err

@@ -50,7 +50,7 @@ def test_cvxpy_power_equals_water_filling(solver):
     for seed in range(12):
         problem, sets = assigned(seed)
         found = Roles(Config(power_solver=solver), problem).power(
-            problem, fallbacks.append, lambda: None
+            problem, fallbacks.append, lambda: None, lambda: False
         )(sets)
         assert found.objective == pytest.approx(allocate(problem, sets).objective, rel=1e-6)
         assert found.shares.sum() <= 1 + 1e-12
