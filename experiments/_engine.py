@@ -16,7 +16,7 @@ from sdmaopt.experiments._store import Store
 from sdmaopt.experiments._study import Row, Study, config_at
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import scaled
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.roles import Roles, cores
 
 

@@ -19,7 +19,7 @@ from pydantic import (
 from sdmaopt.experiments._channels import multipath, rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._users import by_user
+from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._validation import ANY_CASE, Count, Number, Settings, Whole
 
 _User = int | Literal["all"]

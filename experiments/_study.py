@@ -16,8 +16,8 @@ from sdmaopt.experiments._channels import draw_seed
 from sdmaopt.experiments._source import SIZES, ByUser, Channel
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._rules import NUMBER_RULES, checked_table
-from sdmaopt.models._users import by_user
+from sdmaopt.models._problem.rules import NUMBER_RULES, checked_table
+from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._validation import (

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from sdmaopt.models._rates.curve import LN2, RateCurve, tangent, under_shannon
+from sdmaopt.models._problem.rate_curve import LN2, RateCurve, tangent, under_shannon
 
 
 def on_shannons_curve(

@@ -24,9 +24,9 @@ import pyomo.environ as pyo
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._rates.curve import under_shannon
-from sdmaopt.models._rules import BIG_M_TAKES, refuse_rules
-from sdmaopt.models._scaled import ScaledProblem, scaled
+from sdmaopt.models._problem.rate_curve import under_shannon
+from sdmaopt.models._problem.rules import BIG_M_TAKES, refuse_rules
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["assignment", "build"]
 

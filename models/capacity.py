@@ -20,10 +20,10 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.models._problem.rules import refuse_rules
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.models._program import NamedProgram, maximise
-from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._rules import refuse_rules
-from sdmaopt.models._scaled import ScaledProblem, scaled
 
 __all__ = ["build"]
 

@@ -19,13 +19,13 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from sdmaopt.models._beams.streams import received_power
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
+from sdmaopt.models._problem.rate_curve import under_shannon_split
+from sdmaopt.models._problem.rules import refuse_rules
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
-from sdmaopt.models._rates.curve import under_shannon_split
-from sdmaopt.models._rules import refuse_rules
-from sdmaopt.models._scaled import ScaledProblem, scaled
-from sdmaopt.models._streams import received_power
 
 __all__ = ["beamformers", "build"]
 

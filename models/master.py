@@ -1,14 +1,14 @@
 """The Lagrangian master: a cutting-plane model of the dual function, as a Pyomo LP.
 
-Each cut is one way to use a subcarrier, with weighted rate u, share x of the budget, and rate
-r_k for each user with a demand::
+Each cut is a column: a set of one subcarrier with its powers. It has a weighted rate u, a share x
+of the budget, and a rate r_k for each user with a demand::
 
     minimise    p − Σ_k q_k + Σ_n z_n                      dual_function
     subject to  z_n ≥ u − x p + Σ_k (r_k / d_k) q_k        cuts
                 p, q ≥ 0
 
 Here p = λP prices the whole budget and q_k = μ_k d_k a whole demand, so the LP has the same
-scale in any units. The duals of the cuts mix the uses of each subcarrier. With only some of
+scale in any units. The duals of the cuts are the weights of the columns. With only some of
 the cuts the optimum lies *below* the least Φ: it is no bound.
 
 A user with a queue Q_k has Q_k in place of d_k, and its q_k may fall to −c_k Q_k. In the objective,
@@ -26,7 +26,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._scaled import ScaledProblem, scaled
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["add_cut", "build"]
 

@@ -29,12 +29,12 @@ from collections.abc import Iterable
 import cvxpy as cp
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import Sets, independent, pad, zero_force
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.rate_curve import under_shannon_split
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
-from sdmaopt.models._rates.curve import under_shannon_split
-from sdmaopt.models._scaled import ScaledProblem, scaled
-from sdmaopt.models._zero_forcing import Sets, independent, pad, zero_force
 
 __all__ = ["build"]
 

@@ -20,9 +20,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from sdmaopt.models import _zero_forcing, subcarrier
+from sdmaopt.models import subcarrier
+from sdmaopt.models._beams import zero_forcing
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._scaled import ScaledProblem, scaled
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["assignment", "beamformers", "build"]
 
@@ -82,7 +83,7 @@ def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
 def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
     """The beamformers (K, N, M) of a solved model, feasible to its solver's tolerance."""
     view = scaled(problem)
-    members = _zero_forcing.pad(view, assignment(model))
+    members = zero_forcing.pad(view, assignment(model))
     shares = np.zeros(members.shape)
     for n, number in enumerate(view.block_of.tolist()):
         block = model.subcarrier[number]
@@ -90,7 +91,7 @@ def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
         for slot, k in enumerate(block.members[s]):
             if (stream := subcarrier.stream(view, s, k, n)) in block.streams:
                 shares[n, slot] = max(_value(block.share[stream]), 0.0)
-    return _zero_forcing.beamformers(view, members, shares / max(shares.sum(), 1.0))
+    return zero_forcing.beamformers(view, members, shares / max(shares.sum(), 1.0))
 
 
 def _value(share: Any) -> float:

@@ -1,19 +1,19 @@
 """The master with split counts: a tighter bound where many users have demands, as a Pyomo LP.
 
-In the plain master a user may be served on 4.5 subcarriers. Here it has *types*, such as "in at
-most 4 sets" and "in at least 5", each a range l ≤ count ≤ h with its own price μ of rate and its
-own bonus b for a seat. Each cut is one use of a subcarrier, in which every member has a type::
+In the plain master a user may be served on 4.5 subcarriers. Here its count lies in one of several
+ranges l ≤ count ≤ h, its ``types``: say "in at most 4 sets" or "in at least 5". Each has its own
+price μ of rate, and its own bonus b for each set. In a column, every member has one of its ranges::
 
     minimise    p + Σ_k v_k + Σ_n z_n                                  dual_function
     subject to  z_n ≥ u − x p + Σ_kt (μ_kt r_kt + b_kt)                cuts
                 v_k ≥ −μ_kt ρ − b_kt c                                 user_type
-                    for each type t, c ∈ {l_kt, h_kt}, ρ ∈ {d_k, Q_k}
+                    for each range t, c ∈ {l_kt, h_kt}, ρ ∈ {d_k, Q_k}
                 p ≥ 0;  μ ≥ 0 for a user without a queue Q
 
 With every cut, the value at *any* prices is a bound. Take a feasible allocation, and give each user
-the type that its count falls in. Its rate and count are within that type's limits, so
+the range that its count falls in. Its rate and count are within that range's limits, so
 μ · rate + b · count + v_k ≥ 0. Add these terms and p · (1 − power) to its objective: the sum is at
-most p + Σ v + Σ z. With one type for each user, this is the plain master.
+most p + Σ v + Σ z. With one range for each user, this is the plain master.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ import pyomo.environ as pyo
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._scaled import scaled
+from sdmaopt.models._problem.scaled import scaled
 
 __all__ = ["add_cut", "build"]
 
@@ -31,8 +31,8 @@ __all__ = ["add_cut", "build"]
 def build(problem: Problem, splits: Mapping[int, int]) -> pyo.ConcreteModel:
     """The master before any cut.
 
-    ``splits[k] = m`` gives user k the types 0, "in at most m sets", and 1, "in more". Every other
-    user with a demand or a queue has the type 0 alone.
+    ``splits[k] = m`` gives user k the ranges 0, "in at most m sets", and 1, "in more". Every other
+    user with a demand or a queue has the range 0 alone.
     """
     view = scaled(problem)
     ranges = {(k, 0): (0, view.blocks) for k in view.priced.tolist()}
@@ -91,7 +91,7 @@ def add_cut(
     share: float,
     rates: Mapping[tuple[int, int], float],
 ) -> pyo.Constraint:
-    """Add one cut and return it. ``rates[k, t]`` is the rate of each member that has a type."""
+    """Add one cut and return it. ``rates[k, t]`` is the rate of each member that has a range."""
     earned = sum(rate * model.rate_price[kt] + model.seat_bonus[kt] for kt, rate in rates.items())
     return model.cuts.add(
         model.subcarrier_value[subcarrier] + share * model.budget_price - earned >= utility

@@ -44,11 +44,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdmaopt.models import _block_streams
+from sdmaopt.models._beams.zero_forcing import Sets, all_sets, independent
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
-from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._scaled import ScaledProblem, scaled
-from sdmaopt.models._zero_forcing import Sets, all_sets, independent
+from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["build", "build_linear"]
 

@@ -21,13 +21,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from sdmaopt.models import _duality
+from sdmaopt.models._beams import uplink_duality
+from sdmaopt.models._beams.zero_forcing import count_sets, scientific
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._rules import refuse_rules
-from sdmaopt.models._scaled import ScaledProblem, scaled
-from sdmaopt.models._zero_forcing import count_sets, scientific
+from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.models._problem.rules import refuse_rules
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["beamformers", "build"]
 
@@ -87,7 +87,7 @@ def beamformers(model: pyo.ConcreteModel, problem: Problem | ScaledProblem) -> A
     """The downlink beamformers (K, N, M) of a solved model, feasible to its solver's tolerance."""
     problem = scaled(problem)
     q = np.reshape([max(pyo.value(each), 0.0) for each in model.share.values()], problem.snr.shape)
-    return _duality.beamformers(problem, q / max(q.sum(), 1.0))
+    return uplink_duality.beamformers(problem, q / max(q.sum(), 1.0))
 
 
 def _gram_determinants(problem: ScaledProblem) -> dict[tuple[int, ...], Array]:

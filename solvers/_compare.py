@@ -6,7 +6,7 @@ from typing import Any
 
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._scaled import scaled
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._config import Config, configure, method_name
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._result import Result

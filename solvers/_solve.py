@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import DEAD_SNR, count_sets, scientific
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._interrupts import CompilingAbandoned, holding
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._rules import missing_gap
-from sdmaopt.models._scaled import ScaledProblem, scaled
-from sdmaopt.models._zero_forcing import DEAD_SNR, count_sets, scientific
+from sdmaopt.models._problem.rules import missing_gap
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._backends import forks  # noqa: F401 (its hooks must precede the imports below)
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._result import Result

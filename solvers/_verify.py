@@ -7,8 +7,8 @@ from functools import cached_property, partial
 from typing import Any
 
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._rules import missing_gap
-from sdmaopt.models._scaled import scaled
+from sdmaopt.models._problem.rules import missing_gap
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import standard_form
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure

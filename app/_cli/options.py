@@ -20,8 +20,8 @@ from sdmaopt._files.values import parse_number
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._rules import NUMBER_RULES, PRESETS
-from sdmaopt.models._users import by_user
+from sdmaopt.models._problem.rules import NUMBER_RULES, PRESETS
+from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._config import Config, configure
 
 Flags = dict[str, Any]

@@ -10,7 +10,7 @@ from sdmaopt._files.rate_tables import Account
 from sdmaopt._user_rows import user_rows
 from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._rules import in_words
+from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._config import METHODS
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._verify import Report

@@ -14,7 +14,7 @@ from sdmaopt._files.unclear import CHANNEL_AXES, Reading, UnclearFile
 from sdmaopt._files.variables import Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._users import chosen
+from sdmaopt.models._problem.users import chosen
 
 _DEEPMIMO_USERS = r"(.*\.)?user\[:\]\.channel"
 _SIONNA_AXES = 6  # at least

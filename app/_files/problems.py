@@ -20,8 +20,8 @@ from sdmaopt._files.values import parse_number, parse_numbers, parse_power
 from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem, numeric_array
-from sdmaopt.models._rules import NUMBER_RULES
-from sdmaopt.models._users import by_user
+from sdmaopt.models._problem.rules import NUMBER_RULES
+from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._validation import suggest
 
 _REMARKS = ("about", "comment", "description", "name", "title", "format_version")

@@ -2,7 +2,7 @@
 
 from sdmaopt._files.disk import PathLike, check_destination, write_text
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._rules import in_words
+from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._result.text import labelled
 from sdmaopt.solvers._solve import check_problem
 

@@ -19,10 +19,10 @@ from sdmaopt.models import (
     subcarrier,
     uplink,
 )
+from sdmaopt.models._beams.streams import served
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._rules import refuse_rules, rules_of
-from sdmaopt.models._streams import served
+from sdmaopt.models._problem.rules import refuse_rules, rules_of
 from sdmaopt.solvers._validation import suggest
 
 _LOGARITHMS = "it has logarithms, which only .nl can hold"

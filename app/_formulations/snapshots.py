@@ -8,22 +8,23 @@ import pyomo.environ as pyo
 
 from sdmaopt.models import master, split_master
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._backends.highs_master import HighsMaster
-from sdmaopt.solvers._backends.pyomo_master import add_cuts
+from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._backends.master.highs import HighsMaster
+from sdmaopt.solvers._backends.master.pyomo import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
+from sdmaopt.solvers._branch_and_price.branching import fractions, memberships
+from sdmaopt.solvers._branch_and_price.column_pool import ColumnPool
 from sdmaopt.solvers._config import Config
-from sdmaopt.solvers._decomposition.cutting_planes import refine
+from sdmaopt.solvers._decomposition.column_generation import generate_columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation
-from sdmaopt.solvers._decomposition.relaxation import Relaxation
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.prices import Evaluation
+from sdmaopt.solvers._decomposition.restricted_master import RestrictedMaster
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._runtime.clock import Clock
 from sdmaopt.solvers._runtime.log import Log
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._solve import solve
-from sdmaopt.solvers._tree.branching import fractions, usage
-from sdmaopt.solvers._tree.pool import Pool
 
 _QUICK = Config(master_solver="highspy", node_limit=50, time_limit=30, diagnose=False)
 
@@ -45,49 +46,49 @@ def some_multipliers(problem: Problem) -> dict[str, Any]:
 
 def master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     """The master with enough cuts that its optimum is the least Φ, or unbounded if that is."""
-    relaxation, _ = _root(_dual_function(problem))
+    restricted, _ = _root(_dual_function(problem))
     model = master.build(problem)
-    add_cuts(model, relaxation.cuts._replace(utility=relaxation.cuts.utility * relaxation.unit))
+    add_cuts(model, restricted.cuts._replace(utility=restricted.cuts.utility * restricted.unit))
     return model
 
 
 def split_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
-    """Likewise, with each count split where the plain master leaves it fractional."""
+    """The master at its optimum, with each count split that the plain master leaves fractional."""
     phi = _dual_function(problem)
-    view, whole = phi.run.problem, phi.unrestricted.types
-    relaxation, best = _root(phi)
-    counts = usage(view, *relaxation.mixture()).sum(axis=0)
+    view, whole = phi.run.problem, phi.unrestricted.ranges
+    restricted, best = _root(phi)
+    counts = memberships(view, *restricted.solution()).sum(axis=0)
     users = np.flatnonzero(fractions(view, whole, counts))
-    part = phi.unrestricted._replace(types=whole.split(users, counts[users].astype(int)))
-    start = phi(best.prices.for_types(part.types), True, part)
-    pool = Pool(phi.run, part.types, start)
+    part = phi.unrestricted._replace(ranges=whole.split(users, counts[users].astype(int)))
+    start = phi(best.prices.for_ranges(part.ranges), True, part)
+    pool = ColumnPool(phi.run, part.ranges, start)
     pool.learn(start)
     pool.enter(part)
     _minimise(phi, pool, start, part)
 
     model = split_master.build(problem, {k: int(counts[k]) for k in users.tolist()})
-    columns = pool.mixture()[0]
+    columns = pool.solution()[0]
     rates = view.curve.rate(columns.shares / columns.cost).sum(axis=1)
-    for block, members, types, shares, rate in zip(
+    for block, members, ranges, shares, rate in zip(
         *columns[:3], columns.shares, rates, strict=True
     ):
-        typed = zip(members.tolist(), (types >= view.users).tolist(), rate.tolist(), strict=True)
+        typed = zip(members.tolist(), (ranges >= view.users).tolist(), rate.tolist(), strict=True)
         earning = {(k, int(upper)): r for k, upper, r in typed if k in model.users}
         utility = float(view.weights[members] @ rate)
         split_master.add_cut(model, int(block), utility, float(shares.sum()), earning)
     return model
 
 
-def _root(phi: DualFunction) -> tuple[Relaxation, Evaluation]:
+def _root(phi: DualFunction) -> tuple[RestrictedMaster, Evaluation]:
     view, start = phi.run.problem, solve_dual(phi).best
-    relaxation = Relaxation(view, phi.unrestricted.types, view.blocks, start, HighsMaster)
-    return relaxation, _minimise(phi, relaxation, start, phi.unrestricted)
+    restricted = RestrictedMaster(view, phi.unrestricted.ranges, view.blocks, start, HighsMaster)
+    return restricted, _minimise(phi, restricted, start, phi.unrestricted)
 
 
 def _minimise(
-    phi: DualFunction, model: Relaxation, best: Evaluation, part: Restriction
+    phi: DualFunction, model: RestrictedMaster, best: Evaluation, part: Restriction
 ) -> Evaluation:
-    for step in refine(model, best, lambda prices: phi(prices, True, part)):
+    for step in generate_columns(model, best, lambda prices: phi(prices, True, part)):
         best = step.best
         converged = best.value - step.floor <= 1e-8 * best.value
         if converged or best.bound < 0 or phi.run.clock.must_stop():

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sdmaopt._plots.style import COLOURS, picture
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._rules import in_words
+from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._verify import Report
 

@@ -7,17 +7,17 @@ from functools import lru_cache, partial
 from importlib import metadata
 from typing import Any
 
+from sdmaopt.models._beams.zero_forcing import Sets, count_sets
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rules import BIG_M_TAKES, refuse_rules
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._zero_forcing import Sets, count_sets
-from sdmaopt.solvers._backends.highs_master import HighsMaster
+from sdmaopt.models._problem.rules import BIG_M_TAKES, refuse_rules
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import Master
+from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
-from sdmaopt.solvers._backends.search.threads import Search
-from sdmaopt.solvers._backends.subproblem import Subproblem
-from sdmaopt.solvers._backends.table import Table
+from sdmaopt.solvers._backends.pricing import Pricer
+from sdmaopt.solvers._backends.pricing.search.threads import Search
+from sdmaopt.solvers._backends.pricing.table import Table
 from sdmaopt.solvers._config import LINEAR_GAP, Config
 
 # Each role's own back ends, with the package whose version they report.
@@ -110,9 +110,9 @@ class Roles:
 
         return ConvexPower(problem, solver, report, remaining, must_stop)
 
-    def subproblem(self, problem: ScaledProblem, must_stop: Callable[[], bool]) -> Subproblem:
+    def subproblem(self, problem: ScaledProblem, must_stop: Callable[[], bool]) -> Pricer:
         if (solver := self.solver("subproblem")) is not None:
-            from sdmaopt.solvers._backends.blocks import Blocks
+            from sdmaopt.solvers._backends.pricing.blocks import Blocks
 
             return Blocks(problem, solver)
         if self.config.subproblem_solver == "table":
@@ -124,7 +124,7 @@ class Roles:
     ) -> Master:
         if (solver := self.solver("master")) is None:
             return HighsMaster(groups, cost, must_stop)
-        from sdmaopt.solvers._backends.pyomo_master import PyomoMaster
+        from sdmaopt.solvers._backends.master.pyomo import PyomoMaster
 
         return PyomoMaster(problem, groups, solver)
 

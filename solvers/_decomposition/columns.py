@@ -1,24 +1,24 @@
-"""The ways to use a block that the master has seen."""
+"""The columns of the master: each is one block's set, with its powers."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._zero_forcing import Sets
-from sdmaopt.solvers._decomposition.dual_function import Evaluation
+from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 
 # Far from the best prices a stream may ask for any power. Less still gives a valid cut.
 _LARGEST_SHARE = 1e4
 
 
 class Columns(NamedTuple):
-    """Each is a set, a type for each member, and a share for each of the members' streams."""
+    """Each is a set, a count range for each member, and a share for each stream."""
 
     block: Array  # (columns,)
     members: Array  # (columns, width)
-    types: Array
+    ranges: Array
     cost: Array  # (columns, block size, width); infinite past the last subcarrier
     shares: Array
 
@@ -29,7 +29,7 @@ class Columns(NamedTuple):
         shares = np.minimum(evaluation.shares, _LARGEST_SHARE)
         stacked = problem.stack(cost, np.inf), problem.stack(shares, 0.0)
         blocks = np.arange(problem.blocks)
-        return cls(blocks, members[:: problem.block_size], evaluation.types, *stacked)
+        return cls(blocks, members[:: problem.block_size], evaluation.ranges, *stacked)
 
     @classmethod
     def join(cls, parts: list["Columns"]) -> "Columns":
@@ -38,6 +38,15 @@ class Columns(NamedTuple):
     def take(self, index: Array) -> "Columns":
         """The columns of these numbers."""
         return Columns(*(part.take(index, axis=0) for part in self))
+
+    def reduced_costs(self, problem: ScaledProblem, prices: Prices) -> tuple[Array, float]:
+        """How far each set, at its best powers, is from its block's best; and the largest value."""
+        worth = problem.weights[self.members] + prices.rates[self.ranges]
+        earned = problem.curve.best_response(worth[:, None], self.cost, prices.power)[1].sum(axis=1)
+        values = np.where(self.members >= 0, earned + prices.bonus[self.ranges], 0.0).sum(axis=1)
+        best = np.full(problem.blocks, -np.inf)
+        np.maximum.at(best, self.block, values)
+        return best[self.block] - values, float(np.abs(values).max())
 
     def assignment(self, problem: ScaledProblem) -> Sets:
         """The sets of columns that are one for each block, in order."""

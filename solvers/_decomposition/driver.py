@@ -8,19 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
-from sdmaopt.models._ties import improves
-from sdmaopt.models._zero_forcing import Sets
 from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._backends.power.water_filling import allocate
+from sdmaopt.solvers._decomposition.column_generation import generate_columns
 from sdmaopt.solvers._decomposition.columns import Columns
-from sdmaopt.solvers._decomposition.cutting_planes import refine
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
-from sdmaopt.solvers._decomposition.relaxation import Relaxation
-from sdmaopt.solvers._decomposition.rounding.mixture import even_mixture, round_mixture
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
+from sdmaopt.solvers._decomposition.primal_heuristics.rounding import (
+    evenly_weighted,
+    round_solution,
+)
+from sdmaopt.solvers._decomposition.restricted_master import RestrictedMaster
 from sdmaopt.solvers._decomposition.subgradient import descend
 from sdmaopt.solvers._runtime.findings import Findings
 from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._ties import improves
 
 _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
@@ -32,7 +36,7 @@ _TREE_IS_QUICKER = 4  # blocks, up to which chains of exchanges are not worth lo
 
 class Dual(NamedTuple):
     best: Evaluation
-    relaxation: Relaxation | None  # None if the master never ran
+    master: RestrictedMaster | None  # None if the master never ran
     stop_reason: str
 
 
@@ -49,39 +53,44 @@ def solve_dual(
     run, found = phi.run, phi.found
     _bound_by_queues(phi)
     dual, recent = _by_subgradient(phi, rounding)
+
     converged = dual.stop_reason == "converged" and dual.best.exact
-    if run.config.dual == "master" and not converged and not _over(phi):
+    if run.config.dual == "master" and not converged and not _finished(phi):
         groups = min(run.problem.blocks, max(_MOST_GROUPS, 3 * len(run.problem.priced)))
         make_master = partial(run.roles.master, run.problem, must_stop=run.clock.must_stop)
-        relaxation = Relaxation(run.problem, phi.unrestricted.types, groups, dual.best, make_master)
+        master = RestrictedMaster(
+            run.problem, phi.unrestricted.ranges, groups, dual.best, make_master
+        )
         for evaluation in recent:
-            relaxation.learn(evaluation)
-        dual = _by_master(phi, relaxation, dual.best, rounding, thorough=False)
-    if before_proof and not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
+            master.learn(evaluation)
+        dual = _by_master(phi, master, dual.best, rounding, thorough=False)
+
+    if before_proof and not dual.best.exact and _gap_is_open(phi):
         before_proof(run, found, dual.best.value)
-    if not dual.best.exact and not _over(phi) and found.bound >= found.cutoff:
+    if not dual.best.exact and _gap_is_open(phi):
         dual = dual._replace(best=phi(dual.best.prices, thorough=True))
         phi.log("proof", dual.best)
         if rounding:
             _offer(phi, dual.best.sets)
-        if dual.relaxation and not _over(phi) and found.bound >= found.cutoff:
-            dual = _by_master(phi, dual.relaxation, dual.best, rounding, thorough=True)
+        if dual.master and _gap_is_open(phi):
+            dual = _by_master(phi, dual.master, dual.best, rounding, thorough=True)
     return dual
 
 
 def round_off(
     phi: DualFunction, columns: Columns, weights: Array, prices: Prices, chains: bool = False
 ) -> None:
-    """Offer the allocation that a mixture rounds to and, if that leaves a gap, a better one."""
+    """Offer what a fractional solution rounds to, and with ``chains`` improve on that."""
     run, found = phi.run, phi.found
-    _offer(phi, sets := round_mixture(run.problem, columns, weights, prices, run.clock.must_stop))
+    _offer(phi, sets := round_solution(run.problem, columns, weights, prices, run.clock.must_stop))
     if chains and found.bound >= found.cutoff and run.problem.blocks > _TREE_IS_QUICKER:
         with run.clock.paused():  # loading the kernel is no part of a solve
-            from sdmaopt.solvers._decomposition.rounding.chains import improve
+            from sdmaopt.solvers._decomposition.primal_heuristics.chains import improve
         _offer(phi, improve(run.problem, sets, prices.power, run.clock.must_stop))
 
 
 def _offer(phi: DualFunction, sets: Sets) -> None:
+    """Offer an assignment as the incumbent, with the best power that is quickly found."""
     above = -math.inf if phi.found.objective is None else phi.found.objective
     run = phi.run
     phi.found.offer(
@@ -93,7 +102,7 @@ def _tolerance(phi: DualFunction) -> float:
     return min(_TOLERANCE, phi.run.gap / 10)
 
 
-def _over(phi: DualFunction) -> bool:
+def _finished(phi: DualFunction) -> bool:
     """Whether the run has no use for a better Φ, however cheap.
 
     Meeting the requested gap is not enough. Quick evaluations go on past it, so that
@@ -108,15 +117,20 @@ def _over(phi: DualFunction) -> bool:
     return found.bound < 0 or found.cutoff == math.inf or phi.run.clock.must_stop()
 
 
+def _gap_is_open(phi: DualFunction) -> bool:
+    return not _finished(phi) and phi.found.bound >= phi.found.cutoff
+
+
 def _bound_by_queues(phi: DualFunction) -> None:
-    """Where every user's traffic can run out, Φ is their sum when no rate is worth anything."""
+    """Prove the sum of the queues, if all can run out. It is Φ when no rate is worth anything."""
     problem = phi.run.problem
     if np.all(problem.queued | (problem.weights == 0)):
         total = problem.weights @ np.where(problem.queued, problem.max_rates, 0.0)
-        phi(Prices(1e-10 * total, -problem.weights, np.zeros(problem.users)), thorough=False)
+        phi(Prices.of(1e-10 * total, -problem.weights), thorough=False)
 
 
 def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Evaluation]]:
+    """The dual after the subgradient steps, and the last few of them."""
     run = phi.run
     steps = run.config.iterations
     if run.config.dual == "master":
@@ -130,36 +144,41 @@ def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Eval
         if rounding:
             _offer(phi, evaluation.sets)
         phi.log("subgradient", evaluation)
-        if converged or _over(phi):
+        if converged or _finished(phi):
             reason = "converged"
             break
     assert best is not None
-    # The master will not run, or will take a while, so mix what there is.
+    # The master will not run, or will take a while, so round what there is.
     if rounding and (run.clock.must_stop() or len(run.problem.priced) > _MANY_PRICES):
         seen = [Columns.of(run.problem, each) for each in (best, *recent)]
-        round_off(phi, *even_mixture(seen), best.prices, chains=True)
+        round_off(phi, *evenly_weighted(seen), best.prices, chains=True)
     return Dual(best, None, reason), recent
 
 
 def _by_master(
-    phi: DualFunction, relaxation: Relaxation, best: Evaluation, rounding: bool, thorough: bool
+    phi: DualFunction,
+    master: RestrictedMaster,
+    best: Evaluation,
+    rounding: bool,
+    thorough: bool,
 ) -> Dual:
+    """The dual after column generation from ``best``."""
     run, found = phi.run, phi.found
 
     def find_allocation() -> None:
         if rounding and found.bound >= 0:
-            round_off(phi, *relaxation.mixture(), best.prices, chains=not thorough)
+            round_off(phi, *master.solution(), best.prices, chains=not thorough)
             phi.log("rounding")
 
     reason, tolerance = "iteration_limit", _tolerance(phi)
     try:
-        for step in refine(relaxation, best, partial(phi, thorough=thorough)):
+        for step in generate_columns(master, best, partial(phi, thorough=thorough)):
             best = step.best
             phi.log("master", step.latest)
             if thorough:  # each step is costly, so see whether the gap is met already
                 find_allocation()
             enough = thorough and found.bound < found.cutoff
-            if enough or _over(phi) or best.value - step.floor <= tolerance * abs(best.value):
+            if enough or _finished(phi) or best.value - step.floor <= tolerance * abs(best.value):
                 reason = "converged"
                 break
     except MasterError as error:
@@ -168,4 +187,4 @@ def _by_master(
         reason = "solver_failure"
     if not thorough:
         find_allocation()
-    return Dual(best, relaxation, reason)
+    return Dual(best, master, reason)

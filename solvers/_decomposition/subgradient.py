@@ -5,61 +5,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._ties import coarse, tilt
-from sdmaopt.models._zero_forcing import DEAD_SNR, Sets
-from sdmaopt.solvers._backends.power.water_filling import water_fill
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
+from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.prices import Evaluation, Prices, first_prices
+from sdmaopt.solvers._ties import coarse
 
 _TOLERANCE = 1e-8
 _LARGEST_PRICE = 1e100
-_FIRST_PRICE = 1e-3  # of the objective, where the first guess leaves power spare
 
 
 def descend(phi: DualFunction, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
-    """Evaluate Φ along the way, and say whether that point ends the descent as converged."""
+    """Yield Φ at each step, and whether the descent has converged there."""
     run, problem = phi.run, phi.run.problem
     prices = first_prices(problem)
     rule = (
         _FixedStep(problem, run.config.step) if run.config.step else _DilatedStep(problem, prices)
     )
     for _ in range(iterations):
-        evaluation = phi(_rounded(prices), thorough=False)
+        evaluation = phi(prices.rounded(), thorough=False)
         following = None if _stationary(problem, evaluation) else rule.after(evaluation)
         yield evaluation, following is None
         if following is None:
             return
         prices = following
-
-
-def first_prices(problem: ScaledProblem) -> Prices:
-    """Prices from water-filling as if users never got in each other's way."""
-    N, K = problem.subcarriers, problem.users
-    loss, ceiling = problem.curve.smooth
-    cost = np.where(problem.snr > DEAD_SNR, loss / np.maximum(problem.snr, DEAD_SNR), np.inf)
-    width = problem.width
-    members = np.argpartition(-problem.snr * problem.weights * (1 + tilt(K)), width - 1, axis=1)[
-        :, :width
-    ]
-    strongest = Sets(members, np.take_along_axis(cost, members, axis=1))
-    _, merit, level = water_fill(strongest, problem.weights, np.zeros(K), None, ceiling)
-    power = max(1 / (level * LN2), _FIRST_PRICE * merit) or 1.0
-
-    rates = np.zeros(K)
-    for k in problem.real_time:
-        alone = Sets(np.zeros(N, int), cost[:, k])
-        floors = water_fill(alone, np.zeros(1), problem.min_rates[[k]], None, ceiling)[0]
-        floor = np.max((alone.cost + floors.clip(max=1.0))[floors > 0], initial=alone.cost.min())
-        worth = floor * power * LN2 if floor < np.inf else power / problem.min_rates[k]
-        rates[k] = max(worth - problem.weights[k], 0.0)
-    return _rounded(Prices(power, rates, np.zeros(K)))
-
-
-def _rounded(prices: Prices) -> Prices:
-    """The steps would amplify last bits, which differ between machines."""
-    values = coarse(np.append(prices.power, prices.rates), 30)
-    return prices._replace(power=float(values[0]), rates=values[1:])
 
 
 def _stationary(problem: ScaledProblem, evaluation: Evaluation) -> bool:

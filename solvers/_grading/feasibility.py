@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import received_power
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._streams import received_power
+from sdmaopt.models._problem.scaled import ScaledProblem
 
 POWER_TOLERANCE = 1e-9  # relative
 RATE_TOLERANCE = 1e-6  # bps/Hz

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._grading.feasibility import POWER_TOLERANCE, is_zero_forcing, measure
 
 _ROUNDING = 1e-6  # of the budget: single precision overshoots it by a few parts in ten million

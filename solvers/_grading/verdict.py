@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from sdmaopt.models import _zero_forcing
+from sdmaopt.models._beams import zero_forcing
+from sdmaopt.models._beams.streams import served
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._streams import served
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
 from sdmaopt.solvers._grading.feasibility import measure
@@ -67,7 +67,7 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
 def beamformers_of(problem: ScaledProblem, found: Findings) -> Array | None:
     """The best allocation found, as beamformers."""
     if best := found.incumbent:
-        return _zero_forcing.beamformers(problem, best.sets.members, best.shares)
+        return zero_forcing.beamformers(problem, best.sets.members, best.shares)
     return found.beams.beamformers if found.beams else None
 
 

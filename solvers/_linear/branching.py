@@ -1,14 +1,21 @@
-"""Splitting the range of one uplink power, where the master mixes uses that differ in it."""
+"""The branching rule: split the range of an uplink power that the master's columns differ in."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._ties import first_best
-from sdmaopt.models._zero_forcing import DEAD_SNR
-from sdmaopt.solvers._linear.allocations import Ranges
-from sdmaopt.solvers._linear.mixer import Mixture
+from sdmaopt.models._beams.zero_forcing import DEAD_SNR
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._capacity.uplink_master import Fractional
+from sdmaopt.solvers._ties import first_best
+
+
+class PowerRanges(NamedTuple):
+    """The uplink powers that a node of the tree allows, each of shape (N, K)."""
+
+    lower: Array
+    upper: Array
 
 
 class Decision(NamedTuple):
@@ -18,25 +25,25 @@ class Decision(NamedTuple):
     upper: float
 
 
-def ranges_of(problem: ScaledProblem, decisions: tuple[Decision, ...]) -> Ranges:
-    """A user gets no power where it cannot be heard, nor if it has neither weight nor demand."""
+def ranges_of(problem: ScaledProblem, decisions: tuple[Decision, ...]) -> PowerRanges:
+    """The powers that these decisions allow; none for a stream that is unheard or unwanted."""
     useful = (problem.snr > DEAD_SNR) & (problem.weights + problem.min_rates > 0)
-    ranges = Ranges(np.zeros(useful.shape), useful.astype(float))
+    ranges = PowerRanges(np.zeros(useful.shape), useful.astype(float))
     for n, k, lower, upper in decisions:
         ranges.lower[n, k], ranges.upper[n, k] = lower, upper
     return ranges
 
 
-def split(problem: ScaledProblem, ranges: Ranges, mixture: Mixture) -> list[Decision]:
-    """Cut one range midway between the mixed uses that differ most. None if all are too narrow.
+def split(problem: ScaledProblem, ranges: PowerRanges, solution: Fractional) -> list[Decision]:
+    """Cut one range midway between the columns that differ most. None if all are too narrow.
 
     Powers are measured by the rate that they would give without interference.
     """
     low, high = (np.log1p(each * problem.snr) for each in ranges)
-    nats = np.log1p(mixture.q * problem.snr[mixture.subcarrier])
+    nats = np.log1p(solution.q * problem.snr[solution.subcarrier])
     least, most = high.copy(), low.copy()
-    np.minimum.at(least, mixture.subcarrier, nats)
-    np.maximum.at(most, mixture.subcarrier, nats)
+    np.minimum.at(least, solution.subcarrier, nats)
+    np.maximum.at(most, solution.subcarrier, nats)
     if not np.any(most - least > 1e-5 * (high - low) + 1e-9 * high):
         least, most = low, high
     spread = (most - least) * (most - least > 1e-9 * high)

@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import per_user, user_rates
+from sdmaopt.models._beams.zero_forcing import Sets, invert_sets, pad, zero_force
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._streams import per_user, user_rates
-from sdmaopt.models._ties import TOLERANCE, ranked
-from sdmaopt.models._zero_forcing import Sets, invert_sets, pad, zero_force
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import best_power, water_fill
 from sdmaopt.solvers._methods.graded import graded
 from sdmaopt.solvers._methods.selection import Block, greedy, guss, sus
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._ties import TOLERANCE, ranked
 
 _SELECTIONS = {"sus": sus, "greedy": greedy, "guss": guss}
-_NEW_SEATS, _OWN_SEATS = 8, 4  # a user's strongest blocks that are tried, without it and with it
+_NEW_BLOCKS, _OWN_BLOCKS = 8, 4  # a user's strongest blocks that are tried, without it and with it
 _CHECKED = 3  # moves that look best on the smooth curve, once the demands are met
 
 
@@ -47,7 +47,7 @@ def choose_sets(run: Run, select: Callable[[Block], list[int]]) -> Sets:
 
 
 def _repaired(run: Run, sets: Sets) -> Sets:
-    """Seat users who fall short in more blocks.
+    """Add users who fall short to more sets.
 
     Each move is for the user whose demand takes the most power. Moves go on while the demands
     cannot be met, and then while they raise the objective.
@@ -79,14 +79,14 @@ def _candidates(run: Run, sets: Sets, most: int | None) -> Iterator[Sets]:
         for move in _moves(problem, sets, user):
             if run.clock.must_stop():
                 return
-            members, cost = _seated(problem, sets, *move)
+            members, cost = _with_set(problem, sets, *move)
             if np.isfinite(cost[(problem.block_of == move[0])[:, None] & (members == user)]).any():
                 moves.append(move)
                 merits.append(water_fill(Sets(members, factor * cost), *users, ceiling)[1])
         for i in ranked(-np.array(merits))[: most if problem.curve.stepped else 1]:
             if run.clock.must_stop():
                 return
-            yield _seated(problem, sets, *moves[i])
+            yield _with_set(problem, sets, *moves[i])
 
 
 def _neediest(run: Run, sets: Sets) -> Array:
@@ -100,19 +100,19 @@ def _neediest(run: Run, sets: Sets) -> Array:
 
 
 def _moves(problem: ScaledProblem, sets: Sets, user: int) -> Iterator[tuple[int, list[int]]]:
-    """The user in each seat of its strongest blocks, and with each neighbour gone."""
+    """The user added to each of its strongest blocks, and there in place of each member."""
     members = sets.members[problem.block_starts]
     present = (members == user).any(axis=1)
     strongest = ranked(-problem.by_block(problem.snr[:, user]))
     new, own = strongest[~present[strongest]], strongest[present[strongest]]
-    for block in [*new[:_NEW_SEATS], *own[:_OWN_SEATS]]:
+    for block in [*new[:_NEW_BLOCKS], *own[:_OWN_BLOCKS]]:
         others = [k for k in members[block].tolist() if k not in (-1, user)]
         for leaving in [None, *others]:
             if len(trial := [k for k in others if k != leaving] + [user]) <= problem.width:
                 yield block, trial
 
 
-def _seated(problem: ScaledProblem, sets: Sets, block: int, users: list[int]) -> Sets:
+def _with_set(problem: ScaledProblem, sets: Sets, block: int, users: list[int]) -> Sets:
     """A copy in which this block has these users."""
     own = slice(block * problem.block_size, (block + 1) * problem.block_size)
     members, cost = sets.members.copy(), sets.cost.copy()

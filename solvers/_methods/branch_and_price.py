@@ -1,9 +1,9 @@
 """The default method: prove the optimum with the tree, or explain why there is none."""
 
+from sdmaopt.solvers._branch_and_price.infeasibility import diagnose
+from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._tree.best_first import search
-from sdmaopt.solvers._tree.infeasibility import diagnose
 
 
 def solve(run: Run, found: Findings) -> Outcome:

@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._ties import first_best
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import allocate
+from sdmaopt.solvers._capacity.fallback import before_long_search
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, Evaluation, Prices
-from sdmaopt.solvers._decomposition.rounding.mixture import even_mixture, round_mixture
-from sdmaopt.solvers._linear.fallback import before_long_search
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
+from sdmaopt.solvers._decomposition.primal_heuristics.rounding import (
+    evenly_weighted,
+    round_solution,
+)
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._ties import first_best
 
 _NUDGE = 1e-4  # well above the error of the prices, and under the first raise
 _FIRST_RAISE, _LAST_RAISE = 1e-3, 0.05
@@ -42,8 +46,8 @@ def solve(run: Run, found: Findings) -> Outcome:
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = phi(prices, thorough=False)
-    sets = round_mixture(
-        run.problem, *even_mixture(list(tried.values())), best.prices, run.clock.must_stop
+    sets = round_solution(
+        run.problem, *evenly_weighted(list(tried.values())), best.prices, run.clock.must_stop
     )
     if mixed := run.allocate(sets):
         found.offer(mixed)
@@ -52,7 +56,7 @@ def solve(run: Run, found: Findings) -> Outcome:
 
 
 def _settle_tie(phi: DualFunction, prices: Prices) -> Evaluation:
-    """Sets tie at the dual optimum, and the paper does not say which to take.
+    """Choose among the sets that tie at the dual optimum, which the paper leaves open.
 
     Prices a little to either side give the tied assignment that serves the demands most, and the
     one that serves them least. We take the first, unless the second is worth more.

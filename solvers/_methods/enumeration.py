@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from sdmaopt.models._ties import improves
-from sdmaopt.models._zero_forcing import all_sets, independent
+from sdmaopt.models._beams.zero_forcing import all_sets, independent
 from sdmaopt.solvers._backends.power.water_filling import best_power
-from sdmaopt.solvers._backends.table import MAX_ENTRIES, picked
+from sdmaopt.solvers._backends.pricing.table import MAX_ENTRIES, picked
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._ties import improves
 
 
 def solve(run: Run, found: Findings) -> Outcome:

@@ -1,8 +1,8 @@
 """The bound for a method that proves none of its own."""
 
+from sdmaopt.solvers._capacity.fallback import before_long_search
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
-from sdmaopt.solvers._linear.fallback import before_long_search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdmaopt.models._zero_forcing import count_sets
+from sdmaopt.models._beams.zero_forcing import count_sets
+from sdmaopt.solvers._branch_and_price.search import search as zero_forcing_search
+from sdmaopt.solvers._capacity.bound import capacity
+from sdmaopt.solvers._capacity.fallback import SEARCHABLE
 from sdmaopt.solvers._config import GRADING_BOXES
-from sdmaopt.solvers._linear.allocations import offer_from
-from sdmaopt.solvers._linear.capacity import capacity
-from sdmaopt.solvers._linear.fallback import SEARCHABLE
-from sdmaopt.solvers._linear.priced import Prices
-from sdmaopt.solvers._linear.tree import search
+from sdmaopt.solvers._decomposition.prices import Prices
+from sdmaopt.solvers._linear.local_search.allocations import offer_from
+from sdmaopt.solvers._linear.search import search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._tree import best_first
 
 _ZERO_FORCING_GAP = 1e-4
 _ZERO_FORCING_EFFORT = 3200  # nodes times subcarriers
@@ -26,7 +26,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     nulling = _zero_forcing(run) if found.bound >= 0 else run.findings()
     if prices.power and nulling.dual and nulling.incumbent:  # these prices are usually nearer
         power, rates = nulling.dual.multipliers["power"], nulling.dual.multipliers["rates"]
-        prices = Prices(power * run.problem.power or prices.power, np.array(rates))
+        prices = Prices.of(power * run.problem.power or prices.power, np.array(rates))
     if best := nulling.incumbent:
         found.offer(best)
         # Zero-forcing spends the same powers in both directions.
@@ -53,7 +53,7 @@ def regraded(run: Run, outcome: Outcome) -> Outcome:
 def _prove_capacity(run: Run, found: Findings) -> Prices:
     reached = None
     if run.config.declarative:
-        from sdmaopt.solvers._linear.declared import declared_capacity
+        from sdmaopt.solvers._capacity.declared import declared_capacity
 
         reached = declared_capacity(run)
     clock = run.clock.part(0.25)
@@ -66,8 +66,8 @@ def _prove_capacity(run: Run, found: Findings) -> Prices:
 
 
 def _zero_forcing(run: Run) -> Findings:
-    """Among too many sets, zero-forcing is not asked to prove that it has the best."""
+    """What a short zero-forcing search finds. Among too many sets it need prove nothing."""
     gap = min(run.gap, _ZERO_FORCING_GAP) if count_sets(run.problem) <= SEARCHABLE else 0.99
     aside = run.aside(gap=gap, node_limit=_ZERO_FORCING_EFFORT // run.problem.subcarriers + 1)
-    best_first.search(replace(aside, clock=run.clock.part(0.5)), found := aside.findings())
+    zero_forcing_search(replace(aside, clock=run.clock.part(0.5)), found := aside.findings())
     return found

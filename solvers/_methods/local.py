@@ -7,11 +7,11 @@ import numpy as np
 from sdmaopt.models import interference
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
+from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._grading.verdict import beamformers_of
 from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._tree.best_first import search
 
 _START_NODES = 200
 _TOLERANCE = 1e-5

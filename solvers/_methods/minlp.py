@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from sdmaopt.models import big_m, set_model
-from sdmaopt.models._zero_forcing import independent, pad, zero_force
+from sdmaopt.models._beams.zero_forcing import independent, pad, zero_force
 from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS
+from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._tree.best_first import search
 
 _ENDINGS = {"optimal": "gap"} | {same: same for same in ("infeasible", "interrupted", *LIMITS)}
 

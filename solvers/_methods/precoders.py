@@ -7,10 +7,10 @@ Beams here have shape (N, K, M), in units where the budget is 1.
 
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import DEAD_SNR
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._zero_forcing import DEAD_SNR
+from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._grading.given_beams import linear_advice
 from sdmaopt.solvers._methods.baselines import choose_sets

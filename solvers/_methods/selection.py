@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import DEAD_SNR, MAX_INFLATION, invert_sets
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.curve import RateCurve
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._ties import TOLERANCE, first_best
-from sdmaopt.models._zero_forcing import DEAD_SNR, MAX_INFLATION, invert_sets
+from sdmaopt.models._problem.rate_curve import RateCurve
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_levels import fill
+from sdmaopt.solvers._ties import TOLERANCE, first_best
 
 _SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that SUS lets pass
 _THRIFT = 1e-6  # what spare power is worth, relatively: it settles ties at a cap or a queue
@@ -55,14 +55,16 @@ class Block:
 
     def _fill(self, sets: Array, costs: Array) -> tuple[Array, Array]:
         """Water-fill each set. Once the time is up, the rest are worth 0."""
-        seats, demands = np.arange(costs[0].size) % sets.shape[1], np.zeros(sets.shape[1])
+        members, demands = np.arange(costs[0].size) % sets.shape[1], np.zeros(sets.shape[1])
         costs = np.multiply(costs, self.dearness, order="C").reshape(len(sets), -1)
         weights, queues = self.problem.weights[sets], self.waiting[sets]
         shares, merits, ceiling = np.zeros(costs.shape), np.zeros(len(sets)), self.curve.ceiling
         for i in range(len(sets)):
             if self.must_stop():
                 break
-            merits[i] = fill(seats, costs[i], weights[i], demands, queues[i], ceiling, shares[i])[0]
+            merits[i] = fill(members, costs[i], weights[i], demands, queues[i], ceiling, shares[i])[
+                0
+            ]
         return shares, merits
 
     def additions(self, users: list[int]) -> Iterator[Move]:

@@ -2,22 +2,22 @@
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import user_rates
 from sdmaopt.models._problem import Array
-from sdmaopt.models._streams import user_rates
-from sdmaopt.models._ties import first_best
 from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, Prices
-from sdmaopt.solvers._decomposition.subgradient import first_prices
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.prices import Prices, first_prices
 from sdmaopt.solvers._methods.graded import graded
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._ties import first_best
 
 _PRICE_UPDATES = 10
 _AIM = 1.001  # aiming at the demand itself, a rate can creep up to it and never arrive
 
 
 def solve(run: Run, found: Findings) -> Outcome:
-    """ε is in units of the largest weight, so that scaling all weights changes nothing."""
+    """Raise weights until the demands are met. ε is in units of the largest weight."""
     problem, phi = run.problem, DualFunction(run, found)
     power_price, extra = first_prices(problem).power, np.zeros(problem.users)
     reason = "iteration_limit"
@@ -45,7 +45,7 @@ def _without_demands(
     problem = run.problem.changed(weights=run.problem.weights + extra, min_rates=zeros)
     tried, discount = [], zeros
     for _ in range(_PRICE_UPDATES):
-        answer = phi(Prices(power_price, extra - discount * problem.weights, zeros), thorough=False)
+        answer = phi(Prices.of(power_price, extra - discount * problem.weights), thorough=False)
         shares, merit, price, _ = best_power(
             problem, answer.sets, thorough=False, must_stop=run.clock.must_stop
         )

@@ -5,8 +5,8 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from sdmaopt.models._problem import Array
-from sdmaopt.models._ties import improves
 from sdmaopt.solvers._backends.power.water_filling import Allocation
+from sdmaopt.solvers._ties import improves
 
 
 class Scope(IntEnum):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.models._beams.zero_forcing import Sets
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import Allocation
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import Config

@@ -21,7 +21,7 @@ SOURCES = {
     "__init__": "",
     "constants": "STEP = 1\n",
     "inner": """
-from sdmaopt.models._jit import kernel
+from sdmaopt.solvers._kernels.jit import kernel
 from kernels.constants import (
     STEP,
 )
@@ -31,7 +31,7 @@ def step(x):
     return x + STEP
 """,
     "outer": """
-from sdmaopt.models._jit import kernel
+from sdmaopt.solvers._kernels.jit import kernel
 from kernels import inner
 
 @kernel("i8(i8)")

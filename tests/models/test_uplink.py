@@ -8,8 +8,9 @@ import truth
 from needs import needs
 
 import sdmaopt
-from sdmaopt.models import _duality, uplink
-from sdmaopt.models._scaled import scaled
+from sdmaopt.models import uplink
+from sdmaopt.models._beams import uplink_duality
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.roles import external_solver
 
 
@@ -32,7 +33,7 @@ def test_the_downlink_reaches_the_uplinks_rates_with_the_same_power(seed):
     heard = np.abs(problem.channel).sum(axis=2).T > 0
     q = heard * rng.exponential(size=heard.shape) ** 6
     q /= q.sum() or 1
-    beams = _duality.beamformers(scaled(problem), q)
+    beams = uplink_duality.beamformers(scaled(problem), q)
     assert np.sum(np.abs(beams) ** 2) == pytest.approx(problem.power * q.sum(), rel=1e-12)
     expected = linear_truth.uplink_rates(problem)(q)
     assert truth.achieved_rates(problem, beams) == pytest.approx(expected, rel=1e-7, abs=0)

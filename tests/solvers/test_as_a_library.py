@@ -157,7 +157,7 @@ def test_child_forked_during_a_solve_can_solve():
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_child_forked_while_a_cached_property_is_computed(monkeypatch):
-    from sdmaopt.models._scaled import ScaledProblem, scaled
+    from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
     inside, done = threading.Event(), threading.Event()
     compute = ScaledProblem.real_time.func

@@ -10,7 +10,7 @@ from truth import optimum
 
 import sdmaopt
 from sdmaopt import Problem
-from sdmaopt.models._scaled import scaled
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._methods import selection
 
 BASELINES = ["sus", "greedy", "guss"]

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.models._scaled import scaled
-from sdmaopt.models._streams import user_rates
-from sdmaopt.models._zero_forcing import pad, zero_force
+from sdmaopt.models._beams.streams import user_rates
+from sdmaopt.models._beams.zero_forcing import pad, zero_force
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.power import knapsack
 from sdmaopt.solvers._backends.power.water_filling import best_power
-from sdmaopt.solvers._decomposition.rounding import chains, mixture
+from sdmaopt.solvers._decomposition.primal_heuristics import chains, rounding
 
 
 def wide_problem(queue=140):
@@ -21,7 +21,7 @@ def wide_problem(queue=140):
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(knapsack, "best_levels"), (mixture, "_exchange"), (chains, "sweep")]
+    ("module", "name"), [(knapsack, "best_levels"), (rounding, "_exchange"), (chains, "sweep")]
 )
 def test_ctrl_c_reaches_a_kernel_while_it_runs(monkeypatch, module, name):
     kernel, flags = getattr(module, name), []

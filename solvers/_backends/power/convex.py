@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sdmaopt.models import power_allocation
+from sdmaopt.models._beams.streams import per_user, user_rates
+from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._streams import per_user, user_rates
-from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
 from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate, best_power
 from sdmaopt.solvers._backends.power.water_levels import BUDGET

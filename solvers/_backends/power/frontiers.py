@@ -1,17 +1,17 @@
 """The knapsack's search, compiled: frontiers of power against gain, merged one choice at a time.
 
-A frontier is a list of states by rising power and gain, one row each: power, gain, regret, and
-two links to what the state is made of. A link is a node of the tree ``parts``, -1 for nothing, or
-under -1 for one stream's level.
+A frontier is a list of states by rising power and gain, one row each: power, gain, reduced cost,
+and two links to what the state is made of. A link is a node of the tree ``parts``, -1 for nothing,
+or under -1 for one stream's level.
 """
 
 import numpy as np
 
-from sdmaopt.models._jit import is_raised, kernel
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._backends.power.water_levels import BUDGET
+from sdmaopt.solvers._kernels.jit import is_raised, kernel
 
-_POWER, _GAIN, _REGRET, _LINK, _OTHER = range(5)
+_POWER, _GAIN, _REDUCED_COST, _LINK, _OTHER = range(5)
 _PRUNED, _THINNED, _NODES = range(3)
 _SAME = 1e-12
 _STATES_AFTER_STOP = 4
@@ -33,7 +33,7 @@ def _append(rows: Array, count: int, row: Array) -> int:
 def _merge(
     states: Array, options: Array, slack: float, power: float, gain: float, marks: Array
 ) -> Array:
-    """The frontier of every state with every option, up to this regret, power and gain."""
+    """The frontier of every state with every option, up to this reduced cost, power and gain."""
     merged, row, count = np.empty((0, 5)), np.empty(5), np.int64(0)
     for option in options:
         old, known = merged, count
@@ -43,7 +43,7 @@ def _merge(
                 row[i] = state[i] + option[i]
             if row[_POWER] > power:
                 break
-            if row[_REGRET] > slack:
+            if row[_REDUCED_COST] > slack:
                 marks[_PRUNED] = 1
                 continue
             row[_GAIN], row[_LINK], row[_OTHER] = min(row[_GAIN], gain), state[_LINK], option[_LINK]
@@ -66,7 +66,7 @@ def _settle(states: Array, most: int, slack: float, parts: Array, marks: Array) 
             best = count - 1
         elif place:
             for other in range(best + 1, (place + 1) * count // kept):
-                if states[other, _REGRET] < states[best, _REGRET] - 1e-6 * slack:
+                if states[other, _REDUCED_COST] < states[best, _REDUCED_COST] - 1e-6 * slack:
                     best = other
         node = marks[_NODES]
         parts[node, 0], parts[node, 1] = states[best, _LINK], states[best, _OTHER]
@@ -90,7 +90,7 @@ def _nothing() -> Array:
 def best_levels(
     ends: Array,
     power: Array,
-    regret: Array,
+    reduced_cost: Array,
     rates: Array,
     weights: Array,
     demands: Array,
@@ -102,11 +102,11 @@ def best_levels(
     levels: Array,
     stop: Array,
 ) -> tuple[float, bool, bool]:
-    """Write each stream's level in the best allocation whose regret is within ``slack``.
+    """Write each stream's level in the best allocation whose reduced cost is within ``slack``.
 
     Streams are sorted by user, and user k's stop at ``ends[k]``. ``most[k]`` is the most that it
     can earn less the price of its power. Returns the objective, or -inf; whether any choice was
-    left out for its regret; and whether any frontier was thinned to ``states``. Once
+    left out for its reduced cost; and whether any frontier was thinned to ``states``. Once
     ``stop`` is raised, frontiers are thinned so far that the rest takes next to no time.
     """
     steps, marks = len(rates), np.zeros(3, np.int64)
@@ -117,10 +117,13 @@ def best_levels(
         for i in range(ends[k - 1] if k else 0, ends[k]):
             count = 0
             for step in range(steps):
-                if regret[i, step] <= slack and power[i, step] <= BUDGET:
+                if reduced_cost[i, step] <= slack and power[i, step] <= BUDGET:
                     option = options[count]
                     option[_POWER], option[_GAIN] = power[i, step], rates[step]
-                    option[_REGRET], option[_LINK] = regret[i, step], -2 - (i * steps + step)
+                    option[_REDUCED_COST], option[_LINK] = (
+                        reduced_cost[i, step],
+                        -2 - (i * steps + step),
+                    )
                     count += 1
                 elif power[i, step] <= BUDGET:
                     marks[_PRUNED] = 1
@@ -135,7 +138,7 @@ def best_levels(
             return -np.inf, marks[_PRUNED] > 0, marks[_THINNED] > 0
         for state in own:
             state[_GAIN] *= weights[k]
-            state[_REGRET] = max(most[k] - state[_GAIN] + price * state[_POWER], 0.0)
+            state[_REDUCED_COST] = max(most[k] - state[_GAIN] + price * state[_POWER], 0.0)
         if ends[k] > (ends[k - 1] if k else 0):
             frontiers.append(own)
 

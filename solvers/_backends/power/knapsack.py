@@ -1,23 +1,23 @@
 """Power for a fixed assignment with a table of rates: a multiple-choice knapsack.
 
-Its linear relaxation gives prices and a bound. At those prices every choice has a *regret*, and an
-allocation falls short of the bound by at least the sum of its regrets. So the best one is found
-among the choices of small regret, by merging frontiers of power against rate: first each user's
-streams, then the users. The regret allowed grows until the best allocation is within it.
+Its linear relaxation gives prices and a bound. An allocation falls short of that bound by at least
+the sum of its levels' reduced costs. So the best one is found among the levels of small reduced
+cost, by merging frontiers of power against rate: first each user's streams, then the users. The
+``slack`` allowed grows until the best allocation is within it.
 """
 
 from functools import partial
 
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.curve import RateCurve
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._ties import ranked
-from sdmaopt.models._zero_forcing import Sets
-from sdmaopt.solvers._backends.parallel import MustStop, watched
+from sdmaopt.models._problem.rate_curve import RateCurve
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.frontiers import best_levels
 from sdmaopt.solvers._backends.power.water_levels import BUDGET, UNSERVED
+from sdmaopt.solvers._kernels.threads import MustStop, watched
+from sdmaopt.solvers._ties import ranked
 
 # A longer frontier is thinned, which keeps the answer feasible but may cost its proof.
 _QUICK_STATES, _THOROUGH_STATES, _ALL_STATES = 48, 2000, 200_000
@@ -29,7 +29,7 @@ _LONG = 20_000  # states times streams: a search that may take over some hundred
 def pack(
     problem: ScaledProblem, sets: Sets, above: float, thorough: bool, must_stop: MustStop
 ) -> tuple[Array, float, float, float]:
-    """The fields of a ``Filling``."""
+    """The best shares, their merit, the price of power, and a bound: as in a ``Filling``."""
     curve, shares = problem.curve, np.zeros(sets.cost.shape)
     wanted = (problem.weights > 0) | (problem.min_rates > 0)
     streams = np.flatnonzero((sets.members >= 0) & np.isfinite(sets.cost) & wanted[sets.members])
@@ -41,11 +41,12 @@ def pack(
     merit, price, worth, shares.flat[streams] = _relax(problem, users, cost, demands, queues)
     if merit < 0:
         return shares, merit, 0.0, merit
+
     paid = price or _SPARE * (merit or 1.0)
     power = cost[:, None] * curve.thresholds
     values = worth[users, None] * curve.rates - paid * power
     best = values.max(axis=1)
-    regret = np.where(power <= BUDGET, best[:, None] - values, np.inf)
+    reduced_cost = np.where(power <= BUDGET, best[:, None] - values, np.inf)
     owed = (worth - problem.weights) * np.where(worth < problem.weights, queues, demands)
     most = np.bincount(users, best, problem.users) - owed
     noise = _ROUNDING * (paid + np.abs(owed).sum() + best.sum())
@@ -55,9 +56,10 @@ def pack(
     if thorough:
         states = int(np.clip(_ALL_STATES // (len(users) + 1), _QUICK_STATES, _THOROUGH_STATES))
     ends = np.cumsum(np.bincount(users, minlength=problem.users))
-    data = ends, power, regret, curve.rates, problem.weights.copy(), demands, queues, most
+    data = ends, power, reduced_cost, curve.rates, problem.weights.copy(), demands, queues, most
     long = states * len(users) > _LONG
     search = partial(watched, best_levels, *data, must_stop=must_stop, long=long)
+
     levels, found = np.zeros(len(users), np.int64), -np.inf
     slack = min(0.05 * paid / (len(users) + 1), bound) + noise
     while bound > max(found, above) + 100 * _SPARE * merit + noise:
@@ -81,7 +83,7 @@ def pack(
 def _relax(
     problem: ScaledProblem, users: Array, cost: Array, demands: Array, queues: Array
 ) -> tuple[float, float, Array, Array]:
-    """With steps that can be split: the merit, the price, each user's worth, and the floors."""
+    """Solve the linear relaxation: its merit, its price, each user's worth, and the floors."""
     weights, (snr, rate) = problem.weights, _hull(problem.curve)
     dearness = (cost[:, None] * (snr / rate)).ravel()  # power per bit, for every step up
     owner = np.repeat(users, len(rate))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.curve import LN2
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._zero_forcing import Sets
-from sdmaopt.solvers._backends.parallel import MustStop
+from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_levels import fill
+from sdmaopt.solvers._kernels.threads import MustStop
 
 
 class Allocation(NamedTuple):

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from sdmaopt.models._jit import kernel
 from sdmaopt.models._problem import Array
-from sdmaopt.models._rates.curve import LN2
+from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.solvers._kernels.jit import kernel
 
 # The floors may cost this much, so that a demand exactly at capacity survives rounding.
 BUDGET = 1 + 1e-12

@@ -7,15 +7,15 @@ from truth import EXPECTED, awkward_problem, case, faults
 
 import sdmaopt
 from sdmaopt import Config, InputError, Problem
-from sdmaopt.models._scaled import scaled
-from sdmaopt.models._streams import user_rates
-from sdmaopt.models._zero_forcing import pad, zero_force
+from sdmaopt.models._beams.streams import user_rates
+from sdmaopt.models._beams.zero_forcing import pad, zero_force
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.power.water_filling import allocate
+from sdmaopt.solvers._backends.pricing import PricingProblem
+from sdmaopt.solvers._backends.pricing.search.threads import Search
+from sdmaopt.solvers._backends.pricing.table import Table
 from sdmaopt.solvers._backends.roles import Roles
-from sdmaopt.solvers._backends.search.threads import Search
-from sdmaopt.solvers._backends.subproblem import Question
-from sdmaopt.solvers._backends.table import Table
-from sdmaopt.solvers._decomposition.subgradient import first_prices
+from sdmaopt.solvers._decomposition.prices import first_prices
 
 
 def assigned(seed):
@@ -65,7 +65,7 @@ def question(problem, seed):
     price = first_prices(problem).power * rng.uniform(0.5, 2)
     bonus = rng.normal(0, price / N, K) * (rng.random(K) < 0.4)
     fixed = rng.choice([0, -1, 1], (N, K), p=[0.85, 0.1, 0.05]).astype(np.int8)
-    return Question(
+    return PricingProblem(
         problem.weights * rng.uniform(1, 2, (1, K)), price, bonus[None], fixed * (seed % 2)
     )
 

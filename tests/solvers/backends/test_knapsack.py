@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.models._scaled import scaled
-from sdmaopt.models._streams import user_rates
-from sdmaopt.models._zero_forcing import pad, zero_force
+from sdmaopt.models._beams.streams import user_rates
+from sdmaopt.models._beams.zero_forcing import pad, zero_force
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.power import knapsack
 from sdmaopt.solvers._backends.power.water_filling import best_power
 

@@ -8,14 +8,14 @@ import pytest
 from truth import awkward_problem
 
 import sdmaopt
-from sdmaopt.models._rates.curve import RateCurve
-from sdmaopt.models._scaled import scaled
-from sdmaopt.models._zero_forcing import independent, zero_force
-from sdmaopt.solvers._backends.search import threads
-from sdmaopt.solvers._backends.search.threads import Search
-from sdmaopt.solvers._backends.search.work import TIE
-from sdmaopt.solvers._backends.subproblem import Question
-from sdmaopt.solvers._backends.table import Table
+from sdmaopt.models._beams.zero_forcing import independent, zero_force
+from sdmaopt.models._problem.rate_curve import RateCurve
+from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._backends.pricing import PricingProblem
+from sdmaopt.solvers._backends.pricing.search import threads
+from sdmaopt.solvers._backends.pricing.search.threads import Search
+from sdmaopt.solvers._backends.pricing.search.work import TIE
+from sdmaopt.solvers._backends.pricing.table import Table
 
 STEPS = np.array([[-5, 0.2], [0, 1.0], [3, 1.1], [8, 3.0], [15, 3.3], [21, 6.5]])  # not concave
 CURVES = [RateCurve(), RateCurve.of(2.5, None), RateCurve.of(None, STEPS)]
@@ -35,7 +35,7 @@ def searcher(problem, steps=None, workers=2):
 def plain(problem, price, worth=None):
     worth = np.ones(problem.users) if worth is None else np.asarray(worth, float)
     fixed = np.zeros((problem.blocks, problem.users), np.int8)
-    return Question(worth[None], price, np.zeros((1, problem.users)), fixed)
+    return PricingProblem(worth[None], price, np.zeros((1, problem.users)), fixed)
 
 
 def ruled_problem(seed):
@@ -76,7 +76,7 @@ def ruled_question(problem, seed):
     if problem.curve.stepped and rng.random() < 0.6:
         levels = np.sort(rng.integers(0, len(STEPS) + 1, (2, N, K)), axis=0).astype(np.int16)
         levels[0] *= (fixed[problem.block_of] > 0) & (rng.random((N, K)) < 0.5)
-    return Question(worth, price, bonus, fixed, levels)
+    return PricingProblem(worth, price, bonus, fixed, levels)
 
 
 def worth_of(problem, asked, sets):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdmaopt.models._zero_forcing import Sets
+from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.solvers._backends.power.water_filling import water_fill
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.models._scaled import scaled
-from sdmaopt.models._zero_forcing import pad, zero_force
+from sdmaopt.models._beams.zero_forcing import pad, zero_force
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.power.water_filling import allocate
-from sdmaopt.solvers._decomposition.rounding.chains import improve
+from sdmaopt.solvers._decomposition.primal_heuristics.chains import improve
 
 
 def improved(problem, lists):

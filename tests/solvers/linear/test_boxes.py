@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._linear.boxes import Boxes, Subcarrier
-from sdmaopt.solvers._linear.priced import Prices, rounding
+from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._capacity.uplink_dual import rounding, safe_bound, worth_per_nat
+from sdmaopt.solvers._decomposition.prices import Prices
+from sdmaopt.solvers._linear.boxes.search import Boxes, Subcarrier
 
 
 def shortfall(seed):
@@ -29,13 +30,15 @@ def shortfall(seed):
     width = np.minimum(corner + rng.choice([0, 1, 1e3], K) / view.snr[0], 0.5 / K)
     width *= 10 ** rng.uniform(-9 * rng.random(), 0) * (rng.random(K) < 0.8)
     points = corner + width * rng.choice([0, 0.3, 1], (200, K))
-    prices = Prices(float(min(1, view.snr.max()) * rng.choice([1e-3, 1, 5])), np.zeros(K))
+    prices = Prices.of(float(min(1, view.snr.max()) * rng.choice([1e-3, 1, 5])), np.zeros(K))
     rates = linear_truth.uplink_rates(problem)(points[:, None])
     best = np.max(rates @ weights - prices.power * points.sum(axis=1))
 
-    margin = prices.bound(view, np.zeros(1)) - prices.power
+    margin = safe_bound(view, prices, np.zeros(1)) - prices.power
     limits = 1.0, corner, corner + width, rounding(view)[0]
-    task = Subcarrier(view.channels[0], prices.worth(view), np.zeros(K), prices.power, *limits)
+    task = Subcarrier(
+        view.channels[0], worth_per_nat(view, prices), np.zeros(K), prices.power, *limits
+    )
     boxes = Boxes(task, corner, best - 3 * margin, 1e-3 * margin, lambda q: -np.inf)
     boxes.advance(60, np.zeros(1, np.uint8), lambda: False)
     return (best - boxes.bound) / margin

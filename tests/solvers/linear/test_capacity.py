@@ -10,8 +10,8 @@ from linear_truth import case, with_precoding
 
 import sdmaopt
 from sdmaopt.models import capacity as capacity_model
-from sdmaopt.models._scaled import scaled
-from sdmaopt.solvers._linear.capacity import capacity
+from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._capacity.bound import capacity
 
 
 def fast(problem, must_stop=lambda: False):
@@ -86,7 +86,7 @@ def test_a_plain_solve_loads_none_of_its_kernels():
         "import sys, sdmaopt\n"
         "result = sdmaopt.solve(sdmaopt.Problem(sdmaopt.rayleigh(8, 4, 3), 100, {0: 12}))\n"
         "assert result.capacity_bound is None\n"
-        "assert 'sdmaopt.solvers._linear.whitening' not in sys.modules"
+        "assert 'sdmaopt.solvers._capacity.whitening' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 

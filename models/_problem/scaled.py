@@ -1,0 +1,132 @@
+"""A problem as formulations and solvers see it: in units where budget and noise are 1.
+
+An SNR gap counts as more noise.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.rate_curve import RateCurve
+from sdmaopt.models._problem.rules import rules_of
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledProblem:
+    """Subcarriers come first here, since every method works subcarrier by subcarrier."""
+
+    channels: Array  # (N, K, M)
+    snr: Array  # (N, K): of a user served alone with the whole budget
+    weights: Array  # (K,)
+    min_rates: Array  # (K,)
+    max_rates: Array  # (K,); infinite for a user without a queue
+    power: float  # the budget in the user's units, to scale answers back
+    curve: RateCurve
+    width: int  # the most users in a set
+    block_size: int = 1  # so many neighbouring subcarriers share a set
+    linear: bool = False  # whether beams may interfere
+    snr_gap: float = 1.0  # as a ratio. It is in the channels already, but interference lacks it
+    rules: tuple[str, ...] = ()  # the keywords of those in force
+
+    @property
+    def subcarriers(self) -> int:
+        return self.channels.shape[0]
+
+    @property
+    def users(self) -> int:
+        return self.channels.shape[1]
+
+    @property
+    def antennas(self) -> int:
+        return self.channels.shape[2]
+
+    @property
+    def beam_shape(self) -> tuple[int, int, int]:
+        """(K, N, M): users give and get beamformers in the shape of their channel."""
+        return self.users, self.subcarriers, self.antennas
+
+    @cached_property
+    def block_starts(self) -> Array:
+        """The first subcarrier of each block."""
+        return np.arange(0, self.subcarriers, self.block_size)
+
+    @cached_property
+    def block_of(self) -> Array:
+        """The block of each subcarrier."""
+        return np.arange(self.subcarriers) // self.block_size
+
+    @property
+    def blocks(self) -> int:
+        return len(self.block_starts)
+
+    def by_block(self, values: Array, axis: int = 0) -> Array:
+        """Sum an array over each block: one axis goes from subcarriers to blocks."""
+        return values if self.block_size == 1 else np.add.reduceat(values, self.block_starts, axis)
+
+    def stack(self, values: Array, padding: float) -> Array:
+        """An array (N, ...) as (blocks, block size, ...), with the last block padded."""
+        if short := -self.subcarriers % self.block_size:
+            values = np.concatenate([values, np.full((short, *values.shape[1:]), padding)])
+        return values.reshape(self.blocks, self.block_size, *values.shape[1:])
+
+    @cached_property
+    def real_time(self) -> Array:
+        """The users that have a demand."""
+        return np.flatnonzero(self.min_rates)
+
+    @cached_property
+    def queued(self) -> Array:
+        """Whether each user could run out of traffic, and lose by it."""
+        limited = (self.weights > 0) & (self.max_rates > 0) & (self.max_rates < np.inf)
+        limited[limited] = (
+            self.curve.rate(self.snr[:, limited]).sum(axis=0) > self.max_rates[limited]
+        )
+        return limited
+
+    @cached_property
+    def priced(self) -> Array:
+        """The users whose rate has a multiplier: for a demand, or for a queue."""
+        return np.flatnonzero((self.min_rates > 0) | self.queued)
+
+    @cached_property
+    def rate_scale(self) -> Array:
+        """The rate that a master counts as a whole one for each user: its queue or its demand."""
+        return np.where(self.queued, self.max_rates, np.where(self.min_rates, self.min_rates, 1.0))
+
+    @property
+    def saturates(self) -> bool:
+        """Whether more power may earn nothing, so that its price can be 0."""
+        return self.curve.most < np.inf or bool(self.queued.any())
+
+    def changed(self, **changes: Any) -> "ScaledProblem":
+        """A copy with, say, other ``min_rates`` or ``weights``, sharing the channels."""
+        return replace(self, **changes)
+
+
+def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
+    """The scaled view of a problem. One that is scaled already stays as it is."""
+    if isinstance(problem, ScaledProblem):
+        return problem
+    with np.errstate(all="ignore"):
+        gap = 10 ** (problem.snr_gap_db / 10)
+        scale = np.sqrt(problem.power) / np.sqrt(problem.noise) / np.sqrt(gap)
+        channels = np.multiply(problem.channel.transpose(1, 0, 2), scale, order="C")
+    parts = channels.view(float)
+    snr = np.einsum("nkm,nkm->nk", parts, parts)
+    return ScaledProblem(
+        channels,
+        snr,
+        problem.weights * (problem.max_rates > 0),
+        problem.min_rates,
+        problem.max_rates,
+        problem.power,
+        RateCurve.of(problem.rate_cap, problem.mcs),
+        min(*channels.shape[1:], problem.max_set_size or problem.users),
+        min(problem.block_size, problem.subcarriers),
+        linear=problem.precoding == "linear",
+        snr_gap=gap,
+        rules=tuple(rules_of(problem)),
+    )

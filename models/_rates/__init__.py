@@ -1,1 +1,0 @@
-"""The rate curve: what a stream carries, and its best response to prices."""

@@ -1,0 +1,195 @@
+"""What candidates cost and are worth, eight at a time.
+
+On each subcarrier, a candidate's first coordinates are its *mix*: how much of each member's channel
+it contains. The others are its *residual*, orthogonal to the members. If it joins, it costs
+1 / |residual|², and member i a further |mix_i|² / |residual|². A member that joined inside the span
+of those before it takes no coordinate, and its cost there stays infinite.
+"""
+
+import math
+
+import numpy as np
+
+from sdmaopt.solvers._backends.pricing.search.stream_values import stream_values
+from sdmaopt.solvers._backends.pricing.search.work import (
+    CEILING,
+    COORDINATES,
+    COST,
+    OWN_VALUE,
+    RANGES,
+    SET_VALUE,
+    USER,
+    Work,
+    section_row,
+    table,
+)
+from sdmaopt.solvers._kernels.jit import kernel
+from sdmaopt.solvers._kernels.lanes import (
+    LANES,
+    Lanes,
+    count_from,
+    first_lane,
+    larger,
+    largest,
+    smaller,
+    spread,
+    where,
+)
+from sdmaopt.solvers._kernels.memory import Grid, load, store
+
+
+@kernel(allocates=False, inline=True)
+def _costs_with(w: Work, d: int, n: int, i: int, j: int) -> Lanes:
+    """What member i would cost on subcarrier n beside each candidate from column j on."""
+    row = section_row(w, n)
+    section = table(w, d) + row
+    own = load(section, COST, j)
+    if i == d:
+        return own
+    before = w.cost[(d * w.subcarriers + n) * w.width + i]
+    at = COORDINATES + 2 * min(w.rank[i * w.subcarriers + n], w.antennas - 1)
+    real, imag = load(section, at, j), load(section, at + 1, j)
+    mix = real * real + imag * imag
+    cost = before + mix * own
+    if w.subcarriers > 1:  # a candidate inside the span hides the members it contains, and no other
+        hidden = mix * load(section, CEILING, j) > before
+        cost = where(own < np.inf, cost, where(hidden, np.inf, before))
+    return where(cost <= table(w, i)[row + CEILING, w.place[i]], cost, np.inf)
+
+
+@kernel(allocates=False, inline=True)
+def _evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
+    here, limits = table(w, d), COORDINATES + 2 * w.antennas
+    most_own = most_value = spread(-np.inf)
+    lowest, highest = spread(0.0), spread(np.inf)
+    for j in range(first, last, LANES):
+        best = total = where(count_from(j) < float(w.size[d]), 0.0, -np.inf)
+        for i in range(d + 1):  # the members, and then the candidates themselves
+            source, column = table(w, i), w.place[i]
+            best, cheapest = spread(-np.inf), spread(np.inf)
+            for t in range(w.ranges):
+                row = RANGES + 2 * t
+                if i == d:
+                    worth, value = load(here, row, j), load(here, row + 1, j)
+                elif w.ranges == 1 or source[row + 1, column] > -np.inf:
+                    worth, value = spread(source[row, column]), spread(source[row + 1, column])
+                else:
+                    continue
+                for n in range(w.subcarriers):
+                    if w.curve.steps and w.section > limits:
+                        row = section_row(w, n) + limits
+                        if i == d:
+                            lowest, highest = load(here, row, j), load(here, row + 1, j)
+                        else:
+                            lowest = spread(source[row, column])
+                            highest = spread(source[row + 1, column])
+                    cost = _costs_with(w, d, n, i, j)
+                    cheapest = smaller(cost, cheapest)
+                    value += stream_values(w.curve, worth, cost, lowest, highest)
+                best = larger(value, best)
+            least = -np.inf if i < w.forced else 0.0
+            total = where((cheapest < np.inf) & (best > least), total + best, -np.inf)
+        own = where(total > -np.inf, best, -np.inf)
+        store(here, OWN_VALUE, j, own)
+        store(here, SET_VALUE, j, total)
+        most_own, most_value = larger(own, most_own), larger(total, most_value)
+    return largest(most_own), largest(most_value)
+
+
+@kernel(allocates=False)
+def evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
+    """Write OWN_VALUE and SET_VALUE in the columns ``first:last``; return the largest of each.
+
+    Both are -inf if the set would be dependent, or hold a free member that adds nothing: every
+    extension of such a set does as well without that member.
+    """
+    if w.ranges == 1 and w.subcarriers == 1 and w.curve.steps == 0:
+        return _evaluate(w, d, first, last)  # in this copy, the compiler drops the inner loops
+    return _evaluate(w, d, first, last)
+
+
+@kernel(allocates=False)
+def join(w: Work, d: int, j: int) -> None:
+    """Make the evaluated candidate j member d."""
+    w.place[d], w.value[d + 1] = j, table(w, d)[SET_VALUE, j]
+    for n in range(w.subcarriers):
+        at = ((d + 1) * w.subcarriers + n) * w.width
+        for i in range(d + 1):
+            w.cost[at + i] = first_lane(_costs_with(w, d, n, i, j))
+
+
+@kernel(allocates=False)
+def project(w: Work, d: int, first: int, last: int) -> None:
+    """Move the columns from ``first`` to ``last`` to depth d + 1, past the newest member."""
+    pivot, end = w.place[d], COORDINATES + 2 * w.antennas
+    w.size[d + 1] = last - first
+    old, new = table(w, d), table(w, d + 1)
+    for j in range(first, last, LANES):
+        store(new, USER, j - first, load(old, USER, j))
+        for row in range(RANGES, RANGES + 2 * w.ranges):
+            store(new, row, j - first, load(old, row, j))
+    for n in range(w.subcarriers):
+        a, b = old + section_row(w, n), new + section_row(w, n)
+        rank, inverse = w.rank[d * w.subcarriers + n], a[COST, pivot]
+        inside = inverse == np.inf
+        w.rank[(d + 1) * w.subcarriers + n] = rank + (not inside)
+        for row in range(0 if inside else end, w.section):
+            for j in range(first, last, LANES):
+                store(b, row, j - first, load(a, row, j))
+        if inside:
+            continue
+
+        # A Householder reflection turns the pivot's residual onto its leading axis, which then
+        # holds the new mix. ``turn`` has the residual's length and the phase of its lead.
+        lead = COORDINATES + 2 * rank
+        turn_real, turn_imag = a[lead, pivot], a[lead + 1, pivot]
+        cosine = math.sqrt((turn_real * turn_real + turn_imag * turn_imag) * inverse)
+        if cosine > 1e-30:
+            turn_real, turn_imag = turn_real / cosine, turn_imag / cosine
+        else:
+            turn_real, turn_imag = 1 / math.sqrt(inverse), 0.0
+        scale = inverse / (1 + cosine)
+        for j in range(first, last, LANES):
+            to = j - first
+            rr = ii = ir = ri = spread(0.0)
+            for row in range(lead, end, 2):
+                real, imag = load(a, row, j), load(a, row + 1, j)
+                rr += real * a[row, pivot]
+                ii += imag * a[row + 1, pivot]
+                ir += imag * a[row, pivot]
+                ri += real * a[row + 1, pivot]
+            dot_real, dot_imag = rr + ii, ir - ri
+
+            real, imag = load(a, lead, j), load(a, lead + 1, j)
+            by_real = (dot_real + real * turn_real + imag * turn_imag) * scale
+            by_imag = (dot_imag + imag * turn_real - real * turn_imag) * scale
+            rr = ii = spread(0.0)
+            for row in range(lead + 2, end, 2):
+                real, imag = _less(a, row, j, pivot, by_real, by_imag)
+                store(b, row, to, real)
+                store(b, row + 1, to, imag)
+                rr += real * real
+                ii += imag * imag
+            cost, ceiling = 1.0 / (rr + ii), load(a, CEILING, j)
+            store(b, COST, to, where(cost <= ceiling, cost, np.inf))
+            store(b, CEILING, to, ceiling)
+
+            by_real, by_imag = dot_real * inverse, dot_imag * inverse
+            store(b, lead, to, by_real)
+            store(b, lead + 1, to, by_imag)
+            for row in range(COORDINATES, lead, 2):
+                real, imag = _less(a, row, j, pivot, by_real, by_imag)
+                store(b, row, to, real)
+                store(b, row + 1, to, imag)
+
+
+@kernel(allocates=False, inline=True)
+def _less(
+    section: Grid, row: int, j: int, pivot: int, by_real: Lanes, by_imag: Lanes
+) -> tuple[Lanes, Lanes]:
+    """A coordinate of the columns from j on, less a complex multiple of the pivot's."""
+    real, imag = section[row, pivot], section[row + 1, pivot]
+    return (
+        load(section, row, j) - by_real * real + by_imag * imag,
+        load(section, row + 1, j) - by_real * imag - by_imag * real,
+    )

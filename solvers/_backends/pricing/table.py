@@ -1,0 +1,46 @@
+"""The pricing problem as the paper solves it: by looking at every set."""
+
+import numpy as np
+
+from sdmaopt.models._beams.zero_forcing import Sets, all_sets, independent
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._backends.pricing import PricingProblem, PricingSolution
+
+MAX_ENTRIES = 2_000_000
+
+
+class Table:
+    def __init__(self, problem: ScaledProblem) -> None:
+        self._problem = problem
+        self._sets = all_sets(problem, MAX_ENTRIES, "the table subproblem solver")
+        self._independent = independent(problem, self._sets)
+
+    def best_sets(self, pricing: PricingProblem, thorough: bool) -> PricingSolution:
+        values = set_values(self._problem, self._sets, self._independent, pricing)
+        chosen = picked(self._problem, self._sets, values.argmax(axis=1))
+        return PricingSolution(chosen, values.max(axis=1), exact=True)
+
+
+def picked(problem: ScaledProblem, table: Sets, picks: Array) -> Sets:
+    """The assignment that gives each block the set of this number."""
+    return table.take((np.arange(problem.subcarriers), np.asarray(picks)[problem.block_of]))
+
+
+def set_values(
+    problem: ScaledProblem, table: Sets, usable: Array, pricing: PricingProblem
+) -> Array:
+    """The value of every set, shape (blocks, sets); -inf for one that is not allowed."""
+    members, price = table.members[0], pricing.power_price
+    levels = None if pricing.levels is None else tuple(pricing.levels[:, :, members])
+    by_range = [
+        problem.by_block(problem.curve.best_response(worth[members], table.cost, price, levels)[1])
+        + bonus[members]
+        for worth, bonus in zip(pricing.worth, pricing.bonus, strict=True)
+    ]
+    values = np.where(members >= 0, np.max(by_range, axis=0), 0.0).sum(axis=-1)
+    if pricing.fixed.any():
+        marks = np.where(members >= 0, pricing.fixed[:, members], 0)
+        forced = np.sum(pricing.fixed > 0, axis=1, keepdims=True)
+        usable = usable & (marks >= 0).all(axis=-1) & (marks.sum(axis=-1) == forced)
+    return np.where(usable, values, -np.inf)

@@ -1,0 +1,150 @@
+"""Branch and price: the dual at the root, then the tree search with the dual at every node."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from sdmaopt.models._beams.zero_forcing import independent, pad, zero_force
+from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
+from sdmaopt.solvers._branch_and_price import branching, split_counts
+from sdmaopt.solvers._branch_and_price.column_pool import ColumnPool
+from sdmaopt.solvers._branch_and_price.node_bound import Solved, solve_node
+from sdmaopt.solvers._branch_and_price.reduced_cost_fixing import fix_by_reduced_cost
+from sdmaopt.solvers._capacity.fallback import before_long_search
+from sdmaopt.solvers._decomposition.column_generation import Step
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.driver import Dual, round_off, solve_dual
+from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.prices import Prices
+from sdmaopt.solvers._decomposition.restriction import Restriction
+from sdmaopt.solvers._runtime.findings import Findings, Scope
+from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._ties import ranks
+from sdmaopt.solvers._tree_search import Explored, Node, TreeSearch
+
+_NODE_ITERATIONS = 40
+_SMALL_TREE, _FEW_BLOCKS = 200, 32
+_ROUNDING_PERIOD = 8  # nodes; a solution with fractional counts seldom rounds well
+_SPARE_COLUMNS = 100  # handed from the root's master to the tree's, besides those in its solution
+
+
+def search(run: Run, found: Findings) -> str:
+    """Close the gap or prove infeasibility, and return the stop reason. Power is built in."""
+    phi = DualFunction(run, found)
+    dual = solve_dual(phi, rounding=True, before_proof=before_long_search)
+    run.log.count(nodes=1)
+    run.roles.solver("power")
+    if found.bound < found.cutoff:
+        return "gap"
+    if reason := run.limit_reached():
+        return reason
+
+    root, pool, prices = _prepare_root(phi, dual)
+    tree = TreeSearch(run, found, Scope.ZERO_FORCING, "tree")
+    return tree.search(prices, partial(_explore, phi, pool, root), partial(_depth_first, phi))
+
+
+def _depth_first(phi: DualFunction) -> bool:
+    """Whether the tree is still small, and has an incumbent.
+
+    Such a tree ends soonest depth first, with early branching. One that grows, or that may be cut
+    short, needs good bounds and takes the best first.
+    """
+    run = phi.run
+    small = min(_SMALL_TREE, (run.config.node_limit or math.inf) / 4)
+    return phi.found.cutoff > 0 and run.log.nodes < small and run.problem.blocks <= _FEW_BLOCKS
+
+
+def _prepare_root(phi: DualFunction, dual: Dual) -> tuple[Restriction, ColumnPool, Prices]:
+    """The root's restriction, the tree's master, and prices to start from."""
+    problem, best = phi.run.problem, dual.best
+    columns, weights = Columns.of(problem, best), np.ones(problem.blocks)
+    if dual.master:
+        columns, weights = dual.master.solution()
+    root = branching.presolve(problem)
+
+    counts = branching.memberships(problem, columns, weights).sum(axis=0)
+    away = branching.fractions(problem, root.ranges, counts)
+    if np.count_nonzero(away) >= split_counts.MANY and branching.restrict(problem, root, ()):
+        start = Solved(best.bound, best, columns, weights)
+        root, pool, node = split_counts.split(phi, root, start, counts, away)
+        if isinstance(node, Solved):
+            split_counts.dive(phi, pool, root, node)
+            return root, pool, node.best.prices
+        return root, pool, best.prices.for_ranges(root.ranges)
+
+    pool = ColumnPool(phi.run, root.ranges, best)
+    used = weights > 1e-9
+    reduced_cost, size = columns.reduced_costs(problem, best.prices)
+    newest_first = -np.arange(len(used))
+    order = np.lexsort((newest_first, ranks(np.where(used, -size, reduced_cost), size)))
+    pool.add(columns.take(order[: used.sum() + _SPARE_COLUMNS]))
+    return root, pool, best.prices
+
+
+def _explore(phi: DualFunction, pool: ColumnPool, root: Restriction, node: Node) -> Explored:
+    """Bound a node by column generation, and branch unless that prunes it."""
+    problem, bound = phi.run.problem, node.bound
+    phi.run.log.count(nodes=bool(node.decisions))
+    if not (restriction := branching.restrict(problem, root, node.decisions)):
+        return Explored(-np.inf)
+
+    if restriction.fixed.all():
+        bound = min(bound, _leaf(phi, restriction))
+        if bound < phi.found.cutoff or bound == 0 or not problem.curve.stepped:
+            return Explored(bound)
+
+    enough = partial(_should_branch, phi)
+    solved = solve_node(phi, pool, restriction, node.start, _NODE_ITERATIONS, enough)
+    if not isinstance(solved, Solved):
+        return Explored(min(bound, solved))
+    return _branch(phi, root, restriction, node._replace(bound=min(bound, solved.bound)), solved)
+
+
+def _branch(
+    phi: DualFunction, root: Restriction, restriction: Restriction, node: Node, solved: Solved
+) -> Explored:
+    """Round a node's solution, fix what reduced costs allow, and make its children."""
+    problem, found, prices = phi.run.problem, phi.found, solved.best.prices
+    split = partial(branching.split, problem, solved.columns, solved.weights, prices)
+    branches = split(restriction)
+    on_count = bool(branches) and isinstance(branches[0][0], branching.Count)
+
+    if not on_count or found.objective is None or phi.run.log.nodes % _ROUNDING_PERIOD == 0:
+        round_off(phi, solved.columns, solved.weights, prices)
+    if node.bound < found.cutoff or not branches:
+        return Explored(node.bound)
+
+    decisions, excluded = node.decisions, -np.inf
+    if not on_count:
+        fixings, excluded = fix_by_reduced_cost(phi, restriction, solved.best)
+        decisions += fixings
+        if fixings and (narrower := branching.restrict(problem, root, decisions)):
+            branches = [()] if narrower.fixed.all() else split(narrower)
+
+    # A branch on a count excludes no column, so the parent's evaluation still holds.
+    start = solved.best if on_count and len(root.ranges.table) == 1 else prices
+    return Explored(excluded, tuple(Node(node.bound, decisions + new, start) for new in branches))
+
+
+def _should_branch(phi: DualFunction, step: Step) -> bool:
+    """Whether more columns could neither lower a node's bound much, nor prune the node."""
+    if step.floor > phi.found.cutoff and _depth_first(phi):
+        return True
+    value = step.best.value
+    slack = max(phi.run.gap / 10 * value, min(0.2 * (step.floor - phi.found.cutoff), 1e-3 * value))
+    return value - step.floor <= slack
+
+
+def _leaf(phi: DualFunction, restriction: Restriction) -> float:
+    """A bound on a node whose sets are all decided. Only a large knapsack leaves it inexact."""
+    problem = phi.run.problem
+    members = pad(problem, map(np.flatnonzero, restriction.fixed[problem.block_of] > 0))
+    sets = zero_force(problem, members)[1]
+    if not independent(problem, sets).all():
+        return -np.inf
+    shares, merit, _, bound = best_power(problem, sets, must_stop=phi.run.clock.must_stop)
+    if merit >= 0:
+        phi.found.offer(Allocation(sets, shares, merit))
+    return bound if bound >= 0 else -np.inf

@@ -1,0 +1,1 @@
+"""The capacity, which bounds any transmit scheme, and the dual of the uplink that it rests on."""

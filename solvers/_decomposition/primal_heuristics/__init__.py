@@ -1,0 +1,1 @@
+"""Primal heuristics: from the master's fractional solution to a good assignment."""

@@ -1,0 +1,67 @@
+"""Improving an assignment by ejection chains: exchanges that keep most users' counts.
+
+Users with a demand or a queue are the nodes of a graph, and node 0 stands for all the others and
+for empty positions. An edge hands a user's position in one set to another user, and is worth the
+change in the Lagrangian at the users' present levels. Along a cycle everyone joins one set and
+leaves one, so that estimate is close. Edges at node 0 also count the change in a user's level.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sdmaopt.models._beams.zero_forcing import Sets, zero_force
+from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._backends.power.water_filling import water_fill
+from sdmaopt.solvers._decomposition.primal_heuristics.sweep import sweep
+from sdmaopt.solvers._kernels.threads import watched
+from sdmaopt.solvers._ties import improves
+
+_SWEEPS, _IDLE_SWEEPS = 200, 3
+_MOST_NODES = 2000
+_LONG, _MOST_WORK = 1e5, 3e8  # channel entries times the squared set size
+
+
+def improve(
+    problem: ScaledProblem, sets: Sets, power_price: float, must_stop: Callable[[], bool]
+) -> Sets:
+    """A better assignment, or this one. A table of rates is taken as a smooth curve."""
+    size = problem.channels.size * problem.width**2
+    if size > _MOST_WORK or len(problem.priced) > _MOST_NODES:
+        return sets
+    loss, ceiling = problem.curve.smooth
+    node = np.zeros(problem.users + 1, int)
+    node[problem.priced] = 1 + np.arange(len(problem.priced))
+    users = problem.weights, problem.min_rates, problem.max_rates
+    limits = problem.min_rates * LN2, problem.max_rates * LN2
+
+    def judge(sets: Sets) -> tuple[float, float]:
+        _, merit, level = water_fill(sets._replace(cost=sets.cost * loss), *users, ceiling)
+        return merit, level
+
+    best, (most, level) = sets, judge(sets)
+    members, merit, idle = sets.members[:: problem.block_size].copy(), most, 0
+    usual = 1 / (power_price * LN2)
+    for _ in range(_SWEEPS):
+        if must_stop():
+            break
+        if merit < 0:  # the demands need too much power, so let power count for more each time
+            usual /= 2
+        elif level < math.inf:
+            usual = math.sqrt(usual * level)
+        data = problem.channels, problem.snr, problem.block_size, loss, ceiling, node
+        own = problem.weights * usual
+        made = watched(sweep, *data, own, *limits, members, must_stop=must_stop, long=size > _LONG)
+        if not made and merit >= 0:
+            break
+        members = np.take_along_axis(members, np.argsort(members % len(node), axis=1), axis=1)
+        sets = zero_force(problem, members[problem.block_of])[1]
+        merit, level = judge(sets)
+        idle = 0 if improves(merit, most) else idle + 1
+        if not idle:
+            best, most = sets, merit
+        elif idle == _IDLE_SWEEPS:
+            break
+    return best

@@ -1,0 +1,169 @@
+"""One position in a set changing hands, compiled: its estimated gain, and its true gain.
+
+A move is one number: (block · width + position) · (K + 1) + user + 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.solvers._decomposition.primal_heuristics.exchange_costs import (
+    Basis,
+    costs_with,
+    vacate,
+)
+from sdmaopt.solvers._decomposition.primal_heuristics.user_gain import stream_gain, user_gain
+from sdmaopt.solvers._kernels.jit import kernel
+
+
+class State(NamedTuple):
+    channels: Array
+    snr: Array
+    size: int  # of a block
+    loss: float
+    cap: float
+    ceiling: float
+    node: Array  # by user, and 0 for the user -1
+    own: Array  # each user's level when neither its demand nor its queue binds
+    demand: Array
+    queue: Array
+    members: Array  # (blocks, width)
+    cost: Array  # (N, width)
+    level: Array  # by user
+    gain: Array  # by user with a node
+    streams: Array  # room for one user's streams
+    basis: Basis
+    trial: Array  # (block size, width): the costs after a move
+
+
+@kernel(allocates=False)
+def block_length(s: State, block: int) -> int:
+    return min(s.size, len(s.cost) - block * s.size)
+
+
+@kernel(allocates=False)
+def _list(s: State, count: int, costs: Array, first: int, length: int, position: int) -> int:
+    """Add one position's streams to those in ``streams``."""
+    for n in range(first, first + length):
+        if costs[n, position] < np.inf:
+            s.streams[0, count], s.streams[1, count] = (
+                costs[n, position],
+                math.log(costs[n, position]),
+            )
+            count += 1
+    return count
+
+
+@kernel(allocates=False)
+def gain_of(s: State, user: int, without: int, extra: int) -> tuple[float, float]:
+    """A user's gain and level without one block, or there in the trial's position ``extra``."""
+    count = zero = user - user
+    for block in range(len(s.members)):
+        for position in range(s.members.shape[1]):
+            if s.members[block, position] == user and block != without:
+                count = _list(s, count, s.cost, block * s.size, block_length(s, block), position)
+    if extra >= 0:
+        count = _list(s, count, s.trial, zero, block_length(s, without), extra)
+    return user_gain(s.streams, count, s.own[user], s.demand[user], s.queue[user], s.cap, s.ceiling)
+
+
+@kernel(allocates=False)
+def member_gain(s: State, user: int, costs: Array, first: int, length: int, position: int) -> float:
+    total = 0.0
+    if user >= 0:
+        for n in range(first, first + length):
+            total += stream_gain(s.level[user], costs[n, position], s.cap, s.ceiling)
+    return total
+
+
+@kernel(allocates=False)
+def vacate_position(s: State, block: int, position: int) -> None:
+    vacate(
+        s.channels,
+        s.snr,
+        block * s.size,
+        block_length(s, block),
+        s.members[block],
+        position,
+        s.basis,
+    )
+
+
+@kernel(allocates=False)
+def try_user(s: State, block: int, position: int, user: int) -> None:
+    """Put in ``trial`` the costs with this user in the vacated position."""
+    first, length = block * s.size, block_length(s, block)
+    costs_with(s.channels, s.snr, first, length, position, user, s.basis, s.loss, s.trial)
+
+
+@kernel(allocates=False)
+def make_move(s: State, block: int, position: int, user: int) -> float:
+    """Make a move, and return what it gains."""
+    first, length, members = block * s.size, block_length(s, block), s.members[block]
+    zero, change, leaving = position - position, 0.0, members[position]
+    vacate_position(s, block, position)
+    try_user(s, block, position, user)
+    for i, k in enumerate(members):
+        after = user if i == position else k
+        if not s.node[k]:
+            change -= member_gain(s, k, s.cost, first, length, i)
+        if not s.node[after]:
+            change += member_gain(s, after, s.trial, zero, length, i)
+        for n in range(length):
+            s.cost[first + n, i] = s.trial[n, i]
+    members[position] = user
+    for i in range(len(members) + 1):
+        k = members[i] if i < len(members) else leaving
+        if s.node[k]:
+            gain, s.level[k] = gain_of(s, k, zero - 1, zero - 1)
+            change, s.gain[k] = change + gain - s.gain[k], gain
+    return change
+
+
+@kernel(allocates=False)
+def _note(worth: Array, moves: Array, row: int, column: int, value: float, move: int) -> None:
+    if value > worth[row, column] + 1e-9 * abs(value):
+        worth[row, column], moves[row, column] = value, move
+
+
+@kernel(allocates=False)
+def price_moves(s: State, block: int, position: int, worth: Array, moves: Array) -> None:
+    """Enter each move into this position as an edge, if it is the best one for that edge so far.
+
+    The last rows of ``worth`` and ``moves`` hold each block's best move that stands alone.
+    """
+    first, length, members = block * s.size, block_length(s, block), s.members[block]
+    zero, users, leaving, before = position - position, len(s.own), members[position], 0.0
+    for i, k in enumerate(members):
+        before += member_gain(s, k, s.cost, first, length, i)
+    loses = 0.0  # beyond what the position is worth at the present level
+    if s.node[leaving]:
+        loses = gain_of(s, leaving, block, zero - 1)[0] - s.gain[leaving]
+        loses += member_gain(s, leaving, s.cost, first, length, position)
+    vacate_position(s, block, position)
+    source, alone = s.node[leaving], worth.shape[1] + block
+    for user in range(-1, users):
+        taken = user == leaving
+        for k in members:
+            taken |= user >= 0 and k == user
+        if taken:
+            continue
+        try_user(s, block, position, user)
+        value = -before
+        for i, k in enumerate(members):
+            value += member_gain(s, user if i == position else k, s.trial, zero, length, i)
+        target, move = s.node[user], (block * len(members) + position) * (users + 1) + user + 1
+        gains = 0.0
+        if target:
+            _note(worth, moves, zero, target, value + loses, move)
+            if source:
+                _note(worth, moves, source, target, value, move)
+            if value + loses <= worth[alone, 0] and (not source or value <= worth[source, 0]):
+                continue
+            gains = gain_of(s, user, block, position)[0] - s.gain[user]
+            gains -= member_gain(s, user, s.trial, zero, length, position)
+        if source:
+            _note(worth, moves, source, zero, value + gains, move)
+        _note(worth, moves, alone, zero, value + gains + loses, move)

@@ -1,1 +1,0 @@
-"""From the dual's mixture of sets to a good assignment."""

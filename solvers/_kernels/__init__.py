@@ -1,0 +1,1 @@
+"""Compiling and running numerical kernels: numba, its cache, vector instructions and threads."""

@@ -1,0 +1,1 @@
+"""Local searches over uplink powers. They find columns and allocations, and prove nothing."""
