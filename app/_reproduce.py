@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from sdmaopt._files import tables
 from sdmaopt._files.disk import PathLike
 from sdmaopt._studies import Outcome, complete, load_study
-from sdmaopt.experiments import _paper
-from sdmaopt.experiments._store import FILE_NAME, OtherSettings
-from sdmaopt.experiments._study import Row, Study
+from sdmaopt.experiments._studies.store import FILE_NAME, OtherSettings
+from sdmaopt.experiments._studies.study import Row, Study
 from sdmaopt.experiments._tables import failures
+from sdmaopt.experiments.paper import _catalogue
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._result.text import labelled
@@ -86,14 +86,14 @@ def reproductions(
     """One for each study, as it ends. ``watch`` opens a progress display for a title."""
     Config(**settings)
     for names, kept in _groups(name, out):
-        source = _paper.EXPERIMENTS[names[0]].study
+        source = _catalogue.EXPERIMENTS[names[0]].study
         resuming = kept and not settings and (kept / FILE_NAME).exists()
-        earlier = _paper.earlier_study_file(source) if resuming else None
+        earlier = _catalogue.earlier_study_file(source) if resuming else None
         plans = [
-            _paper.configured(
-                _paper.adapt(source, load_study(file), draws, seed, as_stated), settings
+            _catalogue.configured(
+                _catalogue.adapt(source, load_study(file), draws, seed, as_stated), settings
             )
-            for file in filter(None, [_paper.study_file(source), earlier])
+            for file in filter(None, [_catalogue.study_file(source), earlier])
         ]
         with nullcontext(kept) if kept else tempfile.TemporaryDirectory() as place:
             with watch(names[0]) as progress:
@@ -125,7 +125,7 @@ def _first_accepted(plans: list[Study], run: Callable[[Study], Outcome]) -> tupl
 
 def _groups(name: str, out: PathLike | None) -> list[tuple[list[str], Path | None]]:
     """The experiments that share a study, each group with its folder if that is to be kept."""
-    experiments = _paper.EXPERIMENTS
+    experiments = _catalogue.EXPERIMENTS
     if name == "all":
         groups: dict[str, list[str]] = {}
         for key, each in experiments.items():
@@ -134,7 +134,7 @@ def _groups(name: str, out: PathLike | None) -> list[tuple[list[str], Path | Non
     if name not in experiments:
         known = [*experiments, "all"]
         raise InputError(f"unknown experiment {name!r}; {suggest(str(name), known)}")
-    unsaved = out is None and name in _paper.TABLES
+    unsaved = out is None and name in _catalogue.TABLES
     return [([name], None if unsaved else Path(out or RESULTS / name))]
 
 
@@ -143,11 +143,11 @@ def _present(
 ) -> tuple[list[Path], list[str]]:
     """Write each experiment's table or figure. Returns the files, and the lines for a reader."""
     rows, first_draw, solvers, doubts = outcome
-    notes = _paper.power_note(_paper.EXPERIMENTS[names[0]].study, plan)
+    notes = _catalogue.power_note(_catalogue.EXPERIMENTS[names[0]].study, plan)
     files, lines = [], []
     for name in names:
-        if name in _paper.TABLES:
-            table = _paper.comparison(name, plan, rows, solvers)
+        if name in _catalogue.TABLES:
+            table = _catalogue.comparison(name, plan, rows, solvers)
             files.append(folder / f"{name}.csv")
             tables.write_csv(
                 files[-1], (dict(zip(table.header, r, strict=True)) for r in table.rows)
@@ -161,7 +161,7 @@ def _present(
         paper.draw(name, paper.Data(plan, rows, first_draw), bool(notes), pictures)
         files += pictures
         lines.append(labelled("Drew", f"{pictures[0]} and .pdf"))
-    if names[0] not in _paper.TABLES:
+    if names[0] not in _catalogue.TABLES:
         lines += [labelled("Note", note) for note in notes + failures(rows)]
     return files, lines + [labelled("Note", doubt) for doubt in doubts]
 

@@ -5,17 +5,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sdmaopt._files.channels import Request, Source
 from sdmaopt._files.disk import PathLike, reading
+from sdmaopt._files.formats.text import read_toml
+from sdmaopt._files.layouts.channels import Request, Source
 from sdmaopt._files.problems import read_samples
 from sdmaopt._files.rate_tables import assumptions, resolve_table
 from sdmaopt._files.settings import resolve_method
 from sdmaopt._files.tables import write_csv
-from sdmaopt._files.text import read_toml
 from sdmaopt._files.values import parse_power
-from sdmaopt.experiments._store import open_store
-from sdmaopt.experiments._study import Study
-from sdmaopt.experiments._summary import draw_rows, solvers_used, summarise
+from sdmaopt.experiments._studies.store import open_store
+from sdmaopt.experiments._studies.study import Study
+from sdmaopt.experiments._studies.summary import draw_rows, solvers_used, summarise
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
@@ -111,13 +111,13 @@ def complete(
     samples: Array | None = None,
 ) -> Outcome:
     """Run what is left of a study and write its tables. ``samples`` are its file's channels."""
-    from sdmaopt.experiments import _engine
+    from sdmaopt.experiments._studies import engine
 
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError("workers must be at least 1, and does not go with a scheduler")
-    _engine.check(study, samples, solvers_are_here=scheduler is None)
-    with open_store(folder, _engine.identity(study, samples), study.draws) as store:
-        doubts = _engine.run(study, samples, store, workers, scheduler, progress)
+    engine.check(study, samples, solvers_are_here=scheduler is None)
+    with open_store(folder, engine.identity(study, samples), study.draws) as store:
+        doubts = engine.run(study, samples, store, workers, scheduler, progress)
         summary = summarise(study, store)
         write_csv(folder / "draws.csv", draw_rows(study, store))
         write_csv(folder / "summary.csv", summary)

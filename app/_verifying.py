@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, overload
 
-from sdmaopt.experiments._sample_report import SampleReport
+from sdmaopt.experiments._samples.report import SampleReport
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._config import Config, configure
@@ -59,7 +59,7 @@ def verify(
     """
     config = configure(config, **settings)
     if isinstance(problem, Sequence) and not isinstance(problem, str):
-        from sdmaopt.experiments._samples import grade_samples
+        from sdmaopt.experiments._samples.grading import grade_samples
 
         report = grade_samples(problem, allocation, config, workers, progress)
         if report._interrupted:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from sdmaopt.experiments._study import Row, Study
+from sdmaopt.experiments._studies.study import Row, Study
 
 
 class Table(NamedTuple):

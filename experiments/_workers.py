@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 import loky
 
-from sdmaopt.experiments._draw import run_task
+from sdmaopt.experiments._studies.draw import run_task
 from sdmaopt.models._errors import InputError
 
 Task = TypeVar("Task")

@@ -35,7 +35,9 @@ def compare(
     One that fails has the status ``error`` and a ``message``. Ctrl-C ends the list early.
     """
     check_problem(problem)
-    importlib.import_module("sdmaopt.models._jit")  # its refusal is for the whole comparison
+    importlib.import_module(
+        "sdmaopt.solvers._kernels.jit"
+    )  # its refusal is for the whole comparison
     configs = [
         configure(entry, **settings)
         if isinstance(entry, Config)

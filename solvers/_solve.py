@@ -10,12 +10,12 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import DEAD_SNR, count_sets, scientific
 from sdmaopt.models._errors import InputError, SolverError
-from sdmaopt.models._interrupts import CompilingAbandoned, holding
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.rules import missing_gap
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._backends import forks  # noqa: F401 (its hooks must precede the imports below)
 from sdmaopt.solvers._config import Config, configure
+from sdmaopt.solvers._interrupts import CompilingAbandoned, holding
 from sdmaopt.solvers._result import Result
 
 MAX_ASSIGNMENTS = 100_000
@@ -67,8 +67,8 @@ def solve(
     # These load the compiled kernels, so they wait for first use and stay off the clock.
     with holding():
         from sdmaopt.solvers._backends.roles import Roles
+        from sdmaopt.solvers._capacity.fallback import after_time_limit
         from sdmaopt.solvers._grading.verdict import conclude
-        from sdmaopt.solvers._linear.fallback import after_time_limit
         from sdmaopt.solvers._runtime.clock import Clock
         from sdmaopt.solvers._runtime.findings import Outcome, Scope
         from sdmaopt.solvers._runtime.log import Log

@@ -13,7 +13,7 @@ from typing import NoReturn
 import click
 
 from sdmaopt._cli import experiments, models, solving
-from sdmaopt._files.unclear import ListedReadings, UnclearFile
+from sdmaopt._files.layouts.unclear import ListedReadings, UnclearFile
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.solvers._result.text import printable
 

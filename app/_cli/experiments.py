@@ -10,12 +10,12 @@ from sdmaopt._cli.summaries import reading_summary
 from sdmaopt._cli.terminal import aside, say, show, study_progress
 from sdmaopt._files import tables
 from sdmaopt._files.disk import check_destination, write_text
+from sdmaopt._files.layouts.unclear import ListedReadings
 from sdmaopt._files.problems import load_problem
-from sdmaopt._files.unclear import ListedReadings
 from sdmaopt._reproduce import RESULTS, reproductions
 from sdmaopt._studies import complete, load_study, samples_of
-from sdmaopt.experiments import _paper
 from sdmaopt.experiments._tables import Table, overview
+from sdmaopt.experiments.paper import _catalogue
 from sdmaopt.models._errors import InputError
 
 _BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas", "demands", "rules", "linear")
@@ -32,7 +32,7 @@ _BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas", "demands"
 def reproduce(name: str | None, out: str | None, **flags: Any) -> None:
     """List the paper's experiments, or run one or all of them."""
     if name is None:
-        rows = [[key, each.about] for key, each in _paper.EXPERIMENTS.items()]
+        rows = [[key, each.about] for key, each in _catalogue.EXPERIMENTS.items()]
         show(Table("", ["name", "experiment"], [*rows, ["all", "every one"]], []), text_columns=2)
         return
     own = {key: flags.pop(key) for key in ("draws", "seed", "as_stated", "workers", "scheduler")}
@@ -77,8 +77,8 @@ def benchmark(
     only: tuple[str, ...], cell: str | None, against: str | None, out: str | None
 ) -> None:
     """Measure speed and memory against the project's targets."""
-    from sdmaopt.experiments import _benchmarks, _demand_benchmarks, _linear_benchmarks
-    from sdmaopt.experiments._other_installation import Installation
+    from sdmaopt.experiments._benchmarks import demands, linear, speed
+    from sdmaopt.experiments._benchmarks.other_installation import Installation
 
     saved = None if out is None else check_destination(out, (".md",))
     try:
@@ -89,16 +89,16 @@ def benchmark(
         ) from None
     other = None if against is None else Installation(against)
     groups = (
-        _benchmarks.first_call(other),
-        _benchmarks.paper_size(other),
-        _benchmarks.against_scip(other),
-        _benchmarks.whole_cell(given, other),
-        _benchmarks.many_antennas(other),
-        _demand_benchmarks.many_demands(given, other),
-        _demand_benchmarks.rules(given, other),
-        _linear_benchmarks.linear_precoding(given, other),
+        speed.first_call(other),
+        speed.paper_size(other),
+        speed.against_scip(other),
+        speed.whole_cell(given, other),
+        speed.many_antennas(other),
+        demands.many_demands(given, other),
+        demands.rules(given, other),
+        linear.linear_precoding(given, other),
     )
-    table = Table("Benchmarks", _benchmarks.HEADER, [], [])
+    table = Table("Benchmarks", speed.HEADER, [], [])
     for name, rows in zip(_BENCHMARKS, groups, strict=True):
         if name in only or not only:
             click.echo(f"timing {name}", err=True)

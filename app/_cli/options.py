@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 
 import click
 
-from sdmaopt._files.axes import arrange
-from sdmaopt._files.channels import Request, Source, keep
+from sdmaopt._files.layouts.axes import arrange
+from sdmaopt._files.layouts.channels import Request, Source, keep
+from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading
 from sdmaopt._files.problems import make_problem, read_channel
-from sdmaopt._files.rate_columns import ROLES
 from sdmaopt._files.rate_tables import resolve_table
+from sdmaopt._files.rate_tables.columns import ROLES
 from sdmaopt._files.settings import load_config
-from sdmaopt._files.unclear import CHANNEL_AXES, Reading
 from sdmaopt._files.values import parse_number
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from sdmaopt._cli.terminal import say, show
-from sdmaopt._files.channels import Source
+from sdmaopt._files.layouts.channels import Source
 from sdmaopt._files.rate_tables import Account
 from sdmaopt._user_rows import user_rows
 from sdmaopt.experiments._tables import Table, cell

@@ -8,12 +8,12 @@ from sdmaopt._cli import summaries, terminal
 from sdmaopt._cli.options import Flags, config_from, keywords_from, problem_from
 from sdmaopt._files import results, tables
 from sdmaopt._files.allocations import Loaded, load_allocation
-from sdmaopt._files.channels import Request, Source
+from sdmaopt._files.allocations.matching import Target
 from sdmaopt._files.disk import check_destination
-from sdmaopt._files.matching import Target
+from sdmaopt._files.layouts.channels import Request, Source
 from sdmaopt._files.problems import read_channel
 from sdmaopt._files.samples import Samples
-from sdmaopt.experiments._sample_report import SampleReport
+from sdmaopt.experiments._samples.report import SampleReport
 from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
@@ -46,7 +46,7 @@ def one_allocation(file: str | None, path: str, flags: Flags, as_json: bool) -> 
 
 def every_sample(file: str, path: str, flags: Flags, as_json: bool) -> bool:
     """Grade each sample, and return whether all are feasible. Ctrl-C keeps the finished ones."""
-    from sdmaopt.experiments._samples import grade_samples
+    from sdmaopt.experiments._samples.grading import grade_samples
 
     out = flags["out"]
     if out is not None:

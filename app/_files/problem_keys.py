@@ -5,10 +5,10 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from sdmaopt._files.plain_values import plain_value
-from sdmaopt._files.variables import Contents
+from sdmaopt._files.formats.plain_values import plain_value
+from sdmaopt._files.formats.variables import Contents
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._rules import NUMBER_RULES
+from sdmaopt.models._problem.rules import NUMBER_RULES
 
 PER_USER = ("min_rates", "weights", "max_rates")
 KEYS = ("power", "noise", *PER_USER, *NUMBER_RULES, "mcs", "precoding", "mcs_columns")

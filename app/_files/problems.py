@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdmaopt._files import arrays
-from sdmaopt._files.channels import Request, Source, take_channel
 from sdmaopt._files.disk import PathLike, reading
-from sdmaopt._files.json_arrays import json_contents
+from sdmaopt._files.formats.json_arrays import json_contents
+from sdmaopt._files.formats.text import check_decoded, read_json, with_normal_keys
+from sdmaopt._files.formats.variables import Contents
+from sdmaopt._files.layouts import arrays
+from sdmaopt._files.layouts.channels import Request, Source, take_channel
+from sdmaopt._files.layouts.unclear import UnclearFile, offering_keywords
 from sdmaopt._files.problem_keys import KEYS, PER_USER, note_unread, stored_keys
 from sdmaopt._files.rate_tables import assumptions, resolve_table
-from sdmaopt._files.text import check_decoded, read_json, with_normal_keys
-from sdmaopt._files.unclear import UnclearFile, offering_keywords
 from sdmaopt._files.values import parse_number, parse_numbers, parse_power
-from sdmaopt._files.variables import Contents
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem, numeric_array
 from sdmaopt.models._problem.rules import NUMBER_RULES

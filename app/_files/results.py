@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sdmaopt._files import arrays
 from sdmaopt._files.disk import (
     PathLike,
     check_destination,
@@ -13,8 +12,9 @@ from sdmaopt._files.disk import (
     write_text,
     writing,
 )
-from sdmaopt._files.text import read_json
-from sdmaopt._files.variables import Contents
+from sdmaopt._files.formats.text import read_json
+from sdmaopt._files.formats.variables import Contents
+from sdmaopt._files.layouts import arrays
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._result import Result, plain, result_from_dict
 

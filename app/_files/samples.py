@@ -6,8 +6,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from sdmaopt._files.channels import Request
 from sdmaopt._files.disk import PathLike, check_shape
+from sdmaopt._files.layouts.channels import Request
 from sdmaopt._files.problems import load_problem, make_problem, read_parts
 from sdmaopt.models._problem import Array, Problem
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sdmaopt._files.disk import PathLike, reading
-from sdmaopt._files.text import read_toml
+from sdmaopt._files.formats.text import read_toml
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._config import Config
 

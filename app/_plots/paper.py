@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from sdmaopt._plots.study import column, means
 from sdmaopt._plots.style import COLOURS, picture
-from sdmaopt.experiments._paper import AXIS_NAMES, STATED_POWER
-from sdmaopt.experiments._study import Row, Study
+from sdmaopt.experiments._studies.study import Row, Study
+from sdmaopt.experiments.paper._catalogue import AXIS_NAMES, STATED_POWER
 from sdmaopt.solvers._config import Config
 
 _RATE = "Total rate (bps/Hz)"

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sdmaopt._plots.style import line_styles, literal, picture
-from sdmaopt.experiments._paper import AXIS_NAMES
-from sdmaopt.experiments._study import Row, Study
+from sdmaopt.experiments._studies.study import Row, Study
+from sdmaopt.experiments.paper._catalogue import AXIS_NAMES
 
 
 def draw(study: Study, summary: list[Row], files: list[Path]) -> None:

@@ -10,10 +10,10 @@ import cvxpy as cp
 import numpy as np
 
 from sdmaopt.models._errors import SolverError
-from sdmaopt.models._interrupts import interrupted, pass_on_interrupt
 from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
 from sdmaopt.solvers._backends.installed import PACKAGES, absent_or_broken
 from sdmaopt.solvers._backends.refusal import Refusal
+from sdmaopt.solvers._interrupts import interrupted, pass_on_interrupt
 
 _HINTS = {
     "ecos": "pip install ecos (GPLv3; wheels only for x86-64, up to Python 3.12)",

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
-from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._result import Result
 
 NO_USER = -1

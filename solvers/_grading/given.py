@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import served
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
-from sdmaopt.models._streams import served
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._grading.allocation_forms import Lists, are_zeros_and_ones
 from sdmaopt.solvers._grading.feasibility import Violation, measure
 from sdmaopt.solvers._grading.given_beams import better_convention, within_budget

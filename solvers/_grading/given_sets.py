@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models import _zero_forcing
+from sdmaopt.models._beams import zero_forcing
 from sdmaopt.models._problem import Array
-from sdmaopt.models._scaled import ScaledProblem
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._grading.allocation_forms import Lists
 from sdmaopt.solvers._grading.feasibility import Violation, oversized, place
 
@@ -24,9 +24,9 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
     """Null every listed user, and share the budget so as to earn the most."""
     from sdmaopt.solvers._backends.power.water_filling import best_power
 
-    members, faults = _one_set_per_block(problem, _zero_forcing.pad(problem, lists))
-    sets = _zero_forcing.zero_force(problem, members)[1]
-    for block in np.flatnonzero(~_zero_forcing.independent(problem, sets)):
+    members, faults = _one_set_per_block(problem, zero_forcing.pad(problem, lists))
+    sets = zero_forcing.zero_force(problem, members)[1]
+    for block in np.flatnonzero(~zero_forcing.independent(problem, sets)):
         faults.append(_unusable(problem, int(block), members[problem.block_starts[block]]))
         sets.cost[problem.block_of == block] = np.inf
     shares, merit, _, bound = best_power(problem, sets)
@@ -36,7 +36,7 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
         unmet = f"no power {'meets' if bound < 0 else 'was found that meets'} the demands"
     elif bound > merit * (1 + 1e-6):
         doubt = f"within {100 * (1 - merit / bound):.2g} % of the best"
-    return Powered(_zero_forcing.beamformers(problem, members, shares), faults, unmet, doubt)
+    return Powered(zero_forcing.beamformers(problem, members, shares), faults, unmet, doubt)
 
 
 def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, list[Violation]]:
@@ -44,7 +44,7 @@ def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, l
     listed = np.zeros((problem.subcarriers, problem.users + 1), bool)
     np.put_along_axis(listed, members, True, axis=1)
     # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
-    audible = problem.snr > _zero_forcing.DEAD_SNR
+    audible = problem.snr > zero_forcing.DEAD_SNR
     joined = problem.by_block(listed[:, :-1] & audible)[problem.block_of] > 0
     absent = problem.by_block(joined & audible & ~listed[:, :-1]).sum(axis=1)
     faults = [
@@ -52,7 +52,7 @@ def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, l
         for block, count in enumerate(absent)
         if count
     ]
-    return _zero_forcing.pad(problem, map(np.flatnonzero, joined)), faults
+    return zero_forcing.pad(problem, map(np.flatnonzero, joined)), faults
 
 
 def _unusable(problem: ScaledProblem, block: int, members: Array) -> Violation:
@@ -61,7 +61,7 @@ def _unusable(problem: ScaledProblem, block: int, members: Array) -> Violation:
         fault = oversized(problem, block, len(users))
         return fault._replace(message=fault.message + unused)
     n = problem.block_starts[block]
-    length = np.sqrt(np.maximum(problem.snr[n, users, None], _zero_forcing.DEAD_SNR))
+    length = np.sqrt(np.maximum(problem.snr[n, users, None], zero_forcing.DEAD_SNR))
     rank = np.linalg.matrix_rank(problem.channels[n, users] / length)
     why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
     message = f"{place(problem, block)}: users {users.tolist()} {why}{unused}"

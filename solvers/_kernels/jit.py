@@ -12,8 +12,8 @@ from functools import cache
 from typing import Any
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._interrupts import holding, obey
-from sdmaopt.models._jit_cache import KernelCache
+from sdmaopt.solvers._interrupts import holding, obey
+from sdmaopt.solvers._kernels.cache import KernelCache
 
 with holding():  # numba cannot be imported again after half an import
     import numba

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from sdmaopt.models._interrupts import catching
+from sdmaopt.solvers._interrupts import catching
 
 
 class Clock:

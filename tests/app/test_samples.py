@@ -14,7 +14,8 @@ from truth import achieved_rates, optimum
 
 import sdmaopt
 from sdmaopt import InputError, Problem
-from sdmaopt.experiments import _samples, _workers
+from sdmaopt.experiments import _workers
+from sdmaopt.experiments._samples import grading
 
 H = np.stack([sdmaopt.rayleigh(3, 4, 2, seed) for seed in range(5)])
 AXES = "sample,user,subcarrier,antenna"
@@ -135,8 +136,8 @@ def test_ctrl_c_keeps_the_finished_rows(cli, monkeypatch, report):
             signal.raise_signal(signal.SIGINT)
         return grade(task)
 
-    grade = _samples._grade
-    monkeypatch.setattr(_samples, "_grade", interrupted)
+    grade = grading._grade
+    monkeypatch.setattr(grading, "_grade", interrupted)
     ran = run(cli, "h.npy w.npy --out rows.csv")
     assert (ran.code, ran.err.splitlines()[-1]) == (130, "error: interrupted")
     assert "3 samples (2-4): not reached" in ran.out

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 import sdmaopt
-from sdmaopt.experiments import _demand_benchmarks, _linear_benchmarks
-from sdmaopt.experiments._other_installation import Installation, OtherTiming, beside
-from sdmaopt.experiments._timing import Case, Timing, given_file
+from sdmaopt.experiments._benchmarks import demands, linear
+from sdmaopt.experiments._benchmarks.other_installation import Installation, OtherTiming, beside
+from sdmaopt.experiments._benchmarks.timing import Case, Timing, given_file
 
 CHANNEL = sdmaopt.rayleigh(4, 4, 3)
 RULES = {
@@ -63,16 +63,16 @@ def test_installation_without_rules_is_not_given_a_simpler_problem(tmp_path):
 
 def test_rows_that_cannot_take_the_cell_say_so():
     ruled = sdmaopt.Problem(CHANNEL, 10, block_size=2, max_rates={0: 5})
-    assert _linear_benchmarks._cell(given_file(ruled), ruled, None) == [
+    assert linear._cell(given_file(ruled), ruled, None) == [
         "Linear: Given file: K=4, N=4, M=3, blocks of 2, 1 queue",
         "linear precoding cannot take block_size or max_rates",
         "",
         "skipped",
     ]
-    rows = list(_demand_benchmarks._cell_with_demands(ruled, None))
+    rows = list(demands._cell_with_demands(ruled, None))
     assert ["maximum rate of 5" in row[1] for row in rows] == [True, True]
-    linear = sdmaopt.Problem(CHANNEL, 10, precoding="linear")
-    (row,) = _demand_benchmarks._cell_with_rules(linear, None)
+    interfering = sdmaopt.Problem(CHANNEL, 10, precoding="linear")
+    (row,) = demands._cell_with_rules(interfering, None)
     assert "linear precoding cannot take" in row[1]
 
 

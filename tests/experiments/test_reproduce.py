@@ -9,8 +9,8 @@ import pytest
 from needs import compile_latex, needs
 
 import sdmaopt
-from sdmaopt.experiments import _source
-from sdmaopt.experiments._paper import EXPERIMENTS, TABLES
+from sdmaopt.experiments._studies import source
+from sdmaopt.experiments.paper._catalogue import EXPERIMENTS, TABLES
 
 
 def table(file):
@@ -89,7 +89,7 @@ def test_table1_runs_through_the_models_and_is_pinned(cli):
 
 
 def test_table1_does_not_hang_on_the_last_bit(cli, monkeypatch):
-    monkeypatch.setattr(_source, "rayleigh", lambda *size: sdmaopt.rayleigh(*size) * (1 + 1e-15))
+    monkeypatch.setattr(source, "rayleigh", lambda *size: sdmaopt.rayleigh(*size) * (1 + 1e-15))
     printed, rows = figures(cli, *FAST)
     assert PINNED.items() <= rows.items()
     assert "dual-feasible: subproblems by table" in printed

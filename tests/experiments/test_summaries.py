@@ -10,9 +10,9 @@ import sdmaopt
 from sdmaopt._plots import paper
 from sdmaopt._plots.study import means
 from sdmaopt._studies import load_study, parse_study
-from sdmaopt.experiments import _paper
 from sdmaopt.experiments._channels import draw_seed
 from sdmaopt.experiments._tables import overview
+from sdmaopt.experiments.paper import _catalogue
 
 STUDY = {
     "draws": 8,
@@ -85,7 +85,7 @@ def test_papers_table_says_what_is_not_proved(tmp_path):
 
 
 def test_gain_over_zero_forcing_compares_the_same_draws():
-    study = load_study(_paper.study_file("snr"))
+    study = load_study(_catalogue.study_file("snr"))
     whole = {"draws": 2, "feasible": 2, "objective": 1.0, "capacity_bound": 2.0}
     summary = [whole | {"method": label} for _ in study.points for label in study.labels]
     summary[1]["feasible"] = 1  # local, at the first power

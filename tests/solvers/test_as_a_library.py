@@ -75,7 +75,7 @@ def filters_stay():
 
 
 def test_linear_solve_neither_warns_nor_swaps_the_filters(monkeypatch):
-    from sdmaopt.solvers._linear import sequential
+    from sdmaopt.solvers._linear.local_search import sequential
 
     calls, minimize = [], sequential.minimize
     monkeypatch.setattr(sequential, "minimize", lambda *a, **k: calls.append(minimize(*a, **k)))

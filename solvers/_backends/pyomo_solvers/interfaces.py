@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import highspy
 import pyomo.environ as pyo
 
-from sdmaopt.models._interrupts import holding, interrupted
 from sdmaopt.solvers._backends.installed import absent_or_broken
 from sdmaopt.solvers._backends.pyomo_solvers.isolation import isolated
 from sdmaopt.solvers._backends.refusal import Refusal
+from sdmaopt.solvers._interrupts import holding, interrupted
 
 
 class Family(NamedTuple):

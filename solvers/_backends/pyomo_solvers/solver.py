@@ -9,7 +9,6 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sdmaopt.models._errors import SolverError
-from sdmaopt.models._interrupts import interrupted, pass_on_interrupt
 from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
 from sdmaopt.solvers._backends.pyomo_solvers import calls
 from sdmaopt.solvers._backends.pyomo_solvers.calls import Outcome
@@ -20,6 +19,7 @@ from sdmaopt.solvers._backends.pyomo_solvers.interfaces import (
     family_name,
 )
 from sdmaopt.solvers._backends.pyomo_solvers.isolation import isolated
+from sdmaopt.solvers._interrupts import interrupted, pass_on_interrupt
 
 
 class PyomoSolver:

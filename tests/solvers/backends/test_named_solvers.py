@@ -14,11 +14,11 @@ from needs import each, needs
 from pyomo.opt import OptSolver, SolverResults, TerminationCondition
 
 import sdmaopt
-from sdmaopt.models._interrupts import catching
 from sdmaopt.solvers._backends.pyomo_solvers import interfaces
 from sdmaopt.solvers._backends.pyomo_solvers.probes import suitable_solver
 from sdmaopt.solvers._backends.refusal import Refusal
 from sdmaopt.solvers._backends.roles import external_solver
+from sdmaopt.solvers._interrupts import catching
 
 MILP = each("highs", "glpk", "cbc", "scip")
 PROBLEM = sdmaopt.Problem(sdmaopt.rayleigh(3, 2, 2, 0), 100, {0: 6})

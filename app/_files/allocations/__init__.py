@@ -1,0 +1,134 @@
+"""Other people's allocations, read to match the way that their channel was read."""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sdmaopt._files.allocations.assignments import gather_ragged_cells, lists_for
+from sdmaopt._files.allocations.kinds import OWN_NAMES, as_lists, beams_or_mask, offers
+from sdmaopt._files.allocations.matching import Target, beams_part
+from sdmaopt._files.disk import PathLike, reading
+from sdmaopt._files.formats.json_arrays import json_contents
+from sdmaopt._files.formats.text import read_json, with_normal_keys
+from sdmaopt._files.formats.variables import Contents
+from sdmaopt._files.layouts import arrays
+from sdmaopt._files.layouts.unclear import UnclearFile
+from sdmaopt._files.results import RECORD, stored_result
+from sdmaopt.models._errors import InputError
+from sdmaopt.solvers._grading.allocation_forms import (
+    are_whole,
+    are_zeros_and_ones,
+    has_repeats,
+    regular_array,
+)
+from sdmaopt.solvers._result import Result, result_from_dict
+
+_LISTS = "an assignment, as the users of each subcarrier"
+_ARRAYS_ONLY = "samples need an array of beamformers or of masks, with a sample axis"
+
+
+class Loaded(NamedTuple):
+    allocation: Any  # as ``verify`` takes it; with samples, one for each along a first axis
+    how: str
+    notes: list[str]
+    has_axes: bool = False  # whether ``--allocation-axes`` applies to it
+
+
+def load_allocation(
+    path: PathLike, channel: Target, var: str | None, axes: str | None, from_one: bool
+) -> Loaded:
+    """The allocation in a file, how it was read, and notes."""
+    with reading(path) as file:
+        try:
+            is_json = file.suffix.lower() == ".json"
+            found = (
+                _json(file, axes is not None or "sample" in channel.axes)
+                if is_json
+                else _other(file, var)
+            )
+            if isinstance(found, Contents):
+                loaded = _from_array(found, channel, var, axes, from_one)
+            else:
+                loaded = _from_record(found, channel, from_one)
+        except UnclearFile as error:
+            error.args, error.prefix = (_own_flags(str(error)),), "--allocation-"
+            raise
+        except InputError as error:
+            raise InputError(_own_flags(str(error))) from None
+    if from_one and not isinstance(loaded.allocation, list):
+        loaded.notes.append("it holds no user numbers, so --users-from-1 changes nothing")
+    notes = [f"{file}: {_own_flags(note)}" for note in loaded.notes]
+    counting = ", counted from 1" * (from_one and isinstance(loaded.allocation, list))
+    return loaded._replace(how=f"{file}: {loaded.how}{counting}", notes=notes)
+
+
+def _own_flags(text: str) -> str:
+    return re.sub("--(?=var|axes)", "--allocation-", text)
+
+
+def _other(file: Path, var: str | None) -> Result | Contents:
+    contents = arrays.read_contents(file)
+    return stored_result(contents) if var is None and RECORD in contents.variables else contents
+
+
+def _json(file: Path, array_expected: bool) -> Result | Contents | list[Any]:
+    """A result, an array, or lists of users."""
+    data, name = read_json(file), "array"
+    if isinstance(data, dict):
+        data = with_normal_keys(data)
+        if "format_version" in data and "status" in data:
+            return result_from_dict(data)
+        if data.get("beamformers") is not None:
+            return json_contents("beamformers", data["beamformers"])
+        if "real" in data:
+            return json_contents(name, data)
+        if data.get("assignment") is None:
+            raise InputError("expected a saved result, or the key beamformers or assignment")
+        data, name = data["assignment"], "assignment"
+    if not isinstance(data, list):
+        raise InputError("an assignment is one list of users for each subcarrier")
+    array = regular_array(data)
+    if array is None:
+        nested = any(
+            isinstance(item, list) for row in data[:1] if isinstance(row, list) for item in row
+        )
+        return json_contents(name, data) if nested else data
+    if array.dtype == bool:
+        (contents := Contents(ordered=True)).add_array(name, array)
+        return contents
+    is_mask = array.ndim == 2 and are_zeros_and_ones(array) and has_repeats(data)
+    is_array = array_expected or is_mask or array.ndim > 2 or not are_whole(array)
+    return json_contents(name, data) if is_array else data
+
+
+def _from_record(found: Result | list[Any], channel: Target, from_one: bool) -> Loaded:
+    if "sample" in channel.axes:
+        raise InputError(_ARRAYS_ONLY)
+    notes: list[str] = []
+    if not isinstance(found, Result):
+        return Loaded(lists_for(found, channel, from_one, False, notes), _LISTS, notes)
+    if found.beamformers is None:
+        return Loaded(found, "a saved result", notes)
+    return Loaded(beams_part(found.beamformers, channel, notes), "a saved result", notes)
+
+
+def _from_array(
+    contents: Contents, channel: Target, var: str | None, axes: str | None, from_one: bool
+) -> Loaded:
+    ragged = gather_ragged_cells(contents)
+    ways = partial(offers, contents, axes, channel)
+    name = arrays.choose(contents, var, OWN_NAMES, ways, beams=True)
+    array, notes = arrays.load(contents, name), contents.notes
+    if name in ragged:
+        if "sample" in channel.axes:
+            raise InputError(_ARRAYS_ONLY)
+        if axes is not None:
+            raise InputError(f"{name} is a cell of lists of unequal length, so drop --axes")
+        lists = array.tolist()
+    elif axes is not None or (lists := as_lists(contents, name, array, channel, from_one)) is None:
+        allocation, how = beams_or_mask(contents, name, array, channel, axes)
+        return Loaded(allocation, how, notes, has_axes=True)
+    shape = f"(a cell of {contents.lengths[name]})" if name in contents.lengths else array.shape
+    lists = lists_for(lists, channel, from_one, contents.matlab, notes)
+    return Loaded(lists, f"{name} {shape} as {_LISTS}", notes)

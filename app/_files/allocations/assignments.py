@@ -1,0 +1,121 @@
+"""Lists of users in files: MATLAB's cells, counting from 1, and the part that was kept."""
+
+import dataclasses
+import math
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdmaopt._files.allocations.matching import Target
+from sdmaopt._files.disk import check_shape
+from sdmaopt._files.formats.variables import Contents, Variable
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.users import check_user
+from sdmaopt.solvers._grading.allocation_forms import (
+    NO_USER,
+    Lists,
+    fit_only_from_one,
+    seeming_from_one,
+    user_lists,
+)
+
+_FROM_ONE = "add --users-from-1"
+
+
+def list_counts(channel: Target) -> set[int]:
+    """How many lists an assignment may have."""
+    return channel.lengths("subcarrier") | {channel.blocks}
+
+
+def gather_ragged_cells(contents: Contents) -> set[str]:
+    """Offer each cell of unequal vectors as one matrix padded with -1, and return their names.
+
+    A cell of equal ones is a variable already. An element that is not stored is empty.
+    """
+    nested = {
+        name[: end.end()] for name in contents.variables for end in re.finditer(r"\](?=[.[])", name)
+    }
+    ragged = set()
+    for name, length in contents.lengths.items():
+        names = [f"{name}[{i}]" for i in range(length)]
+        elements = {each: contents.variables[each] for each in names if each in contents.variables}
+        whole = contents.variables.get(name)
+        if not names or (whole and math.prod(whole.shape)) or nested.intersection(names):
+            continue
+        vectors = [each for each in elements.values() if _is_real_vector(each)]
+        if any(each.numeric and not _is_real_vector(each) for each in elements.values()):
+            continue
+        if elements and not vectors:  # a cell of text
+            continue
+        longest = max((math.prod(each.shape) for each in vectors), default=0)
+        for each, element in elements.items():
+            contents.variables[each] = dataclasses.replace(element, listed=False)
+        shape = length, max(longest, 1)
+        read = partial(_padded, contents, names, shape)
+        contents.variables[name] = Variable(shape, read, "f", listed=longest > 0)
+        ragged.add(name)
+    return ragged
+
+
+def is_cell_of_vectors(contents: Contents, name: str) -> bool:
+    first = contents.variables.get(f"{name}[0]")
+    return first is not None and _is_real_vector(first) and contents.variables[name].stacked <= 1
+
+
+def lists_for(
+    assignment: Any, channel: Target, from_one: bool, matlab: bool, notes: list[str]
+) -> Lists:
+    """The users of each subcarrier or block, numbered as the problem numbers them."""
+    lists = user_lists(assignment, list_counts(channel))
+    if len(lists) not in list_counts(channel):
+        return lists  # ``verify`` refuses them, with both counts
+    for_whole = len(lists) == channel.reading.size("subcarrier")
+    users = channel.reading.size("user") if for_whole else channel.part("user")
+    if from_one:
+        lists = [[_from_zero(k, users) for k in row if k != 0] for row in lists]
+    elif fit_only_from_one(lists, users):
+        raise InputError(f"{seeming_from_one(lists, users)}. If they do, {_FROM_ONE}")
+    else:
+        listed = {check_user(k, users, "the assignment") for row in lists for k in row}
+        if listed and 0 not in listed and (matlab or max(listed) == channel.part("user")):
+            notes.append(f"user 0 is not listed; if the users count from 1, {_FROM_ONE}")
+    return _part(lists, channel, notes) if for_whole else lists
+
+
+def _is_real_vector(variable: Variable) -> bool:
+    long_axes = sum(size > 1 for size in variable.shape)
+    return variable.numeric and variable.kind != "c" and long_axes <= 1
+
+
+def _padded(contents: Contents, names: list[str], shape: tuple[int, int]) -> Array:
+    check_shape("the cell", shape)
+    matrix = np.full(shape, float(NO_USER))
+    for row, name in zip(matrix, names, strict=True):
+        if (element := contents.variables.get(name)) and math.prod(element.shape):
+            if not element.numeric:
+                raise InputError(f"{name} does not hold numbers")
+            users = contents.load(name).ravel()
+            row[: len(users)] = users
+    return matrix
+
+
+def _from_zero(user: Any, users: int) -> int:
+    if type(user) is not int or not 1 <= user <= users:
+        raise InputError(f"with --users-from-1, users are 1 to {users}, not {user!r:.60}")
+    return user - 1
+
+
+def _part(lists: Lists, channel: Target, notes: list[str]) -> Lists:
+    """Lists for the whole file lose what the channel lost."""
+    lists = [lists[n] for n in channel.kept.get("subcarrier", range(len(lists)))]
+    if "user" not in channel.kept:
+        return lists
+    numbers = {old: new for new, old in enumerate(channel.kept["user"])}
+    if "subcarrier" not in channel.kept and all(k < len(numbers) for row in lists for k in row):
+        notes.append("its user numbers were taken to count the users that were kept")
+        return lists
+    notes.append("its user numbers were taken as the channel file's; dropped users are left out")
+    return [[numbers[k] for k in row if k in numbers] for row in lists]

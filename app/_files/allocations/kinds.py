@@ -1,0 +1,114 @@
+"""Telling what an array in an allocation's file is: lists of users, a mask or beamformers."""
+
+from sdmaopt._files.allocations.assignments import is_cell_of_vectors, list_counts
+from sdmaopt._files.allocations.matching import (
+    Target,
+    beams_part,
+    check_samples,
+    fits,
+    follow,
+    matching_readings,
+)
+from sdmaopt._files.disk import check_shape
+from sdmaopt._files.formats.variables import Contents, Variable
+from sdmaopt._files.layouts.axes import arrange, understand
+from sdmaopt._files.layouts.unclear import Reading
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
+from sdmaopt.solvers._grading.allocation_forms import (
+    Lists,
+    are_whole,
+    are_zeros_and_ones,
+    has_repeats,
+    user_lists,
+)
+
+OWN_NAMES = ["beamformers", "assignment"]  # these have the standard order, where that fits
+
+
+def as_lists(
+    contents: Contents, name: str, array: Array, channel: Target, from_one: bool
+) -> Lists | None:
+    """The array as the users of each subcarrier, or None if it is a mask or beamformers."""
+    if name == "beamformers" or "sample" in channel.axes or array.dtype.kind in "bc":
+        return None
+    counts = list_counts(channel)
+    is_cell = is_cell_of_vectors(contents, name) and contents.lengths[name] in counts
+    if is_cell:
+        array = array.reshape(contents.lengths[name], -1)
+    check_shape("the allocation", array.shape)
+    if array.ndim > 2 or not are_whole(array):
+        return None
+    lists = user_lists(array.reshape(array.shape or 1), counts)
+    if not are_zeros_and_ones(array):
+        are_beams = fits(channel, contents.variables[name], contents.matlab, mask=False)
+        return None if are_beams and len(lists) not in counts else lists
+    unpadded = [[k for k in row if k or not from_one] for row in lists]
+    if len(lists) not in counts or has_repeats(unpadded):
+        return None
+    shaped_as_mask = array.ndim == 2 and len(array) in channel.lengths("user")
+    if is_cell or from_one or not (shaped_as_mask and array.shape[1] in counts):
+        return lists
+    if len(array) not in channel.lengths("subcarrier"):
+        return None
+    if channel.kept:  # a small part fits too many shapes to ask each time
+        return lists
+    raise InputError(
+        "this 0/1 matrix could be a mask or user numbers: store a mask as NumPy booleans, or "
+        "lists as JSON"
+    )
+
+
+def beams_or_mask(
+    contents: Contents, name: str, array: Array, channel: Target, axes: str | None
+) -> tuple[Array, str]:
+    """Beamformers (K, N, M) or booleans (K, N), after any sample axis, and how they were read."""
+    variable = contents.variables[name]
+    could_be_mask = name != "beamformers" and are_zeros_and_ones(array)
+    called_a_mask = could_be_mask and (array.dtype == bool or name == "assignment")
+    if axes is not None:
+        way = understand(axes, variable, contents, channel.axes)
+        check_samples(channel, name, way.size("sample"))
+        too_small = could_be_mask and channel.reading.size("antenna") > 1
+        mask = way.size("antenna") == 1 and (called_a_mask or too_small)
+    else:
+        mask, matched = False, channel
+        if could_be_mask:
+            mask_first = called_a_mask or array.ndim < len(channel.axes)
+            mask, matched = _kind(channel, variable, contents.matlab, mask_first)
+        way = follow(matched, name, variable, contents, name in OWN_NAMES, mask)
+    arranged, layout = arrange(array, way, {}, channel.axes), ",".join(way.axes)
+    if mask:
+        part = beams_part(arranged, channel, [])[..., 0] != 0
+        return part, f"{name} {way.shape} as an assignment, a mask of {layout}"
+    if array.dtype == bool:
+        raise InputError(f"{name} holds booleans, but a mask has no axis for the antennas")
+    return beams_part(arranged, channel, contents.notes), f"{name} {way.shape} as {layout}"
+
+
+def offers(
+    contents: Contents, axes: str | None, channel: Target, variable: Variable
+) -> list[Reading]:
+    """How this variable would be read as beamformers, had it been chosen."""
+    if not (matching := matching_readings(channel, variable)):
+        return []
+    try:
+        if axes is not None:
+            return [understand(axes, variable, Contents(matlab=contents.matlab), channel.axes)]
+        return [follow(channel, "", variable, contents, standard_first=False)]
+    except InputError:
+        return matching
+
+
+def _kind(
+    channel: Target, variable: Variable, matlab: bool, mask_first: bool
+) -> tuple[bool, Target]:
+    """Whether zeros and ones are a mask, and the sizes that they must then match.
+
+    Their shape tells, except with one antenna, where ``mask_first`` does.
+    """
+    masks = [(True, channel), (True, channel.resized("subcarrier", channel.blocks))]
+    kinds = [*masks, (False, channel)] if mask_first else [(False, channel), *masks]
+    fitting = [(mask, sizes) for mask, sizes in kinds if fits(sizes, variable, matlab, mask)]
+    reordered = ((mask, sizes) for mask, sizes in kinds if matching_readings(sizes, variable, mask))
+    return fitting[0] if fitting else next(reordered, kinds[0])

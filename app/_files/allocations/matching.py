@@ -1,0 +1,175 @@
+"""Matching an allocation to its channel: the order of the axes, and the part that was kept."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmaopt._files.formats.variables import Contents, Variable
+from sdmaopt._files.layouts.axes import Kept
+from sdmaopt._files.layouts.guesses import MOST_OFFERED, all_readings
+from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading, UnclearFile
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
+
+Layout = list[tuple[str, int]]  # each axis, and its length in the channel's file
+
+
+class Target(NamedTuple):
+    """The channel that an allocation is for: how its file was read, and what was kept of it."""
+
+    reading: Reading
+    kept: Kept
+    block_size: int
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """Those of beamformers, in the standard order."""
+        return ("sample",) * ("sample" in self.reading.axes) + CHANNEL_AXES
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(self.part("subcarrier") / self.block_size)
+
+    def part(self, axis: str) -> int:
+        """How much of this axis was kept."""
+        return len(self.kept.get(axis, range(self.reading.size(axis))))
+
+    def lengths(self, axis: str) -> set[int]:
+        """An allocation may be for the whole file or for the part."""
+        return {self.reading.size(axis), self.part(axis)}
+
+    def resized(self, axis: str, length: int) -> "Target":
+        own = zip(self.reading.axes, self.reading.shape, strict=True)
+        shape = tuple(length if name == axis else size for name, size in own)
+        kept = {name: indices for name, indices in self.kept.items() if name != axis}
+        return self._replace(reading=self.reading._replace(shape=shape), kept=kept)
+
+
+def follow(
+    channel: Target,
+    name: str,
+    variable: Variable,
+    contents: Contents,
+    standard_first: bool,
+    mask: bool = False,
+) -> Reading:
+    """The channel's axes or the standard ones, whichever fit. Where that is unclear, ask."""
+    like_channel, standard = _fitting(channel, variable, contents.matlab, mask)
+    if standard and (standard_first or not like_channel or _same(standard, like_channel)):
+        return standard
+    if like_channel and not (standard and contents.ordered):
+        return like_channel
+    if like_channel and standard:
+        raise UnclearFile(
+            f"{name} {variable.shape} fits both the channel's axes and the standard order; name "
+            "its axes with --axes",
+            [like_channel, standard],
+        )
+    ways = matching_readings(channel, variable, mask)
+    if not ways and "sample" in channel.axes:
+        for count in variable.shape:
+            other = channel.resized("sample", count)
+            if any(fits(other, variable, contents.matlab, as_mask) for as_mask in (False, True)):
+                check_samples(channel, name, count)
+    advice = "name its axes with --axes" if ways else "no order of its axes gives those sizes"
+    raise UnclearFile(
+        f"{name} has shape {variable.shape}, but the channel's shape is {channel.reading.shape} "
+        f"as {','.join(channel.reading.axes)}; {advice}",
+        ways,
+    )
+
+
+def fits(channel: Target, variable: Variable, matlab: bool, mask: bool) -> bool:
+    """Whether the variable has the channel's axes or the standard ones."""
+    return any(_fitting(channel, variable, matlab, mask))
+
+
+def check_samples(channel: Target, name: str, count: int) -> None:
+    if count != (samples := channel.reading.size("sample")):
+        raise InputError(f"the channel has {samples} samples, but {name} has {count}")
+
+
+def matching_readings(channel: Target, variable: Variable, mask: bool = False) -> list[Reading]:
+    """The readings that give the channel's sizes. A pick is the channel's, on a like axis."""
+    own = zip(channel.reading.axes, channel.reading.shape, strict=True)
+    others = {size: axis for axis, size in own if axis.isdigit()}
+    if (samples := channel.reading.size("sample")) > 1:
+        others[samples] = "sample"
+    lengths = {
+        axis: {1} if mask and axis == "antenna" else channel.lengths(axis) for axis in channel.axes
+    }
+    ways = (
+        way._replace(
+            axes=tuple(
+                others.get(size, axis) if axis == "0" else axis
+                for axis, size in zip(way.axes, way.shape, strict=True)
+            )
+        )
+        for way in all_readings(variable)
+        if not (mask and "complex" in way.axes)
+    )
+    return [
+        way
+        for way in ways
+        if way.axes.count("sample") <= 1 and all(way.size(a) in lengths[a] for a in channel.axes)
+    ][:MOST_OFFERED]
+
+
+def beams_part(beams: Array, channel: Target, notes: list[str]) -> Array:
+    """Beamformers for the whole file lose what the channel lost. Others are for the part."""
+    whole = beams
+    for place, axis in enumerate(channel.axes):
+        if axis in channel.kept and beams.shape[place : place + 1] == (channel.reading.size(axis),):
+            beams = beams.take(channel.kept[axis], place)
+    if beams is not whole and np.count_nonzero(beams) < np.count_nonzero(whole):
+        notes.append("it puts power on users or subcarriers that were dropped; that is not counted")
+    return beams
+
+
+def _fitting(
+    channel: Target, variable: Variable, matlab: bool, mask: bool
+) -> tuple[Reading | None, Reading | None]:
+    """The variable read with the channel's axes and with the standard ones, where those fit."""
+    absent = {"antenna", "complex"} if mask else {"complex"} if variable.kind == "c" else set()
+    own = zip(channel.reading.axes, channel.reading.shape, strict=True)
+    present = [(axis, size) for axis, size in own if axis not in absent]
+    layouts = [
+        present,
+        [(axis, size) for axis, size in present if not axis.isdigit()],
+        [(axis, size) for axis, size in present if axis in channel.axes],
+        [(axis, channel.reading.size(axis)) for axis in channel.axes if axis not in absent],
+    ]
+    readings = [_fit(each, variable.shape, channel, matlab) for each in layouts]
+    if mask and not any(readings):
+        readings = [_fit_long_axes(each, variable.shape, channel) for each in layouts]
+    return next(filter(None, readings[:-1]), None), readings[-1]
+
+
+def _fit(layout: Layout, shape: tuple[int, ...], channel: Target, matlab: bool) -> Reading | None:
+    """The shape read with these axes, if it has their lengths."""
+    shape += (1,) * (len(layout) - len(shape)) * matlab
+    if matlab and set(shape[len(layout) :]) == {1}:
+        shape = shape[: len(layout)]
+    fits = len(shape) == len(layout) and all(
+        size in (channel.lengths(axis) if axis in channel.kept else {whole})
+        for size, (axis, whole) in zip(shape, layout, strict=True)
+    )
+    return Reading(tuple(axis for axis, _ in layout), shape) if fits else None
+
+
+def _fit_long_axes(layout: Layout, shape: tuple[int, ...], channel: Target) -> Reading | None:
+    """Likewise, whatever axes of length 1 either has."""
+    of_whole = [(axis, size) for axis, size in layout if size > 1]
+    of_part = [(axis, size) for axis, size in of_whole if axis.isdigit() or channel.part(axis) > 1]
+    for long_axes in (of_whole, of_part):
+        if found := _fit(long_axes, tuple(size for size in shape if size != 1), channel, False):
+            names = iter(found.axes)
+            return Reading(tuple("0" if size == 1 else next(names) for size in shape), shape)
+    return None
+
+
+def _same(*readings: Reading) -> bool:
+    """Whether they differ only in axes of length 1."""
+    long = {tuple(a for a, n in zip(r.axes, r.shape, strict=True) if n > 1) for r in readings}
+    return len(long) == 1

@@ -1,0 +1,105 @@
+"""HDF5 files, MATLAB v7.3 and Octave's among them. Nothing outside the file is ever opened."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from sdmaopt._files.disk import MAX_VARIABLES, check_depth
+from sdmaopt._files.formats.hdf5_datasets import (
+    array_variable,
+    char_variable,
+    compressed_variable,
+    is_inside,
+)
+from sdmaopt._files.formats.hdf5_groups import collect_octave, linked, members, octave_type
+from sdmaopt._files.formats.variables import Contents
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
+
+Descend = Callable[[str, Any], None]
+
+
+def read_hdf5(file: Path) -> Contents:
+    with file.open("rb") as stream:
+        contents = Contents(matlab=stream.read(6) == b"MATLAB")
+    if not h5py.is_hdf5(file):
+        raise InputError("this is not an HDF5 file, or it is truncated")
+    with h5py.File(file, "r") as root:
+        contents.matlab |= any(octave_type(node) for _, node in linked(root))
+        _collect(contents, "", root, 0, itertools.count())
+    return contents
+
+
+def _collect(contents: Contents, name: str, node: Any, depth: int, visits: Iterator[int]) -> None:
+    """``depth`` and ``visits`` also end the walk of a file whose links form a loop."""
+    check_depth(depth)
+    if next(visits) > MAX_VARIABLES:
+        raise InputError(f"the file is over the limit of {MAX_VARIABLES:,} variables")
+    descend = partial(_collect, contents, depth=depth + 1, visits=visits)
+    with contents.collecting(name):
+        if node is None:
+            contents.add_unreadable(name, "a link")
+        elif octave := octave_type(node):
+            collect_octave(contents, name, octave, node, descend)
+        elif isinstance(node, h5py.Group):
+            _collect_group(contents, name, node, descend)
+        elif is_inside(node):
+            _collect_dataset(contents, name, node, descend)
+        elif isinstance(node, h5py.Dataset):
+            contents.add_unreadable(name, "kept in other files")
+            contents.notes.append(f"{name} keeps its data in other files, which are not opened")
+    if node is not None and not contents.matlab:
+        for key in node.attrs:
+            read = partial(_attribute, node.file.filename, node.ref, key)
+            contents.attributes[f"{name}/{key}" if name else key] = read
+
+
+def _collect_group(contents: Contents, name: str, group: Any, descend: Descend) -> None:
+    if "MATLAB_sparse" in group.attrs:
+        parts = map(dict(linked(group)).get, ("jc", "ir", "data"))
+        if sparse := compressed_variable(int(group.attrs["MATLAB_sparse"]), *parts):
+            contents.add(name, sparse)
+        return
+    separator = "." if contents.matlab else "/"
+    for key, member in members(group):
+        descend(f"{name}{separator}{key}" if name else key, member)
+
+
+def _collect_dataset(contents: Contents, name: str, node: Any, descend: Descend) -> None:
+    stated = np.asarray(node.attrs.get("MATLAB_class", "")).astype(str)
+    if node.shape is None or node.attrs.get("MATLAB_empty"):
+        contents.add_array(name, np.zeros((0, 0)))
+    elif "MATLAB_object_decode" in node.attrs:  # its numbers only point to the object
+        contents.add_unreadable(name, f"a MATLAB {stated} object")
+    elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+        _collect_references(contents, name, node, descend)
+    elif str(stated) == "char" and node.dtype.kind in "iu":
+        contents.add(name, char_variable(node))
+    elif variable := array_variable(node, reverse=contents.matlab):
+        contents.add(name, variable)
+
+
+def _collect_references(contents: Contents, name: str, node: Any, descend: Descend) -> None:
+    """A cell; or a field of a struct array, which is stored alike but has no class of its own."""
+    if math.prod(node.shape) > MAX_VARIABLES:
+        raise InputError(f"{name} is over the limit of {MAX_VARIABLES:,} variables")
+    owner, _, field = name.rpartition(".")
+    is_field = contents.matlab and owner and "MATLAB_class" not in node.attrs
+    for i, reference in enumerate(np.ravel(node[()])):
+        if reference:
+            descend(f"{owner}[{i}].{field}" if is_field else f"{name}[{i}]", node.file[reference])
+    if is_field:
+        contents.lengths[owner] = math.prod(node.shape)
+    else:
+        contents.add_cell(name, node.shape[::-1])
+
+
+def _attribute(file: str, reference: Any, key: str) -> Array:
+    with h5py.File(file, "r") as root:
+        return np.array(np.asarray(root[reference].attrs[key]).tolist())

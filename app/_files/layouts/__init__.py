@@ -1,0 +1,1 @@
+"""Finding the wanted array among a file's variables, and arranging its axes."""

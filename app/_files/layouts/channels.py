@@ -1,0 +1,148 @@
+"""A channel from a file's variables: which one, with which axes, and which part of it."""
+
+import math
+import re
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdmaopt._files.formats.variables import Contents, Variable
+from sdmaopt._files.layouts import arrays
+from sdmaopt._files.layouts.axes import Kept, arrange, understand
+from sdmaopt._files.layouts.guesses import MOST_OFFERED, doubts, likely_readings
+from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading, UnclearFile
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.users import chosen
+
+_DEEPMIMO_USERS = r"(.*\.)?user\[:\]\.channel"
+_SIONNA_AXES = 6  # at least
+
+
+class Request(NamedTuple):
+    """What the user says about a channel file or a problem file."""
+
+    var: str | None = None
+    axes: str | None = None
+    conjugate: bool = False
+    users: Any = None
+    subcarriers: Any = None
+    mcs: Any = None  # a table of rates that replaces the file's
+    mcs_columns: Any = None  # of that table, or else of the file's
+
+
+class Source(NamedTuple):
+    """How a channel was read."""
+
+    reading: Reading
+    kept: Kept
+    how: str
+    notes: list[str]
+
+
+def take_channel(contents: Contents, request: Request, samples: bool) -> tuple[Array, Source]:
+    """The channel (K, N, M), or with ``samples`` one for each along a first axis."""
+    wanted = ("sample",) * samples + CHANNEL_AXES
+    offers = partial(_offers, contents, request.axes, wanted)
+    if request.var is None:
+        _check_named_channel(contents)
+    name = arrays.choose(contents, request.var, _usual(contents, request), offers)
+    array, variable = arrays.load(contents, name), contents.variables[name]
+    axes = request.axes
+    if axes is None and not (axes := _standard(contents, variable, wanted)):
+        hint = "; for several receive antennas, an index picks one" * (array.ndim > 3)
+        sionna, first = _as_sionna(contents, variable, wanted)
+        raise UnclearFile(
+            f"{name} has shape {array.shape}; name its axes with --axes ({', '.join(wanted)}, "
+            f"complex, or an index to pick){sionna or hint}",
+            list(dict.fromkeys([*first, *likely_readings(variable, samples)]))[:MOST_OFFERED],
+        )
+    reading = understand(axes, variable, contents, wanted)
+    kept, part = keep(reading, request)
+    channel = arrange(array, reading, kept, wanted)
+    contents.notes += doubts(name, reading, channel.shape[-3:], variable.kind != "c")
+    how = f"{name} {reading.shape} as {','.join(reading.axes)}"
+    how += ", conjugated" * request.conjugate + part
+    source = Source(reading, kept, how, contents.notes)
+    return np.conj(channel) if request.conjugate else channel, source
+
+
+def keep(reading: Reading, request: Request) -> tuple[Kept, str]:
+    """The users and subcarriers to keep, where that is not all of them, and words on that."""
+    kept = {}
+    for axis, given in (("user", request.users), ("subcarrier", request.subcarriers)):
+        size = reading.size(axis)
+        if given is not None and len(indices := chosen(given, size, axis)) < size:
+            kept[axis] = indices
+    counts = [f"{len(each)} of {reading.size(axis)} {axis}s" for axis, each in kept.items()]
+    return kept, f", keeping {' and '.join(counts)} (numbered from 0 again)" * bool(kept)
+
+
+def _check_named_channel(contents: Contents) -> None:
+    """Refuse a ``channel`` that is no array, where another variable would be taken in its place."""
+    variables = contents.variables
+    if not contents.holds("channel") or ("channel" in variables and variables["channel"].numeric):
+        return
+    advice = "--var chooses another variable"
+    if "channel" in variables:
+        try:
+            arrays.load(contents, "channel")
+        except InputError as error:
+            raise InputError(f"{error}; {advice}") from None
+    inside = [variables[name] for name in contents.parts("channel")]
+    if not any(part.numeric and part.listed and math.prod(part.shape) > 1 for part in inside):
+        raise InputError(f"channel is a struct, a group or a cell that holds no array; {advice}")
+
+
+def _as_sionna(
+    contents: Contents, variable: Variable, wanted: tuple[str, ...]
+) -> tuple[str, list[Reading]]:
+    """For an array with as many axes as Sionna's: words on that, and how it would be read."""
+    if len(variable.shape) < _SIONNA_AXES:
+        return "", []
+    try:
+        reading = understand("sionna", variable, Contents(matlab=contents.matlab), wanted)
+    except UnclearFile as error:
+        return f". In Sionna's layout, which --axes sionna stands for, {error}", error.readings
+    except InputError:
+        return "", []
+    return f". If it is from Sionna, --axes sionna gives {reading.gives}", [reading]
+
+
+def _usual(contents: Contents, request: Request) -> list[str]:
+    """The names that need no ``--var``. DeepMIMO has a list of users for each base station."""
+    if request.var is not None or (request.axes or "").strip().lower() != "deepmimo":
+        return ["channel"]
+    every = dict.fromkeys(re.sub(r"user(\[\d+\])?\.", "user[:].", n) for n in contents.variables)
+    stations = [name for name in every if re.fullmatch(_DEEPMIMO_USERS, name)]
+    contents.variables |= {name: found for name in stations if (found := contents.find(name))}
+    if len(stations) > 1:
+        offers = [
+            way._replace(var=name)
+            for name in stations
+            for way in _offers(contents, "deepmimo", CHANNEL_AXES, contents.variables[name])
+        ]
+        raise UnclearFile(f"there are {len(stations)} base stations; choose one with --var", offers)
+    return ["channel", *stations]
+
+
+def _standard(contents: Contents, variable: Variable, wanted: tuple[str, ...]) -> str | None:
+    """The axes that go without saying, if there are any."""
+    axes = len(variable.shape)
+    fits = axes == 3 or (contents.matlab and axes == 2)
+    return ",".join(wanted) if contents.ordered and wanted == CHANNEL_AXES and fits else None
+
+
+def _offers(
+    contents: Contents, axes: str | None, wanted: tuple[str, ...], variable: Variable
+) -> list[Reading]:
+    """The user's own axes or the format's, where they fit this variable; else likely ones."""
+    if axes := axes or _standard(contents, variable, wanted):
+        try:
+            return [understand(axes, variable, Contents(matlab=contents.matlab), wanted)]
+        except UnclearFile as error:
+            return error.readings
+        except InputError:
+            pass
+    return likely_readings(variable, "sample" in wanted)

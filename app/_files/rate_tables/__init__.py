@@ -1,0 +1,119 @@
+"""A table of rates from a file or a key.
+
+Every format yields a ``Sheet`` of named columns, in ``rate_text`` or ``rate_records``. From there
+all take one path: ``rate_columns`` chooses, ``rate_levels`` reads, and ``rate_doubts`` checks.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdmaopt._files.disk import reading
+from sdmaopt._files.formats.plain_values import plain_value
+from sdmaopt._files.formats.text import read_json, read_text
+from sdmaopt._files.formats.variables import Contents
+from sdmaopt._files.layouts import arrays
+from sdmaopt._files.rate_tables.cells import Sheet
+from sdmaopt._files.rate_tables.columns import choose_columns, named_columns
+from sdmaopt._files.rate_tables.doubts import check_levels
+from sdmaopt._files.rate_tables.levels import read_levels
+from sdmaopt._files.rate_tables.records import stored_sheet
+from sdmaopt._files.rate_tables.text import typed_sheet
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem.rules import PRESETS, checked_table, shannon_thresholds
+
+_ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+_STANDARD = {"sinr_db": 1, "rate": 2}
+
+
+class Account(str):
+    """A note that says how a table was read, and assumes nothing: printed, but no warning."""
+
+
+def assumptions(notes: Iterable[str]) -> list[str]:
+    """The notes that Python raises as warnings."""
+    return [note for note in notes if not isinstance(note, Account)]
+
+
+def resolve_table(mcs: Any, folder: Path, notes: list[str], columns: Any = None) -> Any:
+    """The rows of a table, or of the file that ``mcs`` names, counted from ``folder``.
+
+    A preset's name stays. ``columns`` is ``mcs_columns``. An ``Account`` of the columns that were
+    taken joins ``notes``, and so does whatever was assumed.
+    """
+    is_name = isinstance(mcs, str | os.PathLike)
+    if mcs is None or (isinstance(mcs, str) and mcs.strip().lower() in PRESETS):
+        if columns is not None:
+            fault = "there is none" if mcs is None else f"{mcs.strip()} is a preset"
+            raise InputError(f"--mcs-columns describes a table of rates, but {fault}")
+        return mcs
+    own: list[str] = []
+    if is_name:
+        if not os.path.exists(path := folder / mcs):
+            raise InputError(f"mcs: {path} is neither a file nor one of {', '.join(PRESETS)}")
+        with reading(path) as file:
+            rows, account = _understood(_file_sheet(file, own), columns, own)
+    else:
+        rows, account = _given_table(mcs, columns, own)
+    origin = str(path) if is_name else "mcs"
+    notes += [Account(f"{origin}: {account}"), *(f"{origin}: {note}" for note in own)]
+    return rows
+
+
+def _given_table(mcs: Any, columns: Any, notes: list[str]) -> tuple[list[list[float]], str]:
+    """A table that a key or keyword holds. Its rows of two are in the order that ``mcs`` states."""
+    if hasattr(mcs, "columns") and hasattr(mcs, "to_dict"):  # a pandas DataFrame
+        mcs = mcs.to_dict("records")
+    elif isinstance(mcs, list | tuple):
+        mcs = [row.tolist() if isinstance(row, np.ndarray) else row for row in mcs]
+    elif not isinstance(mcs, Mapping):
+        mcs = np.ma.asarray(mcs).tolist()
+    try:
+        sheet = stored_sheet(mcs)
+        return _understood(
+            sheet, columns or (_STANDARD if sheet.names == ["", ""] else None), notes
+        )
+    except InputError as error:
+        raise InputError(f"mcs: {str(error).removeprefix('mcs: ')}") from None
+
+
+def _file_sheet(file: Path, notes: list[str]) -> Sheet:
+    suffix = file.suffix.lower()
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise InputError("save this sheet as .csv")
+    if suffix in _ARRAYS:
+        return stored_sheet(_table_in(arrays.read_contents(file)))
+    if suffix == ".json":
+        return stored_sheet(read_json(file))
+    return typed_sheet(read_text(file), notes)
+
+
+def _table_in(contents: Contents) -> Any:
+    """The variable ``mcs`` or the only one, if that is a table; else the variables as columns."""
+    members = contents.members("")
+    if "mcs" in members or len(members) == 1:
+        table = plain_value(contents, members.get("mcs") or next(iter(members.values())), rows=True)
+        if not _is_vector(table):
+            return table
+    return plain_value(contents, "")
+
+
+def _is_vector(table: Any) -> bool:
+    """Whether this is one column, which may be laid out as a row, unless as a row of two."""
+    if not isinstance(table, list) or any(isinstance(row, Mapping) for row in table):
+        return False
+    widths = {len(row) if isinstance(row, list) else 1 for row in table}
+    return widths == {1} or (len(table) == 1 and widths != {2})
+
+
+def _understood(sheet: Sheet, columns: Any, notes: list[str]) -> tuple[list[list[float]], str]:
+    """The rows of [least SINR in dB, bps/Hz] that a sheet means, and an account of them."""
+    named = named_columns(sheet, columns)
+    roles = choose_columns(sheet, named, notes)
+    levels = read_levels(sheet, roles, notes)
+    check_levels(sheet, roles, named, levels, notes)
+    thresholds = levels.thresholds or shannon_thresholds(levels.rates)
+    return checked_table(np.column_stack([thresholds, levels.rates])).tolist(), levels.account

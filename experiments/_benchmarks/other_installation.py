@@ -1,0 +1,160 @@
+"""Timing another installation of sdmaopt, in turn with this one."""
+
+import json
+import math
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdmaopt.experiments._benchmarks.timing import (
+    Case,
+    Timing,
+    first_solve,
+    isolated,
+    percent,
+    row,
+    timed,
+)
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.rules import rules_of
+
+_KEYWORDS = "import inspect, sdmaopt; print(*inspect.signature(sdmaopt.Problem).parameters)"
+_FIRST_SOLVE = """
+import json, sys, time
+from sdmaopt import Problem, rayleigh, solve
+start = time.perf_counter()
+solve(Problem(rayleigh(6, 6, 2), 600, {0: 9, 1: 9}, **json.loads(sys.argv[1])))
+print(time.perf_counter() - start)
+"""
+
+
+class OtherTiming(NamedTuple):
+    """The other installation's times, and its last problem's figures; or why it has none."""
+
+    seconds: list[float]
+    gap: float | None = None
+    objective: float | None = None
+    refusal: str = ""
+    is_first_release: bool = False
+
+
+class Installation:
+    """The sdmaopt that a Python interpreter has."""
+
+    def __init__(self, python: str) -> None:
+        self._python = python
+        self._keywords = self._run("-c", _KEYWORDS).split()
+        self.is_first_release = "precoding" not in self._keywords  # the next has the same number
+
+    def time(self, case: Case | Problem, **settings: Any) -> OtherTiming:
+        """Solve these very problems, with their rules and precoding, if it can take them."""
+        problems = case.problems() if isinstance(case, Case) else [case]
+        names = ["power", "min_rates", "weights", "noise", *rules_of(problems[0])]
+        if problems[0].precoding == "linear":
+            names.append("precoding")
+        if refusal := self.refusal(names):
+            return OtherTiming([], refusal=refusal)
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "problems.npz"
+            data = {name: getattr(problems[0], name) for name in names}
+            np.savez(file, channels=[each.channel for each in problems], **data)
+            script = Path(__file__).with_name("stopwatch.py")
+            figures = json.loads(self._run(str(script), str(file), json.dumps(settings)))
+        return OtherTiming(**figures, is_first_release=self.is_first_release)
+
+    def refusal(self, keywords: list[str]) -> str:
+        """Which of these arguments of ``Problem`` it lacks, in words; empty if none."""
+        lacking = " or ".join(name for name in keywords if name not in self._keywords)
+        named = lacking.replace("precoding", "linear precoding")
+        return named and f"the other installation cannot take {named}"
+
+    def first_solve(self, cache: str, **keywords: str) -> float:
+        """As ``_timing.first_solve``, with the kernels' cache in this folder."""
+        return float(self._run("-c", _FIRST_SOLVE, json.dumps(keywords), NUMBA_CACHE_DIR=cache))
+
+    def command_seconds(self, *arguments: str) -> float:
+        start = time.perf_counter()
+        self._run("-m", "sdmaopt", *arguments)
+        return time.perf_counter() - start
+
+    def _run(self, *arguments: str, **variables: str) -> str:
+        command = [self._python, "-EP", *arguments]
+        try:
+            ran = subprocess.run(
+                command, capture_output=True, text=True, env=os.environ | variables
+            )
+        except OSError as error:
+            raise InputError(f"cannot run {self._python}: {error.strerror}") from None
+        if ran.returncode:
+            reason = ran.stderr.strip().rpartition("\n")[2]
+            raise InputError(f"{self._python} cannot run sdmaopt: {reason:.200}")
+        return ran.stdout
+
+
+def both(
+    other: Installation | None, *cases: Case | Problem, **settings: Any
+) -> tuple[Timing, OtherTiming | None]:
+    """Our timing and the other installation's, each over all the cases, which they take in turn."""
+    ours, theirs = [], []
+    for case in cases:
+        ours.append(isolated(timed, case, **settings))
+        if other:
+            theirs.append(other.time(case, **settings))
+    timing = Timing(
+        [each for part in ours for each in part.seconds],
+        all(part.proved for part in ours),
+        max(part.gigabytes for part in ours),
+        ours[-1].last,
+    )
+    seconds = [each for part in theirs for each in part.seconds]
+    return timing, theirs[-1]._replace(seconds=seconds) if theirs else None
+
+
+def first_solves(other: Installation | None, count: int, **keywords: str) -> list[str]:
+    """The times of first solves in fresh processes, of which the first fills an empty cache."""
+    measured = []
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        for _ in range(count):
+            text = f"{isolated(first_solve, env={'NUMBA_CACHE_DIR': ours}, **keywords):.1f} s"
+            if other:
+                refusal = other.refusal([*keywords])
+                text += f"; {refusal or f'other {other.first_solve(theirs, **keywords):.1f} s'}"
+            measured.append(text)
+    return measured
+
+
+def beside(
+    own: list[str], timing: Timing, other: OtherTiming | None, faster: float = 1.0
+) -> list[str]:
+    """A row, held against the other installation, if any.
+
+    We must be ``faster`` than the first release by this factor, and no slower than a later one.
+    Where our run used up its time limit, times say nothing, and the gaps are compared.
+    """
+    if other is None:
+        return own
+    work, measured, target, met = own
+    if other.refusal:
+        return [work, f"{measured}; {other.refusal}", target, met]
+    seconds = statistics.median(other.seconds)
+    if timing.last.stop_reason == "time_limit":
+        ours, theirs = (math.inf if gap is None else gap for gap in (timing.last.gap, other.gap))
+        measured += f"; gap {percent(timing.last.gap)}, other {percent(other.gap)}"
+        measured += f" in {seconds:.1f} s"
+        wanted, held = "no wider gap", ours <= theirs
+    else:
+        factor, ratio = faster if other.is_first_release else 1, seconds / timing.median
+        measured += f"; other {seconds:.3g} s, ratio {ratio:.2f}"
+        wanted, held = speed_target(factor), ratio >= factor
+    return row(work, measured, f"{target}; {wanted}", met == "yes" and held)
+
+
+def speed_target(factor: float) -> str:
+    return "no slower" if factor == 1 else f"{factor:g} × faster"

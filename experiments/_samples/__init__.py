@@ -1,0 +1,1 @@
+"""Grading allocations for many samples of a channel."""

@@ -1,0 +1,126 @@
+"""Grading an allocation for each of many problems, on all cores."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
+from contextlib import closing, contextmanager, suppress
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from sdmaopt.experiments import _workers
+from sdmaopt.experiments._samples.report import Graded, SampleReport, graded, ungraded
+from sdmaopt.models._errors import InputError, SolverError
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._backends.roles import cores
+from sdmaopt.solvers._config import Config, configure
+from sdmaopt.solvers._grading.allocation_forms import Lists, standard_form
+from sdmaopt.solvers._interrupts import catching
+from sdmaopt.solvers._solve import check_problem
+from sdmaopt.solvers._verify import grade
+
+Answers = dict[int, Graded | Exception]  # by sample
+
+
+class Task(NamedTuple):
+    """Everything that a worker needs for one sample."""
+
+    sample: int
+    problem: Problem
+    allocation: Array | Lists
+    config: Config
+    flags: Collection[str]
+
+
+def grade_samples(
+    problems: Sequence[Problem],
+    allocations: Any,
+    config: Config,
+    workers: int | None,
+    progress: Callable[[int, int], None] | None,
+    flags: Collection[str] = (),
+) -> SampleReport:
+    """A row for each sample, also for one that fails or that Ctrl-C leaves ungraded.
+
+    Bad input in every sample is raised instead. ``flags`` are those that the notes may suggest.
+    """
+    total = _count(problems, allocations)
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"workers must be a whole number, at least 1; got {workers!r:.60}")
+    workers = min(workers or cores(), total)
+    config = configure(config, "branch-and-price", threads=config.threads or 1)
+    show = progress or (lambda done, total: None)
+    answers: Answers = {}
+    tasks = _tasks(problems, iter(allocations), config, flags, answers)
+    if workers == 1:
+        finished = _workers.in_this_process(tasks, _grade)
+    else:
+        finished = _workers.in_processes(tasks, int(workers), _grade)
+    with _until_ctrl_c() as pressed, closing(finished):
+        show(0, total)
+        for task, answer in finished:
+            if pressed():  # a library swallowed the exception, and this answer may have suffered
+                break
+            answers[task.sample] = answer or SolverError("its worker process died")
+            show(len(answers), total)
+    if not answers:  # Ctrl-C came first, so there is nothing to keep
+        raise KeyboardInterrupt
+    if sum(isinstance(answer, InputError) for answer in answers.values()) == total:
+        raise InputError(f"no sample can be graded. Sample 0: {answers[0]}")
+    every = (answers.get(sample) for sample in range(total))
+    return SampleReport([each if isinstance(each, Graded) else ungraded(each) for each in every])
+
+
+@contextmanager
+def _until_ctrl_c() -> Iterator[Callable[[], bool]]:
+    """Let Ctrl-C end the block, where a solve in this process would end only its own search."""
+    pressed = False
+
+    def stop() -> None:
+        nonlocal pressed
+        if not pressed:
+            pressed = True
+            raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt), catching(stop):
+        yield lambda: pressed
+
+
+def _count(problems: Sequence[Problem], allocations: Any) -> int:
+    is_sequence = isinstance(allocations, Sized) and getattr(allocations, "ndim", 1) > 0
+    if not is_sequence or isinstance(allocations, str | Mapping):
+        raise InputError("a sequence of problems needs a list or an array of allocations")
+    if len(problems) != len(allocations):
+        raise InputError(f"there are {len(problems)} problems, but {len(allocations)} allocations")
+    if not problems:
+        raise InputError("there are no samples to grade")
+    return len(problems)
+
+
+def _tasks(
+    problems: Sequence[Problem],
+    allocations: Iterator[Any],
+    config: Config,
+    flags: Collection[str],
+    answers: Answers,
+) -> Iterator[Task]:
+    """A task for each sample, but for those whose bad input joins ``answers`` at once."""
+    for sample, given in enumerate(allocations):
+        try:
+            check_problem(problem := problems[sample])
+            allocation = standard_form(scaled(problem), given)
+        except InputError as error:
+            answers[sample] = InputError(str(error))  # without the frames, which hold the data
+        else:
+            yield Task(sample, problem, allocation, config, flags)
+
+
+def _grade(task: Task) -> Graded | Exception:
+    """Runs in a worker. A fault is returned, so that it costs no other sample."""
+    try:
+        with threadpool_limits(1):
+            return graded(grade(task.problem, task.allocation, task.config, task.flags))
+    except (InputError, SolverError) as error:
+        return type(error)(str(error))
+    except Exception as error:
+        return SolverError(f"{type(error).__name__}: {error}")

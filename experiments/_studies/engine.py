@@ -1,0 +1,125 @@
+"""Running a study: check it, skip the draws that are saved, and save the others as they end."""
+
+import hashlib
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from sdmaopt.experiments import _workers
+from sdmaopt.experiments._studies.draw import WORKER_DIED, Task, failed_rows
+from sdmaopt.experiments._studies.packing import pack
+from sdmaopt.experiments._studies.replay import Place, Replay
+from sdmaopt.experiments._studies.store import Store
+from sdmaopt.experiments._studies.study import Row, Study, config_at
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._backends.roles import Roles, cores
+
+
+def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
+    """Refuse bad settings and missing solvers before any draw runs."""
+    if samples is not None and study.draws > len(samples):
+        raise InputError(f"the study asks for {study.draws} draws of a file with {len(samples)}")
+    # A fault in a file's first sample is that draw's, not the study's.
+    blank = None if samples is None else np.zeros(samples.shape[1:])
+    for point in study.points:
+        problem = study.problem_at(point, 0, blank)
+        for entry in study.entries:
+            config = config_at(entry, point)
+            if solvers_are_here:
+                Roles(config, scaled(problem))
+
+
+def identity(study: Study, samples: Array | None) -> dict[str, Any]:
+    """What must stay the same for saved draws to count. Defaults are left out, as more may come."""
+    settings = study.model_dump(
+        exclude={"title", "draws", "solver", "methods", "sweep"}, exclude_defaults=True
+    )
+    settings["sweep"] = list(study.sweep.items())
+    settings["methods"] = study.methods
+    if study.solver:
+        settings["solver"] = study.solver
+    if samples is not None:
+        digest = hashlib.sha256(str(samples.shape).encode())
+        for sample in samples:
+            digest.update(np.ascontiguousarray(sample, complex).tobytes())
+        settings["channel"]["path"] = f"data {digest.hexdigest()[:16]}"
+    return settings
+
+
+def run(
+    study: Study,
+    samples: Array | None,
+    store: Store,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> list[str]:
+    """Check the saved draws and run the others. Returns notes on what could not be checked.
+
+    ``progress`` gets the number of draws done and the number in all.
+    """
+    done, total = store.count(), len(study.points) * study.draws
+    task = _task_maker(study, samples)
+
+    def run_again(tasks: list[Task]) -> dict[Place, list[Row]]:
+        found = {}
+        progress(max(done - len(tasks), 0), total)
+        with closing(_finished(iter(tasks), len(tasks), workers, scheduler)) as finished:
+            for place, rows in finished:
+                found[place] = rows
+                progress(max(done - len(tasks) + len(found), 0), total)
+        return found
+
+    # Nothing is mixed into a finished folder, so there a built-in method is free to have changed.
+    methods = range(len(study.methods))
+    suspects = [i for i in methods if done < total or callable(study.entries[i].get("method"))]
+    notes = Replay(study, store, task, run_again).check(suspects) if done else []
+    progress(done, total)
+    if done == total:
+        return notes
+
+    # Draw by draw across the points, so that the time remaining is judged fairly.
+    places = ((point, draw) for draw in range(study.draws) for point in range(len(study.points)))
+    tasks = (task(place, methods) for place in places if not store.rows(*place))
+    store.save_settings()
+    with closing(_finished(tasks, total - done, workers, scheduler)) as finished:
+        for place, rows in finished:
+            store.add(*place, rows)
+            done += 1
+            progress(done, total)
+    return notes
+
+
+def _task_maker(study: Study, samples: Array | None) -> Callable[[Place, Iterable[int]], Task]:
+    """A function that makes the task of some of the study's methods at a point and a draw."""
+    bare = cloudpickle.dumps(study.model_copy(update={"solver": {}, "methods": []}))
+    packed = [pack(entry) for entry in study.entries]
+
+    def task(place: Place, methods: Iterable[int]) -> Task:
+        point, draw = place
+        sample = None if samples is None else np.array(samples[draw])
+        return Task(bare, point, draw, sample, [packed[i] for i in methods])
+
+    return task
+
+
+def _finished(
+    tasks: Iterator[Task], count: int, workers: int | None, scheduler: str | None
+) -> Generator[tuple[Place, list[Row]], None, None]:
+    """The rows of ``count`` tasks, as each ends."""
+    if not count:
+        return
+    if scheduler is not None:
+        finished = _workers.on_cluster(tasks, scheduler)
+    elif workers == 1:
+        finished = _workers.in_this_process(tasks)
+    else:
+        finished = _workers.in_processes(tasks, min(workers or cores(), count))
+    with closing(finished):
+        for task, rows in finished:
+            yield (task.point, task.draw), rows or failed_rows(task, WORKER_DIED)
