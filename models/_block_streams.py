@@ -15,7 +15,7 @@ from sdmaopt.models._problem.rate_curve import LN2, RateCurve, tangent, under_sh
 def on_shannons_curve(
     block: pyo.Block, curve: RateCurve, max_share: float, points: list[float]
 ) -> None:
-    """``points`` are the shares at which the cuts touch the curve."""
+    """Declare shares and rates on Shannon's curve, with cuts that touch it at these shares."""
     most = {i: min(max_share, curve.ceiling * block.cost[i]) for i in block.streams}
     block.tangents = pyo.RangeSet(0, len(points) - 1)
     block.share = pyo.Var(block.streams, bounds=lambda _, *i: (0, most[i]))
@@ -37,7 +37,7 @@ def on_shannons_curve(
 
 
 def on_a_table(block: pyo.Block, curve: RateCurve, max_share: float) -> None:
-    """Shares and rates are sums over the levels. One that needs over ``max_share`` is left out."""
+    """Declare shares and rates as sums over the levels that need at most ``max_share``."""
     steps = {i: curve.steps_within(block.cost[i], max_share) for i in block.streams}
     block.levels = pyo.Set(
         initialize=[(*i, step.level) for i in steps for step in steps[i]],

@@ -34,7 +34,7 @@ def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
 
 
 def declare(problem: ScaledProblem, after_block: Callable[[], None]) -> pyo.ConcreteModel:
-    """``after_block`` may raise, to give up on a model that takes too long to build."""
+    """The unsolved model. ``after_block`` may raise, to give up on one that takes too long."""
     model = subcarrier.with_powers(problem, 1.0, after_block)
     model.name = "set model"
     blocks = list(model.subcarrier.values())
@@ -95,7 +95,7 @@ def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
 
 
 def _value(share: Any) -> float:
-    """Of a variable, or of a sum over levels. Some solvers leave out variables that are 0."""
+    """The value of a variable or of a sum over levels. Some solvers leave out those that are 0."""
     terms = generate_standard_repn(share)
     pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
     return terms.constant + sum(factor * (variable.value or 0.0) for factor, variable in pairs)

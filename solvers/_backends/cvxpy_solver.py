@@ -108,7 +108,7 @@ class CvxpySolver:
             del program.unpack_results
 
     def _unpack(self, program: cp.Problem, raw: Any, chain: Any, inverse: Any) -> None:
-        """In place of cvxpy's own, which hides a Ctrl-C and warns of what the status says.
+        """Load the solution. cvxpy's own way hides a Ctrl-C, and warns of what the status says.
 
         Silencing that warning would change the filters of every thread.
         """

@@ -17,7 +17,7 @@ _PATIENCE_SECONDS = 300
 
 
 def _before() -> None:
-    """Also wait for our imports under way, which is where libraries load and kernels compile."""
+    """Take the lock before a fork, and wait for our imports, where kernels compile."""
     UNFORKABLE.acquire()
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while _importing_elsewhere() and time.monotonic() < deadline:

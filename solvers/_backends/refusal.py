@@ -6,7 +6,7 @@ from sdmaopt.models._errors import InputError
 
 
 class Refusal(InputError):
-    """``reason`` is the short form, for a table that names the solver and the role already."""
+    """A solver that cannot be used. ``reason`` is the short form, for a table of solvers."""
 
     def __init__(self, message: str, reason: str | None = None) -> None:
         super().__init__(message)

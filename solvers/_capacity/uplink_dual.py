@@ -61,7 +61,7 @@ def evaluation_at(
 
 
 def stream_rates(evaluation: Evaluation) -> Array:
-    """Shape (N, K)."""
+    """Each stream's rate, shape (N, K)."""
     return np.log1p(evaluation.shares / evaluation.sets.cost) / LN2
 
 

@@ -45,7 +45,7 @@ class Fractional(NamedTuple):
 
 
 class UplinkMaster(CuttingPlaneModel):
-    """The LP prices the budget and each whole demand."""
+    """The restricted master over uplink powers. It prices the budget and each whole demand."""
 
     def __init__(self, problem: ScaledProblem, start: Evaluation) -> None:
         self._problem, self._demands = problem, problem.min_rates[problem.real_time]

@@ -116,7 +116,7 @@ def _users(row: Any) -> list[Any]:
 
 
 def _is_mask(problem: ScaledProblem, array: Array, nested: bool) -> bool:
-    """Booleans are a mask. So are zeros and ones that can be neither beamformers nor users."""
+    """Whether this is a mask: booleans, or zeros and ones that are neither beams nor users."""
     lengths = problem.subcarriers, problem.blocks
     shapes = list(dict.fromkeys((problem.users, length) for length in lengths))
     fits = _long_axes(array.shape) in map(_long_axes, shapes)

@@ -43,7 +43,7 @@ def to_beamformers(
 
 
 def best_power_on_same_sets(problem: ScaledProblem, beamformers: Array) -> BestPower:
-    """For zero-forcing beamformers. A set is the users with a beam on a subcarrier or block."""
+    """What the sets of zero-forcing beamformers, the users with a beam, earn at the best power."""
     powered = with_best_power(problem, served(beamformers, problem.block_size))
     if powered.faults:
         broken = powered.faults[0].constraint

@@ -18,7 +18,7 @@ _PACKAGES = ("sdmaopt", "numpy", "numba", "cvxpy", "pyomo")
 
 
 def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
-    """``problem`` has the user's own weights, where the run's may be stand-ins."""
+    """The result of a run. ``problem`` has the user's weights; the run's may be stand-ins."""
     found, log = outcome.found, run.log
     fields: dict[str, Any] = {"status": "unknown", "stop_reason": outcome.stop_reason}
     bound = found.bound

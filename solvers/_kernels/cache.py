@@ -63,7 +63,7 @@ class KernelCache:
                 draft.unlink()
 
     def _file_name(self, signature: Any, context: Any) -> str:
-        """Each processor, Python and numba has its own file, so that they can share a folder."""
+        """A name for this processor, Python and numba, so that several can share a folder."""
         versions = sys.implementation.cache_tag, sys.modules["numba"].__version__
         target = _digest(signature, context.codegen().magic_tuple(), versions)[:16]
         return f"{self._function.__module__.split('.')[-1]}.{self._function.__name__}.{target}.nbc"
@@ -75,7 +75,7 @@ class KernelCache:
         return None
 
     def _checksum(self, packed: bytes) -> bytes:
-        """Of the sources and the machine code, which if damaged would load and then crash."""
+        """A digest of the sources and of the machine code, which if damaged would crash."""
         sources = _stamp(self._function.__module__), self._function.__code__.co_code
         return _digest(sources, self._name, hashlib.sha256(packed).digest()).encode()
 
@@ -101,7 +101,7 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _pack(compiled: Any) -> bytes:
-    """Leaves out callees' environments that hold no constant, since each loads its whole module."""
+    """A kernel as bytes, less callees' environments with no constant, which load whole modules."""
     from numba.core.serialize import dumps
 
     if compiled.library.has_dynamic_globals:

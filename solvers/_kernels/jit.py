@@ -104,7 +104,7 @@ def _is_ours() -> bool:
 
 
 def _obey_ctrl_c_between_passes() -> None:
-    """Before each of its passes, numba's compiler can be left by an exception without harm."""
+    """Act on Ctrl-C before each pass of numba's compiler, where an exception does no harm."""
     from numba.core import event
 
     class Passes(event.Listener):
@@ -119,7 +119,7 @@ def _obey_ctrl_c_between_passes() -> None:
 
 
 def _leave_warnings_alone() -> None:
-    """Numba swaps the whole process's warning filters for each statement that it types.
+    """Stop numba from swapping the process's warning filters for each statement that it types.
 
     With another thread doing the like, the wrong ones would be put back, and silence all warnings.
     """

@@ -15,11 +15,11 @@ _ENDINGS = {"optimal": "gap"} | {same: same for same in ("infeasible", "interrup
 
 
 def solve(run: Run, found: Findings) -> Outcome:
-    """The solver chooses the assignment; its powers are allocated again, to be exactly feasible.
+    """Let the solver choose the assignment, and allocate its powers again to be feasible.
 
     A solver's bound is only as good as its tolerances. So branch and price, outside the reported
-    time, proves a bound of its own, and the result carries the weaker of the two, or the dual
-    bound if that is less.
+    time, proves a bound of its own, and the result carries the weaker of the two, or the dual bound
+    if that is less.
     """
     problem, form = run.problem, run.config.minlp_model
     solver = run.roles.solver("minlp")

@@ -39,7 +39,7 @@ class Block:
         self.curve, self.dearness = RateCurve(ceiling), factor * problem.subcarriers / len(self.snr)
 
     def costs(self, users: list[int]) -> Array:
-        """Shape (subcarriers, users)."""
+        """The members' costs, shape (subcarriers, users)."""
         return invert_sets(self.problem, self.channels[:, users])[1]
 
     def moves(self, sets: Array, costs: Array) -> Iterator[Move]:
@@ -78,7 +78,7 @@ class Block:
             yield from self.moves(sets, self._costs_with(users, others))
 
     def _costs_with(self, users: list[int], others: Array) -> Array:
-        """Shape (others, subcarriers, users + 1), by a rank-one update for each newcomer."""
+        """The costs with each other user added, shape (others, subcarriers, users + 1)."""
         rest, snr = self.channels[:, others], np.maximum(self.snr[:, others, None], DEAD_SNR)
         costs = leak = np.empty((*rest.shape[:2], 0))
         if users:
@@ -143,7 +143,7 @@ def _climb(block: Block, kinds: list[Callable[[Block, list[int]], Iterator[Move]
 
 
 def _without_each(users: list[int]) -> Iterator[list[int]]:
-    """The highest number leaves first."""
+    """The set without each of its members, the highest number first."""
     return ([k for k in users if k != leaving] for leaving in sorted(users, reverse=True))
 
 

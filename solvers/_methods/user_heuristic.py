@@ -13,7 +13,7 @@ from sdmaopt.solvers._runtime.run import Run
 
 
 def solve(run: Run, found: Findings, given: Problem) -> Outcome:
-    """``given`` is the problem as the user stated it, for the function to read."""
+    """Call the user's function on the problem as it was ``given``, and grade its answer."""
     problem = run.problem
     function, name = run.config.method, method_name(run.config.method)
     assert callable(function)

@@ -43,7 +43,7 @@ def result_lines(result: Any) -> Iterator[Line]:
 def report_lines(
     report: Any, budget: float, precoding: str, proof: Any, best_power: Any
 ) -> Iterator[Line]:
-    """``proof`` is the result that gave the bound. ``best_power`` is None where it adds nothing."""
+    """A report's summary. ``proof`` gave the bound; ``best_power`` is None if it adds nothing."""
     yield "Verdict", "feasible" if report.feasible else "not feasible"
     for violation in report.violations:
         yield "Broken", f"{violation.constraint}: {violation.message}"

@@ -12,7 +12,7 @@ Progress = Callable[[Mapping[str, Any]], None]
 
 
 class Log:
-    """Without ``figures`` the weights are stand-ins, so steps show no bound or objective.
+    """A run's steps and warnings. Without ``figures``, steps show no bound or objective.
 
     A step shows only a bound that holds for ``scope``.
     """

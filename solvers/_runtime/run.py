@@ -20,7 +20,7 @@ SMALLEST_GAP = 1e-9
 
 @dataclass(frozen=True)
 class Run:
-    """With ``any_will_do``, the weights are stand-ins and the first allocation ends the search."""
+    """One solve. With ``any_will_do``, weights are stand-ins and the first allocation ends it."""
 
     problem: ScaledProblem
     roles: Roles

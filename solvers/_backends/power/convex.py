@@ -19,7 +19,7 @@ _LEAST_SECONDS = 0.5  # for a MILP, even when the time is up
 
 
 class ConvexPower:
-    """The closed form screens each assignment and audits each answer.
+    """Power from the cvxpy model. The closed form screens each assignment and audits answers.
 
     Just past feasibility, solvers return nonsense without raising, so only feasible assignments
     reach them. A failed or inaccurate answer goes to ``report`` and gives way to the closed form.
@@ -72,7 +72,7 @@ class ConvexPower:
         return snr * np.where(sets.cost < np.inf, sets.cost, 0.0)
 
     def _without_waste(self, sets: Sets, shares: Array, exact: Array) -> Array:
-        """The model does not mind power that earns nothing. A user that has some gets less."""
+        """The shares less any power that earns nothing, which the model does not mind."""
         problem = self._problem
         (rates, power), (exact_rates, exact_power) = (
             (user_rates(problem, sets, each), per_user(problem, sets.members, each))

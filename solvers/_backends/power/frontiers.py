@@ -83,6 +83,36 @@ def _nothing() -> Array:
     return start
 
 
+@kernel(allocates=False)
+def _list_levels(
+    i: int, power: Array, reduced_cost: Array, rates: Array, slack: float, rows: Array, marks: Array
+) -> int:
+    """Write stream i's levels within the slack as states, and return their number."""
+    count = 0
+    for step in range(len(rates)):
+        if power[i, step] <= BUDGET and reduced_cost[i, step] <= slack:
+            rows[count, _POWER], rows[count, _GAIN] = power[i, step], rates[step]
+            rows[count, _REDUCED_COST] = reduced_cost[i, step]
+            rows[count, _LINK] = -2 - (i * len(rates) + step)
+            count += 1
+        elif power[i, step] <= BUDGET:
+            marks[_PRUNED] = 1
+    return count
+
+
+@kernel()
+def _write_levels(root: int, parts: Array, steps: int, levels: Array) -> None:
+    """Write the level of each stream that the state of this link is made of."""
+    links = [root]
+    while links:
+        link = links.pop()
+        if link >= 0:
+            links.append(parts[link, 0])
+            links.append(parts[link, 1])
+        elif link < -1:
+            levels[(-2 - link) // steps] = (-2 - link) % steps
+
+
 @kernel(
     "Tuple((f8, b1, b1))(i8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], "
     "f8[::1], f8, f8, i8, i8[::1], u1[::1])"
@@ -115,18 +145,7 @@ def best_levels(
     for k in range(len(ends)):
         own = _nothing()
         for i in range(ends[k - 1] if k else 0, ends[k]):
-            count = 0
-            for step in range(steps):
-                if reduced_cost[i, step] <= slack and power[i, step] <= BUDGET:
-                    option = options[count]
-                    option[_POWER], option[_GAIN] = power[i, step], rates[step]
-                    option[_REDUCED_COST], option[_LINK] = (
-                        reduced_cost[i, step],
-                        -2 - (i * steps + step),
-                    )
-                    count += 1
-                elif power[i, step] <= BUDGET:
-                    marks[_PRUNED] = 1
+            count = _list_levels(i, power, reduced_cost, rates, slack, options, marks)
             states = _STATES_AFTER_STOP if is_raised(stop) else states
             own = _merge(own, options[:count], slack, BUDGET, queues[k], marks)
             own = _settle(own, states, slack, parts, marks)
@@ -151,12 +170,5 @@ def best_levels(
         whole = _settle(_merge(whole, own, slack, left, np.inf, marks), states, slack, parts, marks)
     if not len(whole):
         return -np.inf, marks[_PRUNED] > 0, marks[_THINNED] > 0
-    links = [int(whole[-1, _LINK])]
-    while links:
-        link = links.pop()
-        if link >= 0:
-            links.append(parts[link, 0])
-            links.append(parts[link, 1])
-        elif link < -1:
-            levels[(-2 - link) // steps] = (-2 - link) % steps
+    _write_levels(int(whole[-1, _LINK]), parts, steps, levels)
     return whole[-1, _GAIN], marks[_PRUNED] > 0, marks[_THINNED] > 0

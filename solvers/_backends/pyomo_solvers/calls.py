@@ -50,7 +50,7 @@ def legacy(
 def _highs(
     name: str, instance: Any, model: Any, seconds: float | None, options: Options
 ) -> Outcome:
-    """Beneath the legacy wrapper, whose copies of the results take a third of a small solve."""
+    """Solve beneath the legacy wrapper, whose copies of results take a third of a small solve."""
     try:
         from pyomo.contrib.solver.common.base import LegacySolverWrapper
         from pyomo.contrib.solver.common.results import legacy_termination_condition_map
@@ -73,7 +73,7 @@ def _highs(
 def _xpress(
     name: str, instance: Any, model: Any, seconds: float | None, options: Options
 ) -> Outcome:
-    """Its newer interfaces cannot read named expressions, so these are written out."""
+    """Solve with named expressions written out, which its newer interfaces cannot read."""
     if pyo.Expression in model.collect_ctypes():
         for row in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
             row.set_value(replace_expressions(row.expr, {}, remove_named_expressions=True))
@@ -83,7 +83,7 @@ def _xpress(
 def _mindtpy(
     name: str, instance: Any, model: Any, seconds: float | None, options: Options
 ) -> Outcome:
-    """It takes its options as keywords, loads its solution unasked, and may call it feasible."""
+    """Solve with MindtPy, which loads its solution unasked and may call it just feasible."""
     limit = {} if seconds is None else {"time_limit": max(1, math.ceil(seconds))}
     results = instance.solve(model, **limit | options)
     reached, claim = results.problem.lower_bound, results.problem.upper_bound

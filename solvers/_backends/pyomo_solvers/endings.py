@@ -56,7 +56,7 @@ def _highs(highs: Any, ending: str) -> str:
 
 
 def _glpk(log: str, ending: str, claim: float) -> tuple[str, float]:
-    """Pyomo calls both a met gap and a time limit ``feasible``, and gives no bound for either."""
+    """The ending and bound in the log. Pyomo calls a met gap and a time limit ``feasible``."""
     if "TIME LIMIT EXCEEDED" in log:
         ending = "time_limit"
     elif "MIP GAP TOLERANCE REACHED" in log:
@@ -70,7 +70,7 @@ def _glpk(log: str, ending: str, claim: float) -> tuple[str, float]:
 
 
 def _cbc(log: str, ending: str, claim: float) -> tuple[str, float]:
-    """Pyomo's bound may have the wrong sign, or be the objective. CBC logs the negated problem."""
+    """The ending and bound in the log, which negates the problem. Pyomo's bound may be wrong."""
     if stopped := re.search(r"Result - Stopped on (\w+)", log):
         ending = _CBC.get(stopped[1], "iteration_limit")
     if bound := re.search(rf"Partial search .*\(best possible {_NUMBER}\)", _last(log, "Partial")):
@@ -83,7 +83,7 @@ def _cbc(log: str, ending: str, claim: float) -> tuple[str, float]:
 
 
 def _xpress(xpress: Any, ending: str) -> str:
-    """Pyomo's older interface calls every limit ``other``."""
+    """The ending by Xpress's own status. Pyomo's older interface calls every limit ``other``."""
     stop = int(xpress.attributes.stopstatus)
     return _XPRESS.get(stop, ending) if ending in ("other", "error") else ending
 

@@ -68,7 +68,7 @@ def family(name: str) -> Family:
 
 
 def installed_interfaces(name: str) -> list[str]:
-    """Those that a name may stand for. Refuses one that is unknown, not installed or broken."""
+    """The interfaces that a name may stand for. Refuses one that is unknown, missing or broken."""
     if name not in pyo.SolverFactory and name not in _AMPL_SOLVERS:
         raise Refusal.unknown(name, "Pyomo")
     candidates = _FAMILIES.get(name, Family()).interfaces or (name,)
@@ -98,7 +98,7 @@ def create(interface: str) -> Any:
 
 
 def check_highs_options(options: Mapping[str, Any]) -> None:
-    """Pyomo drops an option that HiGHS refuses, without a word."""
+    """Refuse an option that HiGHS refuses, which Pyomo would drop without a word."""
     highs = highspy.Highs()
     highs.setOptionValue("log_to_console", False)
     for name, value in options.items():
@@ -107,7 +107,7 @@ def check_highs_options(options: Mapping[str, Any]) -> None:
 
 
 def _prepare_highs(instance: Any) -> None:
-    """Pyomo passes options only after the model, and does not let Ctrl-C end a HiGHS search."""
+    """Silence HiGHS before it gets the model, and let Ctrl-C end its search."""
     add_block = instance.add_block
 
     def add_quietly(block: Any) -> None:
@@ -121,7 +121,7 @@ def _prepare_highs(instance: Any) -> None:
 
 
 def _prepare_gurobi(instance: Any) -> None:
-    """Gurobi would echo each parameter that Pyomo sets before ours."""
+    """Silence Gurobi, which would echo each parameter that Pyomo sets before ours."""
     translate = instance._create_solver_model
 
     def translate_quietly(*arguments: Any) -> Any:

@@ -62,7 +62,7 @@ def _fault(solver: PyomoSolver, kind: str, may_stop: bool = True) -> str | None:
 
 
 def _probe(kind: str) -> pyo.ConcreteModel:
-    """It has the parts that the real models have: a mutable parameter and a named expression."""
+    """A tiny model with the real ones' parts: a mutable parameter and a named expression."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 5), domain=pyo.Reals if kind == "master" else pyo.Integers)
     model.y = pyo.Var(bounds=(0, 5))

@@ -57,7 +57,7 @@ class PyomoSolver:
         seconds: float | None = None,
         gap: float = 0.0,
     ) -> Outcome:
-        """The user's options override ``gap``."""
+        """Solve the model and load any solution. The user's options override ``gap``."""
         if instance is None:  # a solver's truth value is whether it is installed
             instance = self.instance()
         try:

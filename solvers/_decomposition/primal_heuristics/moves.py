@@ -48,10 +48,8 @@ def _list(s: State, count: int, costs: Array, first: int, length: int, position:
     """Add one position's streams to those in ``streams``."""
     for n in range(first, first + length):
         if costs[n, position] < np.inf:
-            s.streams[0, count], s.streams[1, count] = (
-                costs[n, position],
-                math.log(costs[n, position]),
-            )
+            s.streams[0, count] = costs[n, position]
+            s.streams[1, count] = math.log(costs[n, position])
             count += 1
     return count
 
@@ -80,15 +78,8 @@ def member_gain(s: State, user: int, costs: Array, first: int, length: int, posi
 
 @kernel(allocates=False)
 def vacate_position(s: State, block: int, position: int) -> None:
-    vacate(
-        s.channels,
-        s.snr,
-        block * s.size,
-        block_length(s, block),
-        s.members[block],
-        position,
-        s.basis,
-    )
+    first, length = block * s.size, block_length(s, block)
+    vacate(s.channels, s.snr, first, length, s.members[block], position, s.basis)
 
 
 @kernel(allocates=False)

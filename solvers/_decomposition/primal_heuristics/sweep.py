@@ -115,11 +115,8 @@ def sweep(
             price_moves(s, block, position, worth, moves)
 
     least, made, changed = 1e-9 * (total + 1), 0, np.zeros(blocks, np.bool_)
-    chain, parent, seen = (
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-    )
+    chain, parent = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    seen = np.empty(nodes, np.int64)
     while not is_raised(stop):  # the moves that stand alone, best first
         row = nodes
         for other in range(nodes, nodes + blocks):

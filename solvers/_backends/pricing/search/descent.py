@@ -40,9 +40,7 @@ def descend(w: Work, steps: int, part: int, parts: int, stopped: bool) -> tuple[
             own_values += here[OWN_VALUE, later]
         estimate = here[SET_VALUE, j] + own_values
         if estimate <= w.score[BAR]:
-            harmless = (
-                w.value[d] + here[OWN_VALUE, j] + own_values
-            )  # which covers all later columns too
+            harmless = w.value[d] + here[OWN_VALUE, j] + own_values  # covers later columns too
             if harmless <= w.score[BAR]:
                 estimate = harmless
                 d -= 1
