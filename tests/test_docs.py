@@ -42,8 +42,30 @@ def test_page(cli, capsys, tmp_path, page):
     for text in blocks(page, "json"):
         (tmp_path / "shown.json").write_text(text)
         assert sdmaopt.load_problem("shown.json").power == json.loads(text)["power"]
-    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+    for path in re.findall(r"`((?:app|experiments|solvers|models|tests)/[^`]*)`", text):
+        assert (ROOT / path).exists(), path
+
+
+def test_the_map_of_the_code_names_what_its_files_define():
+    text = (ROOT / "docs" / "contributing.md").read_text("utf-8")
+    rows = re.findall(r"^\|.*?\|(.*\.py\).*)\|(.*)\|$", text, re.M)
+    assert rows
+    for files, names in rows:
+        linked = re.findall(r"\]\(\.\./(.*?)\)", files)
+        source = "".join((ROOT / file).read_text("utf-8") for file in linked)
+        for name in re.findall(r"`(\w+)`", names):
+            assert re.search(rf"^(def|class) {name}\b", source, re.M), name
 
 
 @pytest.mark.parametrize(
