@@ -31,7 +31,7 @@ _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
 _MOST_GROUPS = 64
 _MANY_PRICES = 32
 _TOLERANCE = 2e-7
-_TREE_IS_QUICKER = 4  # blocks, up to which chains of exchanges are not worth loading
+_TREE_IS_QUICKER = 4  # blocks, up to which ejection chains are not worth loading
 
 
 class Dual(NamedTuple):
