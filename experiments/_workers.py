@@ -1,8 +1,6 @@
 """Where tasks run: in this process, in local worker processes, or on a Dask cluster.
 
-Each runner calls ``work`` on every task; by default a task is a study's draw. It yields
-``(task, answer)`` as tasks end, with None for the answer where the worker died. Only a few tasks
-are under way at a time, so memory does not grow with their number.
+Only a few tasks are under way at a time, so memory does not grow with their number.
 """
 
 import itertools
@@ -12,28 +10,36 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 import loky
 
-from sdmaopt.experiments._studies.draw import run_task
 from sdmaopt.models._errors import InputError
+from sdmaopt.solvers._backends.roles import cores
 
 Task = TypeVar("Task")
 Work = Callable[[Any], Any]  # a function that workers can import
 Finished = Generator[tuple[Task, Any], None, None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 10
+WORKER_DIED = "its worker process died"
 
 
-def in_this_process(tasks: Iterator[Task], work: Work = run_task) -> Finished[Task]:
-    return ((task, work(task)) for task in tasks)
+def run_tasks(
+    work: Work, tasks: Iterator[Task], count: int, workers: int | None, scheduler: str | None = None
+) -> "closing[Finished[Task]]":
+    """``(task, work(task))`` as each of ``count`` tasks ends, or ``(task, None)`` if it crashed."""
+    if workers == 1 or not count:
+        return closing((task, work(task)) for task in tasks)
+    if scheduler is not None:
+        return closing(on_cluster(tasks, scheduler, work))
+    return closing(in_processes(tasks, min(workers or cores(), count), work))
 
 
-def in_processes(tasks: Iterator[Task], workers: int, work: Work = run_task) -> Finished[Task]:
+def in_processes(tasks: Iterator[Task], workers: int, work: Work) -> Finished[Task]:
     """When a worker dies, the tasks under way are run again one at a time to find the cause."""
     while suspects := (yield from _until_broken(tasks, work, workers, 2 * workers)):
         remaining = iter(suspects)
@@ -95,7 +101,7 @@ def _follow_driver(driver: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(tasks: Iterator[Task], address: str, work: Work = run_task) -> Finished[Task]:
+def on_cluster(tasks: Iterator[Task], address: str, work: Work) -> Finished[Task]:
     """Dask runs a lost task again, but in the end blames all that a dying worker held.
 
     So each task that it gives up on is run once more, alone, to find the cause.

@@ -1,14 +1,14 @@
 """Grading an allocation for each of many problems, on all cores."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from sdmaopt.experiments import _workers
 from sdmaopt.experiments._samples.report import Graded, SampleReport, graded, ungraded
+from sdmaopt.experiments._workers import WORKER_DIED, run_tasks
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import scaled
@@ -47,21 +47,17 @@ def grade_samples(
     total = _count(problems, allocations)
     if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         raise InputError(f"workers must be a whole number, at least 1; got {workers!r:.60}")
-    workers = min(workers or cores(), total)
+    workers = int(min(workers or cores(), total))
     config = configure(config, "branch-and-price", threads=config.threads or 1)
     show = progress or (lambda done, total: None)
     answers: Answers = {}
     tasks = _tasks(problems, iter(allocations), config, flags, answers)
-    if workers == 1:
-        finished = _workers.in_this_process(tasks, _grade)
-    else:
-        finished = _workers.in_processes(tasks, int(workers), _grade)
-    with _until_ctrl_c() as pressed, closing(finished):
+    with _until_ctrl_c() as pressed, run_tasks(_grade, tasks, total, workers) as finished:
         show(0, total)
         for task, answer in finished:
             if pressed():  # a library swallowed the exception, and this answer may have suffered
                 break
-            answers[task.sample] = answer or SolverError("its worker process died")
+            answers[task.sample] = answer or SolverError(WORKER_DIED)
             show(len(answers), total)
     if not answers:  # Ctrl-C came first, so there is nothing to keep
         raise KeyboardInterrupt

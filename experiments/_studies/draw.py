@@ -14,8 +14,6 @@ from sdmaopt.models._problem import Array
 from sdmaopt.solvers._compare import attempt, failure
 from sdmaopt.solvers._result import Result, plain
 
-WORKER_DIED = "its worker process died"
-
 
 class Task(NamedTuple):
     """Everything a worker needs, so that it reads no file."""

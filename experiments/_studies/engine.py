@@ -1,23 +1,22 @@
 """Running a study: check it, skip the draws that are saved, and save the others as they end."""
 
 import hashlib
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-from sdmaopt.experiments import _workers
-from sdmaopt.experiments._studies.draw import WORKER_DIED, Task, failed_rows
+from sdmaopt.experiments._studies.draw import Task, failed_rows, run_task
 from sdmaopt.experiments._studies.packing import pack
 from sdmaopt.experiments._studies.replay import Place, Replay
 from sdmaopt.experiments._studies.store import Store
 from sdmaopt.experiments._studies.study import Row, Study, config_at
+from sdmaopt.experiments._workers import WORKER_DIED, run_tasks
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._backends.roles import Roles, cores
+from sdmaopt.solvers._backends.roles import Roles
 
 
 def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
@@ -69,9 +68,9 @@ def run(
     def run_again(tasks: list[Task]) -> dict[Place, list[Row]]:
         found = {}
         progress(max(done - len(tasks), 0), total)
-        with closing(_finished(iter(tasks), len(tasks), workers, scheduler)) as finished:
-            for place, rows in finished:
-                found[place] = rows
+        with run_tasks(run_task, iter(tasks), len(tasks), workers, scheduler) as finished:
+            for each, rows in finished:
+                found[each.point, each.draw] = rows or failed_rows(each, WORKER_DIED)
                 progress(max(done - len(tasks) + len(found), 0), total)
         return found
 
@@ -87,9 +86,9 @@ def run(
     places = ((point, draw) for draw in range(study.draws) for point in range(len(study.points)))
     tasks = (task(place, methods) for place in places if not store.rows(*place))
     store.save_settings()
-    with closing(_finished(tasks, total - done, workers, scheduler)) as finished:
-        for place, rows in finished:
-            store.add(*place, rows)
+    with run_tasks(run_task, tasks, total - done, workers, scheduler) as finished:
+        for each, rows in finished:
+            store.add(each.point, each.draw, rows or failed_rows(each, WORKER_DIED))
             done += 1
             progress(done, total)
     return notes
@@ -106,20 +105,3 @@ def _task_maker(study: Study, samples: Array | None) -> Callable[[Place, Iterabl
         return Task(bare, point, draw, sample, [packed[i] for i in methods])
 
     return task
-
-
-def _finished(
-    tasks: Iterator[Task], count: int, workers: int | None, scheduler: str | None
-) -> Generator[tuple[Place, list[Row]], None, None]:
-    """The rows of ``count`` tasks, as each ends."""
-    if not count:
-        return
-    if scheduler is not None:
-        finished = _workers.on_cluster(tasks, scheduler)
-    elif workers == 1:
-        finished = _workers.in_this_process(tasks)
-    else:
-        finished = _workers.in_processes(tasks, min(workers or cores(), count))
-    with closing(finished):
-        for task, rows in finished:
-            yield (task.point, task.draw), rows or failed_rows(task, WORKER_DIED)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.experiments._studies.draw import WORKER_DIED, Task
+from sdmaopt.experiments._studies.draw import Task
 from sdmaopt.experiments._studies.store import Store
 from sdmaopt.experiments._studies.study import Row, Study, config_at
+from sdmaopt.experiments._workers import WORKER_DIED
 from sdmaopt.models._errors import InputError
 
 _DRAWS = 8  # of each method
