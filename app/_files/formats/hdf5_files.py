@@ -16,9 +16,10 @@ from sdmaopt._files.formats.hdf5_datasets import (
     char_variable,
     compressed_variable,
     is_inside,
+    range_variable,
+    small,
 )
-from sdmaopt._files.formats.hdf5_groups import collect_octave, linked, members, octave_type
-from sdmaopt._files.formats.variables import Contents
+from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
@@ -31,7 +32,7 @@ def read_hdf5(file: Path) -> Contents:
     if not h5py.is_hdf5(file):
         raise InputError("this is not an HDF5 file, or it is truncated")
     with h5py.File(file, "r") as root:
-        contents.matlab |= any(octave_type(node) for _, node in linked(root))
+        contents.matlab |= any(_octave_type(node) for _, node in _members(root))
         _collect(contents, "", root, 0, itertools.count())
     return contents
 
@@ -45,8 +46,8 @@ def _collect(contents: Contents, name: str, node: Any, depth: int, visits: Itera
     with contents.collecting(name):
         if node is None:
             contents.add_unreadable(name, "a link")
-        elif octave := octave_type(node):
-            collect_octave(contents, name, octave, node, descend)
+        elif octave := _octave_type(node):
+            _collect_octave(contents, name, octave, node, descend)
         elif isinstance(node, h5py.Group):
             _collect_group(contents, name, node, descend)
         elif is_inside(node):
@@ -62,12 +63,12 @@ def _collect(contents: Contents, name: str, node: Any, depth: int, visits: Itera
 
 def _collect_group(contents: Contents, name: str, group: Any, descend: Descend) -> None:
     if "MATLAB_sparse" in group.attrs:
-        parts = map(dict(linked(group)).get, ("jc", "ir", "data"))
+        parts = map(_linked(group).get, ("jc", "ir", "data"))
         if sparse := compressed_variable(int(group.attrs["MATLAB_sparse"]), *parts):
             contents.add(name, sparse)
         return
     separator = "." if contents.matlab else "/"
-    for key, member in members(group):
+    for key, member in _members(group):
         descend(f"{name}{separator}{key}" if name else key, member)
 
 
@@ -103,3 +104,69 @@ def _collect_references(contents: Contents, name: str, node: Any, descend: Desce
 def _attribute(file: str, reference: Any, key: str) -> Array:
     with h5py.File(file, "r") as root:
         return np.array(np.asarray(root[reference].attrs[key]).tolist())
+
+
+def _members(group: Any) -> Iterator[tuple[str, Any]]:
+    """Each member, as None if it is a link by name, which could lead out of this file."""
+    for key in group:
+        if not key.startswith("#"):
+            stored = isinstance(group.get(key, getlink=True), h5py.HardLink)
+            yield key, group[key] if stored else None
+
+
+def _linked(group: Any) -> dict[str, Any]:
+    """The members that are stored in this file."""
+    return {key: node for key, node in _members(group) if node is not None}
+
+
+def _octave_type(node: Any) -> str | None:
+    """Octave stores a variable as a group with its ``type`` and its ``value``."""
+    if not isinstance(node, h5py.Group) or "OCTAVE_NEW_FORMAT" not in node.attrs:
+        return None
+    parts = _linked(node)
+    return str(small(parts["type"]).astype(str)) if {"type", "value"} <= set(parts) else None
+
+
+def _collect_octave(contents: Contents, name: str, kind: str, node: Any, descend: Descend) -> None:
+    """A struct array is stored as a cell for each field. Axes are reversed, as MATLAB's are."""
+    value = node["value"]
+    if "OCTAVE_EMPTY_MATRIX" in node.attrs:
+        contents.add_array(name, np.zeros((0, 0)))
+    elif kind == "cell":
+        contents.add_cell(name, _octave_elements(value, f"{name}[", "]", descend))
+    elif kind == "struct":
+        for field, cell in _members(value):
+            if _octave_type(cell) == "cell":
+                shape = _octave_elements(cell["value"], f"{name}[", f"].{field}", descend)
+                contents.lengths[name] = math.prod(shape)
+    elif not any(word in kind for word in ("string", "range", "sparse", "function")):
+        descend(name, value)
+    elif variable := _encoded(kind, value):
+        contents.add(name, variable)
+    else:
+        contents.add_unreadable(name, f"an Octave {kind:.40}")
+
+
+def _encoded(kind: str, value: Any) -> Variable | None:
+    """A value that is not stored as the array that it stands for."""
+    if "sparse" in kind:
+        parts = _linked(value)
+        return compressed_variable(
+            int(small(parts["nr"])), *map(parts.get, ("cidx", "ridx", "data"))
+        )
+    if not is_inside(value):
+        return None
+    if "string" in kind:
+        return char_variable(value)
+    return range_variable(value) if "range" in kind else None
+
+
+def _octave_elements(cell: Any, before: str, after: str, descend: Descend) -> list[int]:
+    """Collect a cell's elements, named by their index between two texts. Returns its shape."""
+    elements = _linked(cell) if isinstance(cell, h5py.Group) else {}
+    shape = small(elements.pop("dims")).tolist()[::-1] if "dims" in elements else [0]
+    if math.prod(shape) != len(elements):
+        raise InputError(f"a cell declares shape {tuple(shape)}, but has {len(elements)} elements")
+    for key, element in elements.items():
+        descend(f"{before}{int(key[1:])}{after}", element)
+    return shape
