@@ -33,7 +33,6 @@ def formulation(
         Every variable and constraint, not only the first few of each family.
     """
     from sdmaopt._formulations import catalogue
-    from sdmaopt._formulations.export import export
     from sdmaopt._formulations.latex import as_latex
     from sdmaopt._formulations.parts import as_text, parts_of, size_line
 
@@ -43,7 +42,7 @@ def formulation(
     built = catalogue.find(name, suffix, problem.mcs is not None).build(problem)
     parts, notes = parts_of(built), []
     if saved and suffix in SOLVER_FORMATS:
-        notes = export(built, saved)
+        notes = catalogue.export(built, saved)
     else:
         if suffix == ".tex" or latex:
             text = as_latex(name, parts, in_words(problem))

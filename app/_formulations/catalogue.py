@@ -1,8 +1,12 @@
-"""The formulations by name, and the formats that each can be written in."""
+"""The formulations by name, and writing each in the formats that solvers read."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyomo.environ as pyo
+
+from sdmaopt._files.disk import writing
 from sdmaopt._formulations import SOLVER_FORMATS
 from sdmaopt._formulations.snapshots import (
     master_at_optimum,
@@ -117,3 +121,18 @@ def find(name: str, suffix: str | None, table: bool) -> Formulation:
     if suffix in SOLVER_FORMATS and suffix not in formats:
         raise InputError(f"the model {name} cannot be written as {suffix}: {formulation.why_not}")
     return formulation
+
+
+def export(model: pyo.ConcreteModel, file: Path) -> list[str]:
+    """Write the model for a solver to read. Returns what the user should know about the file."""
+    suffix, notes = file.suffix.lower(), []
+    options: dict[str, Any] = {"symbolic_solver_labels": suffix != ".nl"}
+    if suffix == ".mps":  # CBC ignores the sense of an .mps file, and GLPK rejects it
+        options["skip_objective_sense"] = True
+        objective = next(model.component_data_objects(pyo.Objective))
+        if objective.sense == pyo.maximize:
+            objective.expr, objective.sense = -objective.expr, pyo.minimize
+            notes.append("the objective is negated: solvers read .mps as a minimisation")
+    with writing(file) as draft:
+        model.write(str(draft), io_options=options)
+    return notes
