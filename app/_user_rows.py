@@ -18,7 +18,7 @@ def user_rows(problem: Problem, result: Result | Report) -> list[dict[str, Any]]
     ``subcarriers`` (on how many it has power), ``bottom_level`` and ``top_level`` (of its streams,
     in a table of rates) and ``price`` (its rate's multiplier μ). What does not apply is None.
     """
-    check_pair(problem, result, Result, Report)
+    check_pair(problem, result)
     power = None if result.beamformers is None else (np.abs(result.beamformers) ** 2).sum(axis=2)
     priced = isinstance(result, Result) and result.status != "infeasible" and result.multipliers
     used = [()] * problem.users if result.levels is None else [u[u > 0] for u in result.levels]
@@ -41,11 +41,11 @@ def user_rows(problem: Problem, result: Result | Report) -> list[dict[str, Any]]
     return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
 
 
-def check_pair(problem: Problem, result: Any, *kinds: type) -> None:
-    """Refuse what is not of these kinds, or is plainly the answer to another problem."""
+def check_pair(problem: Problem, result: Any) -> None:
+    """Refuse what is no result or report, or is plainly the answer to another problem."""
     check_problem(problem)
-    if type(result) not in kinds:
-        wanted = " or ".join(f"sdmaopt.{kind.__name__}" for kind in kinds)
+    if type(result) not in (Result, Report):
+        wanted = "sdmaopt.Result or sdmaopt.Report"
         raise InputError(f"expected a {wanted}, not {type(result).__name__}")
     diagnosis, prices = (getattr(result, name, None) or {} for name in ("diagnosis", "multipliers"))
     beams = diagnosis.get("beamformers", result.beamformers)

@@ -44,12 +44,7 @@ def result_summary(problem: Problem, result: Result) -> None:
         say("Next", "--json and --out give the diagnosis")
     elif not result.diagnosis and result.stop_reason == "time_limit":
         say("Next", "raise --time-limit, or accept a larger --gap")
-    _demands(user_rows(problem, result))
-
-
-def report_summary(problem: Problem, report: Report) -> None:
-    click.echo(str(report))
-    _demands(user_rows(problem, report))
+    demands(problem, result)
 
 
 def comparison(rows: list[dict[str, Any]]) -> Table:
@@ -63,8 +58,9 @@ def comparison(rows: list[dict[str, Any]]) -> Table:
     return Table("Methods compared", ["method", "status", *forms], cells, notes)
 
 
-def _demands(users: list[dict[str, Any]]) -> None:
-    """The users with a demand or a queue, or with streams on the levels of a table."""
+def demands(problem: Problem, result: Result | Report) -> None:
+    """Print the users with a demand or a queue, or with streams on the levels of a table."""
+    users = user_rows(problem, result)
     users = [row for row in users if row["demand"] or row["queue"] is not None or row["top_level"]]
     forms = {"user": "d", "demand": "g", "queue": "g", "rate": ".6g"}
     forms |= {"bottom_level": "d", "top_level": "d", "price": ".4g"}

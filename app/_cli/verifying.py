@@ -40,7 +40,8 @@ def one_allocation(file: str | None, path: str, flags: Flags, as_json: bool) -> 
     if as_json:
         click.echo(results.to_json(report.to_dict()))
     else:
-        summaries.report_summary(problem, report)
+        click.echo(str(report))
+        summaries.demands(problem, report)
     return report.feasible
 
 

@@ -86,8 +86,11 @@ def read_channel(
     With ``samples`` there is a channel for each, along a first axis.
     """
     with reading(path) as file:
-        is_json = file.suffix.lower() == ".json"
-        contents, stored = _json(file) if is_json else _other(file, request.var)
+        if file.suffix.lower() == ".json":
+            contents, stored = _json(file)
+        else:
+            contents = arrays.read_contents(file)
+            stored = stored_keys(contents, request.var)
         try:
             channel, source = take_channel(contents, request, samples)
         except UnclearFile as error:
@@ -165,8 +168,3 @@ def _json(file: Path) -> tuple[Contents, dict[str, Any]]:
         check_decoded(value, name)
         stored[name] = parse_numbers(value, name) if name in PER_USER else value
     return json_contents("channel", data["channel"]), stored
-
-
-def _other(file: Path, var: str | None) -> tuple[Contents, dict[str, Any]]:
-    contents = arrays.read_contents(file)
-    return contents, stored_keys(contents, var)

@@ -5,13 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sdmaopt._files.disk import (
-    PathLike,
-    check_destination,
-    reading,
-    write_text,
-    writing,
-)
+from sdmaopt._files.disk import PathLike, check_destination, reading, write_text, writing
 from sdmaopt._files.formats.text import read_json
 from sdmaopt._files.formats.variables import Contents
 from sdmaopt._files.layouts import arrays

@@ -18,5 +18,5 @@ def plot(problem: Problem, result: Result | Report) -> "Figure":
     """
     from sdmaopt._plots.result import draw
 
-    check_pair(problem, result, Result, Report)
+    check_pair(problem, result)
     return draw(problem, result, [])

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -144,11 +144,8 @@ def _named(numbers: list[int]) -> str:
     """How many samples these are, and which: ``4 samples (2, 7-9)``."""
     if len(numbers) == 1:
         return f"1 sample ({numbers[0]})"
-    ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in _runs(numbers)]
+    consecutive = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    runs = ([number for _, number in run] for _, run in consecutive)
+    ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     more = ", and more that the rows name" * (len(ranges) > _MOST_RANGES)
     return f"{len(numbers)} samples ({', '.join(ranges[:_MOST_RANGES])}{more})"
-
-
-def _runs(numbers: Iterable[int]) -> Iterator[list[int]]:
-    for _, run in itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
-        yield [number for _, number in run]

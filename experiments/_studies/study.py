@@ -5,12 +5,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sdmaopt.experiments._channels import draw_seed
 from sdmaopt.experiments._studies.source import SIZES, ByUser, Channel
@@ -34,7 +29,6 @@ from sdmaopt.solvers._validation import (
 Point = dict[str, float]
 Row = dict[str, Any]
 _PerUser = ByUser[Number]
-_SWEPT_SETTINGS = ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts")
 
 
 def _table(mcs: Any) -> Any:
@@ -64,7 +58,7 @@ class Demands(Settings):
 _SWEEPABLE = {
     "channel": (*SIZES, "real_time_attenuation_db", "taps", "decay_db"),
     "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight", *NUMBER_RULES),
-    "solver": _SWEPT_SETTINGS,
+    "solver": ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts"),
 }
 
 

@@ -41,12 +41,7 @@ def load_allocation(
     """The allocation in a file, how it was read, and notes."""
     with reading(path) as file:
         try:
-            is_json = file.suffix.lower() == ".json"
-            found = (
-                _json(file, axes is not None or "sample" in channel.axes)
-                if is_json
-                else _other(file, var)
-            )
+            found = _read(file, var, array_expected=axes is not None or "sample" in channel.axes)
             if isinstance(found, Contents):
                 loaded = _from_array(found, channel, var, axes, from_one)
             else:
@@ -67,7 +62,9 @@ def _own_flags(text: str) -> str:
     return re.sub("--(?=var|axes)", "--allocation-", text)
 
 
-def _other(file: Path, var: str | None) -> Result | Contents:
+def _read(file: Path, var: str | None, array_expected: bool) -> Result | Contents | list[Any]:
+    if file.suffix.lower() == ".json":
+        return _json(file, array_expected)
     contents = arrays.read_contents(file)
     return stored_result(contents) if var is None and RECORD in contents.variables else contents
 

@@ -10,10 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sdmaopt._files.disk import MAX_DEPTH, MAX_TEXT_BYTES, check_depth
-from sdmaopt._files.values import (
-    COMMA_NUMBER,
-    parse_number,
-)
+from sdmaopt._files.values import COMMA_NUMBER, parse_number
 from sdmaopt.models._errors import InputError
 
 _MARKS = (
