@@ -14,6 +14,9 @@ class Row(NamedTuple):
     number: int  # its line in the file
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 def find_delimiter(text: str, is_value: Callable[[str], bool]) -> str:
     """The delimiter that splits the last rows into the most cells that are values."""
@@ -66,7 +69,7 @@ def is_number(cell: str) -> bool:
 
 
 def number_at(row: Row, column: int) -> complex:
-    cell = row.cells[column] if column < len(row.cells) else ""
+    cell = row.cell(column)
     try:
         if cmath.isfinite(value := _complex(cell)):
             return value

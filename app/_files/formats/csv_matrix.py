@@ -13,7 +13,7 @@ _NUMBER = r"[+-]?\.?\d[\d.eE+\-ijIJ]*"
 _LIST = rf"[\[{{(]\s*{_NUMBER}[,;]?$|[\[{{]\s*\(?{_NUMBER}\)?[\s,;]+\(?{_NUMBER}"
 # Fields that another delimiter than the row's would have parted.
 _RUN_TOGETHER = rf"[,;|\t]{_NUMBER}$"
-SUMMARY = r"((grand |sub)?totals?|sum|mean|average):?"
+_SUMMARY = r"((grand |sub)?totals?|sum|mean|average):?"
 
 
 def _counts(cells: list[str]) -> bool:
@@ -39,9 +39,7 @@ def read_matrix(rows: list[Row], notes: list[str]) -> Array:
     if labelled:
         _refuse_lists(rows, slice(1), _LIST + "|" + _RUN_TOGETHER)
         notes.append("the first column was taken as row labels")
-        while len(rows) > 1 and re.fullmatch(SUMMARY, rows[-1].cells[0], re.IGNORECASE):
-            notes.append(f"the row {rows[-1].cells[0]!r} was skipped, as it sums up the others")
-            rows = rows[:-1]
+        drop_totals(rows, notes)
     check_decimal_mark(rows)
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
@@ -51,6 +49,11 @@ def read_matrix(rows: list[Row], notes: list[str]) -> Array:
             )
     matrix = np.array([[number_at(row, j) for j in range(labelled, width)] for row in rows])
     return matrix if matrix.imag.any() else matrix.real
+
+
+def drop_totals(rows: list[Row], notes: list[str]) -> None:
+    while len(rows) > 1 and re.fullmatch(_SUMMARY, rows[-1].cells[0], re.IGNORECASE):
+        notes.append(f"the row {rows.pop().cells[0]!r} was skipped, as it sums up the others")
 
 
 def _without_remarks(rows: list[Row], notes: list[str]) -> list[Row]:

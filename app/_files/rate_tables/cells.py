@@ -26,7 +26,7 @@ class Sheet(NamedTuple):
 
     def values(self, column: int) -> list[str]:
         """The column's cells, without those that stand for no value."""
-        cells = (cell_at(row, column) for row in self.rows if not is_reserved(row))
+        cells = (row.cell(column) for row in self.rows if not is_reserved(row))
         return [cell for cell in cells if not is_blank(cell)]
 
     def numbers(self, column: int) -> list[float]:
@@ -35,17 +35,13 @@ class Sheet(NamedTuple):
 
     def number(self, row: Row, column: int) -> float:
         """The number in a cell, which must hold one."""
-        if (number := as_number(cell_at(row, column))) is not None:
+        if (number := as_number(row.cell(column))) is not None:
             return number
         try:
             return real_at(row, column)
         except InputError as error:
             under = f", under {self.label(column)}" * bool(self.names[column])
             raise InputError(f"{error}{under}") from None
-
-
-def cell_at(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
 
 
 def is_blank(cell: str) -> bool:

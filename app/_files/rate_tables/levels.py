@@ -8,7 +8,6 @@ from sdmaopt._files.formats.csv_cells import Row, check_decimal_mark
 from sdmaopt._files.rate_tables.cells import (
     Sheet,
     as_number,
-    cell_at,
     is_blank,
     is_constellation,
     is_per_1024,
@@ -33,7 +32,7 @@ def read_levels(sheet: Sheet, roles: Roles, notes: list[str]) -> Levels:
     rows = [row for row in sheet.rows if _is_level(row, columns)]
     if not rows:
         raise InputError("no row holds a rate")
-    taken = [Row(row.number, [cell_at(row, i) for i in columns.values()]) for row in rows]
+    taken = [Row(row.number, [row.cell(i) for i in columns.values()]) for row in rows]
     check_decimal_mark(taken)
     kept = Sheet(sheet.names, rows)
     if (sinr := columns.get("sinr_db")) is None:
@@ -61,7 +60,7 @@ def product(sheet: Sheet, columns: dict[str, int], notes: list[str]) -> tuple[li
     for row, rate in zip(sheet.rows, codes, strict=True):
         if not 0 <= rate <= 1:
             raise InputError(
-                f"row {row.number}, column {code + 1}: {cell_at(row, code)!r:.60} is not a code "
+                f"row {row.number}, column {code + 1}: {row.cell(code)!r:.60} is not a code "
                 "rate, such as 0.75, 3/4, or 768 under a header with 1024"
             )
     pairs = list(zip(sheet.rows, codes, strict=True))
@@ -79,8 +78,8 @@ def span(numbers: Sequence[float]) -> str:
 
 def _is_level(row: Row, columns: dict[str, int]) -> bool:
     """False for a row that has no rate and claims none, as CQI 0 and the reserved rows."""
-    rate = cell_at(row, columns["rate" if "rate" in columns else "code_rate"])
-    threshold = cell_at(row, columns["sinr_db"]) if "sinr_db" in columns else ""
+    rate = row.cell(columns["rate" if "rate" in columns else "code_rate"])
+    threshold = row.cell(columns["sinr_db"]) if "sinr_db" in columns else ""
     if as_number(rate) == 0:  # its threshold may be a stand-in for minus infinity
         return (least := as_number(threshold)) is not None and abs(least) <= MOST_DECIBELS
     if is_reserved(row):
@@ -119,7 +118,7 @@ def _code_scale(sheet: Sheet, column: int, notes: list[str]) -> int:
 
 def _bits(row: Row, column: int, role: str) -> float:
     """The bits per symbol of a row's modulation."""
-    cell = cell_at(row, column)
+    cell = row.cell(column)
     if bits := named_bits(cell):
         return bits
     number = as_number(cell) or 0.0

@@ -4,7 +4,7 @@ import itertools
 import re
 
 from sdmaopt._files.formats.csv_cells import Row, find_delimiter, is_number, split_rows
-from sdmaopt._files.formats.csv_matrix import SUMMARY
+from sdmaopt._files.formats.csv_matrix import drop_totals
 from sdmaopt._files.rate_tables.cells import Sheet, as_number, is_reserved, is_scheme, is_value
 from sdmaopt._files.rate_tables.headers import Kind, header_kind, is_unit
 from sdmaopt.models._errors import InputError
@@ -20,8 +20,7 @@ def typed_sheet(text: str, notes: list[str]) -> Sheet:
     rows = [row for row in split_rows(text, delimiter) if not _is_rule(row)]
     first = _first_data(rows)
     data = [row for row in rows[first:] if not _is_remark(row)]
-    while len(data) > 1 and re.fullmatch(SUMMARY, data[-1].cells[0], re.I):
-        notes.append(f"the row {data.pop().cells[0]!r} was skipped, as it sums up the others")
+    drop_totals(data, notes)
     # The words "out of range" may have been split into cells.
     levels = [row for row in data if not is_reserved(row)] or data
     width = max(len(row.cells) for row in levels)
