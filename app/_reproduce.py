@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +19,8 @@ from sdmaopt.solvers._result.text import labelled
 from sdmaopt.solvers._validation import suggest
 
 RESULTS = Path("results")
-Watcher = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
+Progress = Callable[[int, int], None]
+Watcher = Callable[[str], AbstractContextManager[Progress]]
 
 
 class Reproduction(NamedTuple):
@@ -87,24 +87,14 @@ def reproductions(
     Config(**settings)
     for names, kept in _groups(name, out):
         source = _catalogue.EXPERIMENTS[names[0]].study
-        resuming = kept and not settings and (kept / FILE_NAME).exists()
-        earlier = _catalogue.earlier_study_file(source) if resuming else None
-        plans = [
-            _catalogue.configured(
-                _catalogue.adapt(source, load_study(file), draws, seed, as_stated), settings
-            )
-            for file in filter(None, [_catalogue.study_file(source), earlier])
-        ]
+        resuming = bool(kept and not settings and (kept / FILE_NAME).exists())
+        packaged = map(load_study, _catalogue.study_files(source, with_earlier=resuming))
+        adapted = (_catalogue.adapt(source, each, draws, seed, as_stated) for each in packaged)
+        plans = [_catalogue.configured(each, settings) for each in adapted]
+
         with nullcontext(kept) if kept else tempfile.TemporaryDirectory() as place:
             with watch(names[0]) as progress:
-                run = partial(
-                    complete,
-                    folder=Path(place),
-                    workers=workers,
-                    scheduler=scheduler,
-                    progress=progress,
-                )
-                plan, outcome = _first_accepted(plans, run)
+                plan, outcome = _complete_first(plans, Path(place), workers, scheduler, progress)
             files, lines = _present(names, plan, outcome, Path(place))
         if kept:
             lines.append(labelled("Saved", str(kept)))
@@ -112,12 +102,14 @@ def reproductions(
         yield Reproduction(named, files if kept else [], "\n".join(lines))
 
 
-def _first_accepted(plans: list[Study], run: Callable[[Study], Outcome]) -> tuple[Study, Outcome]:
-    """A folder that an earlier release began goes on with the study that it holds."""
+def _complete_first(
+    plans: list[Study], folder: Path, workers: int | None, scheduler: str | None, progress: Progress
+) -> tuple[Study, Outcome]:
+    """Run the first plan that the folder accepts, since an earlier release may have begun it."""
     refusals = []
     for plan in plans:
         try:
-            return plan, run(plan)
+            return plan, complete(plan, folder, workers, scheduler, progress)
         except OtherSettings as error:
             refusals.append(error)
     raise refusals[0]
@@ -166,5 +158,5 @@ def _present(
     return files, lines + [labelled("Note", doubt) for doubt in doubts]
 
 
-def _unwatched(title: str) -> AbstractContextManager[Callable[[int, int], None]]:
+def _unwatched(title: str) -> AbstractContextManager[Progress]:
     return nullcontext(lambda done, total: None)

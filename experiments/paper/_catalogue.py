@@ -79,14 +79,10 @@ AXIS_NAMES = {
 }
 
 
-def study_file(name: str) -> Path:
-    return _FOLDER / f"{name}.toml"
-
-
-def earlier_study_file(name: str) -> Path | None:
-    """The study as folders of the first release hold it, if it has changed since."""
-    file = _FOLDER / "format-1" / f"{name}.toml"
-    return file if file.exists() else None
+def study_files(name: str, with_earlier: bool = False) -> list[Path]:
+    """The study's file; ``with_earlier``, then that of the first release, if it differs."""
+    current, earlier = _FOLDER / f"{name}.toml", _FOLDER / "format-1" / f"{name}.toml"
+    return [current, earlier] if with_earlier and earlier.exists() else [current]
 
 
 def configured(study: Study, settings: dict[str, Any]) -> Study:

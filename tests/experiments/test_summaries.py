@@ -85,7 +85,7 @@ def test_papers_table_says_what_is_not_proved(tmp_path):
 
 
 def test_gain_over_zero_forcing_compares_the_same_draws():
-    study = load_study(_catalogue.study_file("snr"))
+    study = load_study(*_catalogue.study_files("snr"))
     whole = {"draws": 2, "feasible": 2, "objective": 1.0, "capacity_bound": 2.0}
     summary = [whole | {"method": label} for _ in study.points for label in study.labels]
     summary[1]["feasible"] = 1  # local, at the first power
