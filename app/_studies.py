@@ -83,15 +83,15 @@ def parse_study(given: Mapping[str, Any], folder: Path, notes: list[str] | None 
     if isinstance(channel := data.get("channel"), dict) and "path" in channel:
         data["channel"] = {"model": "file"} | channel | {"path": str(folder / str(channel["path"]))}
     if isinstance(methods := data.get("methods"), list):
-        entries = [
-            dict(each) if isinstance(each, Mapping) else {"method": each} for each in methods
-        ]
-        data["methods"] = [
-            entry
-            | ({"method": resolve_method(entry["method"], folder)} if "method" in entry else {})
-            for entry in entries
-        ]
+        data["methods"] = [_method_entry(each, folder) for each in methods]
     return Study(**data)
+
+
+def _method_entry(given: Any, folder: Path) -> dict[str, Any]:
+    entry = dict(given) if isinstance(given, Mapping) else {"method": given}
+    if "method" in entry:
+        entry["method"] = resolve_method(entry["method"], folder)
+    return entry
 
 
 def samples_of(study: Study) -> tuple[Array, Source] | tuple[None, None]:

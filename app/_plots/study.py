@@ -47,7 +47,10 @@ def means(axes: Axes, study: Study, summary: list[Row], name: str) -> None:
                 axes.annotate(count, point, offset, textcoords="offset points", **look)
     if counts_at:
         axes.plot([], [], " ", label=f"numbers: feasible draws, of {study.draws}")
-    values = np.array(study.sweep[swept])
+    _x_axis(axes, swept, np.array(study.sweep[swept]))
+
+
+def _x_axis(axes: Axes, swept: str, values: np.ndarray) -> None:
     if values.min() > 0 and values.max() >= 100 * values.min():
         axes.set_xscale("log")
     elif values.dtype.kind == "i":

@@ -76,17 +76,17 @@ def summarise(study: Study, store: Store) -> list[Row]:
                     if row["objective"] is not None and row[name] is not None:
                         mean[name].add(row[name])
         for label, counts, mean in zip(study.labels, statuses, means, strict=True):
-            row = _place(point) | {"method": label, "draws": counts.total()}
-            row["feasible"] = counts["feasible"] + counts["optimal"]
-            row |= {
-                status: counts[status] for status in ("optimal", "infeasible", "unknown", "error")
-            }
-            row["common"] = mean["common_gap_percent"].count
-            for name in _MEANS:
-                over = "common" if name == "common_gap_percent" else "feasible"
-                row |= mean[name].columns(name, row[over])
-            summary.append(row)
+            summary.append(_place(point) | {"method": label} | _counts_and_means(counts, mean))
     return summary
+
+
+def _counts_and_means(statuses: Counter[str], means: dict[str, _Mean]) -> Row:
+    row: Row = {"draws": statuses.total(), "feasible": statuses["feasible"] + statuses["optimal"]}
+    row |= {status: statuses[status] for status in ("optimal", "infeasible", "unknown", "error")}
+    row["common"] = means["common_gap_percent"].count
+    for name, mean in means.items():
+        row |= mean.columns(name, row["common" if name == "common_gap_percent" else "feasible"])
+    return row
 
 
 def solvers_used(study: Study, store: Store) -> list[str]:

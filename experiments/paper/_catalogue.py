@@ -129,7 +129,7 @@ def power_note(name: str, study: Study) -> list[str]:
 
 def comparison(name: str, study: Study, summary: list[Row], solvers: list[str]) -> Table:
     """Our figures, each with the paper's under it. ``solvers`` says what ran for each method."""
-    series = {label: [row for row in summary if row["method"] == label] for label in study.labels}
+    series = {label: _series(summary, label) for label in study.labels}
     optimum, printed = series["branch-and-price"], _PRINTED[name]
     adjusted = [label for label in series if label.startswith("weight-adjust")]
     rows: list[list[str]] = []
@@ -168,13 +168,18 @@ def comparison(name: str, study: Study, summary: list[Row], solvers: list[str]) 
         papers(f"{label} seconds")
 
     header = [AXIS_NAMES[next(iter(study.sweep))], *(f"{row['x']:g}" for row in optimum)]
-    notes = [
+    return Table(study.title, header, rows, _notes(name, study, summary, solvers))
+
+
+def _notes(name: str, study: Study, summary: list[Row], solvers: list[str]) -> list[str]:
+    optimum, heuristic = _series(summary, "branch-and-price"), _series(summary, "dual-feasible")
+    return [
         *power_note(name, study),
         "Means ± standard errors over feasible draws; in brackets, their number where a method "
         "solved fewer. Gaps are to the dual bound: duality gap plus the method's own loss.",
         *left_out(summary, "gap_percent", "A gap", "bound"),
         *left_out(optimum, "dual_bound", "The dual bound", "such bound"),
-        *left_out(series["dual-feasible"], "loss_percent", "Our own loss", "proved optimum"),
+        *left_out(heuristic, "loss_percent", "Our own loss", "proved optimum"),
         *([_UNPROVED] if any(row["optimal"] < row["feasible"] for row in optimum) else []),
         "weight-adjust has epsilon=0.1 unless named; the paper gives none.",
         *(
@@ -182,5 +187,9 @@ def comparison(name: str, study: Study, summary: list[Row], solvers: list[str]) 
             for label, used in zip(study.labels, solvers, strict=True)
             if used and label in ("branch-and-price", "enumerate", "dual-feasible")
         ),
+        *failures(summary),
     ]
-    return Table(study.title, header, rows, notes + failures(summary))
+
+
+def _series(summary: list[Row], label: str) -> list[Row]:
+    return [row for row in summary if row["method"] == label]

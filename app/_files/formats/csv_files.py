@@ -30,6 +30,7 @@ _COLUMNS = {
     "complex": r"h|channel|complex|value|gain|coefficient|w|beamformers?",
 }
 _TITLE_ROWS = 50
+_Entries = dict[tuple[int, ...], tuple[int, complex]]  # the row and the value at each index
 
 
 def read_csv(file: Path) -> Contents:
@@ -40,7 +41,8 @@ def read_csv(file: Path) -> Contents:
         if {"user", "antenna"} <= set(columns) and not any(map(is_number, row.cells)):
             check_decimal_mark(rows[place + 1 :])
             contents.ordered = True
-            contents.add_array("table", _long_table(row, rows[place + 1 :], contents.notes))
+            entries = _entries(row, rows[place + 1 :], contents.notes)
+            contents.add_array("table", _as_array(entries, contents.notes))
             return contents
     contents.add_array("matrix", read_matrix(rows, contents.notes))
     return contents
@@ -52,7 +54,8 @@ def _column(header: str) -> str | None:
     return next((role for role, names in _COLUMNS.items() if re.fullmatch(names, name)), None)
 
 
-def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
+def _columns(header: Row, notes: list[str]) -> dict[str, int]:
+    """The column of each axis, and those of the value."""
     roles = [_column(cell) for cell in header.cells]
     if "real" in roles and "imag" in roles:
         roles = [None if role == "complex" else role for role in roles]
@@ -63,14 +66,18 @@ def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
             f"row {header.number}: expected the columns user, subcarrier, antenna, and either "
             f"real and imag or one complex column named h; found {', '.join(header.cells):.200}"
         )
-    if not rows:
-        raise InputError(f"there is no data under the header in row {header.number}")
     if unused := [
         cell for cell, role in zip(header.cells, roles, strict=True) if cell and not role
     ]:
         notes.append(f"columns left unread: {', '.join(unused)}")
+    return columns
 
-    entries: dict[tuple[int, ...], tuple[int, complex]] = {}
+
+def _entries(header: Row, rows: list[Row], notes: list[str]) -> _Entries:
+    columns = _columns(header, notes)
+    if not rows:
+        raise InputError(f"there is no data under the header in row {header.number}")
+    entries: _Entries = {}
     for row in rows:
         if len(row.cells) > len(header.cells):
             raise InputError(f"row {row.number} has more cells than the header")
@@ -82,7 +89,10 @@ def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
         else:
             value = complex(real_at(row, columns["real"]), real_at(row, columns["imag"]))
         entries[index] = row.number, value
+    return entries
 
+
+def _as_array(entries: _Entries, notes: list[str]) -> Array:
     indices = np.array(list(entries))
     first, last = indices.min(axis=0).clip(max=1), indices.max(axis=0)
     if ones := [axis for axis, start in zip(CHANNEL_AXES, first, strict=True) if start]:
@@ -95,9 +105,7 @@ def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
     return array
 
 
-def _name_missing(
-    entries: dict[tuple[int, ...], tuple[int, complex]], first: list[int], shape: tuple[int, ...]
-) -> None:
+def _name_missing(entries: _Entries, first: list[int], shape: tuple[int, ...]) -> None:
     place = "before the first row"
     for count in range(len(entries) + 1):
         offsets = count // (shape[1] * shape[2]), count // shape[2] % shape[1], count % shape[2]

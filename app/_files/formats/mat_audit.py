@@ -22,6 +22,7 @@ _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 3, 4, 5, 17
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _INT32, _UINT32 = 5, 6
+_Element = tuple[int, memoryview]  # its type code and its data
 
 
 class Stored(NamedTuple):
@@ -63,7 +64,7 @@ def _name(body: memoryview, order: str) -> tuple[str, str | None]:
     return str(parts[2], "latin1"), None
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+def _elements(data: memoryview, order: str) -> Iterator[_Element]:
     start = 0
     while start < len(data):
         _require(start + 8 <= len(data))
@@ -87,31 +88,36 @@ def _matrix(body: memoryview, order: str, depth: int) -> None:
         raise InputError(f"a cell or struct is over the limit of {MAX_VARIABLES:,} variables")
     _require(len(parts) >= 3 and len(parts[0][1]) == 8)
     flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
-    mclass, imaginary = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
     children = [part for kind, part in parts if kind == _MATRIX]
     _require(all(kind in _DATA_TYPES for kind, _ in parts[: len(parts) - len(children)]))
-    if mclass != _OPAQUE:
-        shape = struct.unpack(f"{order}{len(parts[1][1]) // 4}i", parts[1][1])
-        _require(len(shape) >= 2)
-        if mclass != _SPARSE:
-            check_shape("a variable", shape)
-        if mclass == _CELL:
-            _require(len(parts) - 3 == len(children) == math.prod(shape))
-        elif mclass in (_STRUCT, _OBJECT):
-            width, names = (part for _, part in parts[: len(parts) - len(children)][-2:])
-            fields = len(names) // max(struct.unpack(f"{order}i", width)[0], 1)
-            _require(len(children) == fields * math.prod(shape))
-        elif mclass < 16:
-            expected = {_CHAR: 4, _SPARSE: 6 + imaginary}.get(mclass, 4 + imaginary)
-            if flags & _LOGICAL_FLAG and mclass != _SPARSE and len(parts) == 6:
-                raise InputError("Octave's sparse logicals cannot be read; save full(...)")
-            _require(len(parts) == expected and not children)
-            if mclass == _SPARSE:
-                _check_column_starts(*parts[4], order)
-        else:
-            _require(len(children) == 1)
+    if flags & 0xFF != _OPAQUE:
+        _check_parts(flags, parts, len(children), order)
     for child in children:
         _matrix(child, order, depth + 1)
+
+
+def _check_parts(flags: int, parts: list[_Element], children: int, order: str) -> None:
+    """Require the parts and the number of children that a matrix's class and shape call for."""
+    mclass, imaginary = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
+    shape = struct.unpack(f"{order}{len(parts[1][1]) // 4}i", parts[1][1])
+    _require(len(shape) >= 2)
+    if mclass != _SPARSE:
+        check_shape("a variable", shape)
+    if mclass == _CELL:
+        _require(len(parts) - 3 == children == math.prod(shape))
+    elif mclass in (_STRUCT, _OBJECT):
+        width, names = (part for _, part in parts[: len(parts) - children][-2:])
+        fields = len(names) // max(struct.unpack(f"{order}i", width)[0], 1)
+        _require(children == fields * math.prod(shape))
+    elif mclass < 16:
+        expected = {_CHAR: 4, _SPARSE: 6 + imaginary}.get(mclass, 4 + imaginary)
+        if flags & _LOGICAL_FLAG and mclass != _SPARSE and len(parts) == 6:
+            raise InputError("Octave's sparse logicals cannot be read; save full(...)")
+        _require(len(parts) == expected and not children)
+        if mclass == _SPARSE:
+            _check_column_starts(*parts[4], order)
+    else:
+        _require(children == 1)
 
 
 def _check_column_starts(kind: int, part: memoryview, order: str) -> None:

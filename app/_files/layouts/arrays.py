@@ -63,24 +63,32 @@ def choose(
     candidates = [name for name in arrays if len(variables[name].shape) >= 2] or arrays
     if var is None and len(candidates) == 1:
         return candidates[0]
+    fault = "several variables could be meant" if var is None else f"there is no variable {var!r}"
+    listing, offers = _choices(contents, candidates, readings, beams)
+    raise UnclearFile(f"{fault}; choose with --var from {listing}", offers)
+
+
+def _choices(
+    contents: Contents, names: list[str], readings: Callable[[Variable], list[Reading]], beams: bool
+) -> tuple[str, list[Reading]]:
+    """The variables in words, likeliest first, and the readings of the likeliest that have any."""
+    variables = contents.variables
 
     def evidence(name: str) -> tuple[bool, int]:
         likeness = channel_likeness(name) * (-1 if beams else 1)
         matrix = sum(size > 1 for size in variables[name].shape) > 1
         return likeness >= 0, 2 * likeness + 2 * (variables[name].kind == "c") + 3 * matrix
 
-    candidates.sort(key=evidence, reverse=True)
-    listing = ", ".join(f"{name} {variables[name].shape}" for name in candidates[:_MOST_LISTED])
-    more = f" and {len(candidates) - _MOST_LISTED} more" * (len(candidates) > _MOST_LISTED)
-    fault = "several variables could be meant" if var is None else f"there is no variable {var!r}"
-    ranked = sorted(_with_parts_joined(contents, candidates), key=evidence, reverse=True)
+    names = sorted(names, key=evidence, reverse=True)
+    listing = ", ".join(f"{name} {variables[name].shape}" for name in names[:_MOST_LISTED])
+    listing += f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+    ranked = sorted(_with_parts_joined(contents, names), key=evidence, reverse=True)
     offers: list[Reading] = []
     for _, group in itertools.groupby(ranked[:_MOST_LISTED], evidence):
         ways = [[r._replace(var=name) for r in readings(variables[name])] for name in group]
         if offers := [way for turn in itertools.zip_longest(*ways) for way in turn if way]:
             break
-    offers = sorted(offers[:MOST_OFFERED], key=lambda way: ranked.index(str(way.var)))
-    raise UnclearFile(f"{fault}; choose with --var from {listing}{more}", offers)
+    return listing, sorted(offers[:MOST_OFFERED], key=lambda way: ranked.index(str(way.var)))
 
 
 def load(contents: Contents, name: str) -> Array:

@@ -128,7 +128,6 @@ def _rate(sheet: Sheet, named: Roles, kinds: Kinds, notes: list[str]) -> Roles:
     if own.keys() & {"bits", "constellation"}:
         found.pop("modulation", None)
     order = next((found[role] for role in MODULATIONS if role in found), None)
-    bare = _having(kinds, Kind.RATE, Kind.THROUGHPUT)
     if order is not None and "code_rate" not in found:
         codes = [i for i in _having(kinds, Kind.RATE) if _is_code_rate(sheet, i, order, bool(own))]
         if codes:
@@ -137,11 +136,12 @@ def _rate(sheet: Sheet, named: Roles, kinds: Kinds, notes: list[str]) -> Roles:
             return found
     if order is not None:  # a stream carries no more than its modulation's bits
         most = max(_orders(sheet, order), default=MOST_BITS)
+        bare = _having(kinds, Kind.RATE, Kind.THROUGHPUT)
         kinds |= {i: Kind.BIT_RATE for i in bare if max(sheet.numbers(i), default=0) > most}
-    is_product = order is not None and "code_rate" in found
+
     if not own and (rates := _having(kinds, Kind.RATE)):
         return {"rate": _only(sheet, rates, "rate")}
-    if is_product:
+    if order is not None and "code_rate" in found:
         return found
     if not own and (rates := _having(kinds, Kind.THROUGHPUT) or _having(kinds, Kind.BITS)):
         return {"rate": _only(sheet, rates, "rate")}
