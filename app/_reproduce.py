@@ -83,7 +83,7 @@ def reproductions(
     workers: int | None,
     scheduler: str | None,
 ) -> Iterator[Reproduction]:
-    """One for each study, as it ends. ``watch`` opens a progress display for a title."""
+    """Run each study, and yield what it made. ``watch`` opens a progress display for a title."""
     Config(**settings)
     for names, kept in _groups(name, out):
         source = _catalogue.EXPERIMENTS[names[0]].study

@@ -1,1 +1,1 @@
-"""Channel generators, studies, the paper's experiments and benchmarks. Private."""
+"""Random channels, studies, graded samples, the paper's experiments and benchmarks. Private."""

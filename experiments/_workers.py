@@ -40,7 +40,7 @@ def run_tasks(
 
 
 def in_processes(tasks: Iterator[Task], workers: int, work: Work) -> Finished[Task]:
-    """When a worker dies, the tasks under way are run again one at a time to find the cause."""
+    """Run tasks in local workers. If one dies, those under way run again singly, to find why."""
     while suspects := (yield from _until_broken(tasks, work, workers, 2 * workers)):
         remaining = iter(suspects)
         while fatal := (yield from _until_broken(remaining, work, 1, 1)):
@@ -102,9 +102,9 @@ def _follow_driver(driver: int) -> None:
 
 
 def on_cluster(tasks: Iterator[Task], address: str, work: Work) -> Finished[Task]:
-    """Dask runs a lost task again, but in the end blames all that a dying worker held.
+    """Run tasks on a Dask cluster. Each that Dask gives up on is run once more, alone.
 
-    So each task that it gives up on is run once more, alone, to find the cause.
+    Dask runs a lost task again, but in the end blames all that a dying worker held.
     """
     try:
         import distributed

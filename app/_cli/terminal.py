@@ -23,7 +23,7 @@ def say(label: str, text: str) -> None:
 
 
 def aside(notes: list[str]) -> None:
-    """Notes on standard error, where standard output is for a program to read."""
+    """Print notes on standard error, where standard output is for a program to read."""
     for note in notes:
         click.echo(f"note: {printable(note)}", err=True)
 
@@ -37,7 +37,7 @@ def show(content: Table, text_columns: int = 1) -> None:
 
 @contextmanager
 def solve_progress() -> Iterator[Callable[[Mapping[str, Any]], None]]:
-    """A line with the bound, the incumbent and the gap, on standard error."""
+    """A callback that shows the bound, the incumbent and the gap on standard error."""
     with _display(progress.SpinnerColumn()) as update:
 
         def on_step(step: Mapping[str, Any]) -> None:
@@ -53,7 +53,7 @@ def solve_progress() -> Iterator[Callable[[Mapping[str, Any]], None]]:
 
 @contextmanager
 def study_progress(title: str, unit: str = "draws") -> Iterator[Callable[[int, int], None]]:
-    """Draws or samples done and time remaining, on standard error."""
+    """A callback that shows the draws or samples done, and the time left, on standard error."""
     first: list[tuple[float, int]] = []
     with _display(progress.BarColumn(20)) as update:
 
@@ -70,7 +70,7 @@ def study_progress(title: str, unit: str = "draws") -> Iterator[Callable[[int, i
 
 @contextmanager
 def _display(column: progress.ProgressColumn) -> Iterator[Callable[..., None]]:
-    """A live line on a terminal; in a log, a plain line now and then."""
+    """A function that updates a live line on a terminal, or logs a plain one now and then."""
     if not sys.stderr.isatty():
         due = time.monotonic() + _LOG_SECONDS
 

@@ -78,7 +78,7 @@ def every_sample(file: str, path: str, flags: Flags, as_json: bool) -> bool:
 
 
 def heading(problem: Problem, source: Source, as_json: bool) -> None:
-    """How the channel was read. Beside JSON, only the doubts about it."""
+    """Print the problem and how its channel was read; beside JSON, only the notes on it."""
     if as_json:
         terminal.aside(source.notes)
     else:

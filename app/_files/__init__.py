@@ -1,1 +1,1 @@
-"""File formats. Readers never unpickle or evaluate, and writers replace files atomically."""
+"""Problems, allocations, results and tables in files. Data is never unpickled or evaluated."""

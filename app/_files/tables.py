@@ -30,7 +30,7 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 
 def plain_text(table: Table, text_columns: int = 1, width: int | None = None) -> str:
-    """The first ``text_columns`` are set left, and wrap if there is a ``width``."""
+    """The table as text. The first ``text_columns`` are set left, and wrap to any ``width``."""
     from rich import box
     from rich.console import Console
     from rich.table import Table as Grid

@@ -94,7 +94,7 @@ def _time_with_setup(figure: Figure, data: Data) -> None:
 
 
 def _weights(figure: Figure, data: Data) -> None:
-    """Without demands as the weight rises, against the answers with a demand at weight 1."""
+    """Plot rates as the weight rises without demands, against those with a demand at weight 1."""
     free = data.series("branch-and-price", min_rate=0)
     panels = {"sum_rate": _RATE, "user_0_rate": "Rate of user 0 (bps/Hz)"}
     for axes, (name, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
@@ -115,7 +115,7 @@ def _weights(figure: Figure, data: Data) -> None:
 
 
 def _total_rate(figure: Figure, data: Data) -> None:
-    """A mean over fewer draws is ringed, and one over too few to compare is left out."""
+    """Plot each method's mean rate: ringed if over fewer draws, and left out if over too few."""
     axes = figure.subplots()
     optimum = data.series("branch-and-price")
     axes.plot(
@@ -138,7 +138,7 @@ def _total_rate(figure: Figure, data: Data) -> None:
 
 
 def _zero_forcing(figure: Figure, data: Data) -> None:
-    """The means, and how far each lies above zero-forcing's. An older study has only two."""
+    """Plot the means, and each one's gain over zero-forcing. An older study has only two."""
     rates, gain = figure.subplots(1, 2)
     snr, best = 10 * np.log10(data.study.sweep["power"]), data.series("branch-and-price")
     linear = data.study.problem.precoding == "linear"

@@ -18,7 +18,7 @@ _MOST_LINES = 40  # between blocks; more would hide the map
 
 
 def draw(problem: Problem, result: Result | Report, files: list[Path]) -> Figure:
-    """An infeasible result shows the allocation that meets a fraction of its demands."""
+    """Draw a result; if it is infeasible, the allocation that meets a fraction of its demands."""
     beamformers, rates, title = result.beamformers, result.rates, _title(result)
     if isinstance(result, Result) and result.objective is None and result.diagnosis:
         beamformers, rates = result.diagnosis["beamformers"], result.diagnosis["rates"]

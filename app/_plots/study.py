@@ -22,7 +22,7 @@ def draw(study: Study, summary: list[Row], files: list[Path]) -> None:
 
 
 def means(axes: Axes, study: Study, summary: list[Row], name: str) -> None:
-    """A line with standard errors for each method and each setting of the other parameters.
+    """Plot a line with standard errors for each method and setting of the other parameters.
 
     A mean over only some of the draws has their number beside it.
     """

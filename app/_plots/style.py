@@ -47,7 +47,7 @@ def picture(files: list[Path], width: float, height: float) -> Iterator[Figure]:
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    """Matplotlib's settings are the whole process's, so threads take turns to change them.
+    """Apply our style, one thread at a time, since Matplotlib's settings are the process's.
 
     Its ``rc_context`` would also swap the warning filters, and undo what other threads have set.
     """

@@ -112,7 +112,7 @@ def _tasks(
 
 
 def _grade(task: Task) -> Graded | Exception:
-    """Runs in a worker. A fault is returned, so that it costs no other sample."""
+    """Grade one sample, in a worker. A fault is returned, so that it costs no other sample."""
     try:
         with threadpool_limits(1):
             return graded(grade(task.problem, task.allocation, task.config, task.flags))

@@ -33,7 +33,7 @@ def graded(report: Report) -> Graded:
 
 
 def ungraded(error: Exception | None) -> Graded:
-    """For a sample that failed, or without an ``error``, for one that was not reached."""
+    """The row of a sample that failed, or without an ``error``, of one that was not reached."""
     row = {"status": "error" if error else "interrupted"} | dict.fromkeys(_FIGURES)
     return Graded(row | {"stop_reason": None, "message": str(error or "")})
 
@@ -113,7 +113,7 @@ class SampleReport:
                 yield "Left out", f"{_named(numbers)}: {reason}{example}"
 
     def _best_power(self) -> Iterator[Line]:
-        """Only samples with both gaps are compared, or the two means would not be of a pair."""
+        """The mean gaps with the best power and the given one, over the samples that have both."""
         rows = [
             row
             for row in self.rows
@@ -129,7 +129,7 @@ class SampleReport:
             yield "Best power", f"{gaps}, over the {len(rows)} feasible with zero-forcing beams"
 
     def _notes(self) -> Iterator[Line]:
-        """Notes that differ only in their numbers are shown once, as the first sample has them."""
+        """A line for each note. Of those that differ only in their numbers, the first is shown."""
         kinds: dict[str, dict[int, str]] = {}
         for number, each in enumerate(self._samples):
             for note in each.notes:

@@ -68,7 +68,7 @@ def _seeded_globals(seed: np.random.SeedSequence) -> Iterator[None]:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Copies a user's classes, and refers to the global generators instead of copying them."""
+    """A pickler that copies a user's classes, but only refers to the global generators."""
 
     unseeded = False
 

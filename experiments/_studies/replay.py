@@ -1,4 +1,4 @@
-"""Whether a folder's draws are those of today's methods: run some again, and compare answers."""
+"""Checking that a folder's draws are those of these methods, by running some of them again."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -22,7 +22,7 @@ Place = tuple[int, int]  # a point and a draw
 
 
 class Replay(NamedTuple):
-    """``task`` makes the task of some methods at a place, and ``run`` gives each task's rows."""
+    """A check of saved draws. ``task`` makes the task for a place, and ``run`` gives its rows."""
 
     study: Study
     store: Store

@@ -38,7 +38,7 @@ class Store:
     def __init__(
         self, connection: sqlite3.Connection, folder: Path, settings: dict[str, Any], draws: int
     ) -> None:
-        """An old folder must have these settings, and no more than this many draws."""
+        """Read the folder's record, and refuse it if it has other settings or more draws."""
         self._db, self.folder = connection, folder
         self._record = {
             "format_version": FORMAT_VERSION,
@@ -69,7 +69,7 @@ class Store:
             self._db.execute("INSERT INTO study VALUES (?)", [json.dumps(self._record)])
 
     def rows(self, point: int, draw: int) -> list[Row]:
-        """One for each method, or none if the draw is not saved."""
+        """A draw's row for each method, or none if the draw is not saved."""
         query = "SELECT rows FROM draws WHERE point = ? AND draw = ?"
         saved = self._db.execute(query, (point, draw)).fetchone()
         return json.loads(saved[0]) if saved else []
@@ -150,7 +150,7 @@ def _heuristic_name(heuristic: Any, version: int) -> str:
 
 
 def _drop_digests(settings: dict[str, Any]) -> None:
-    """Formats 1 and 2 put a digest of a heuristic's source and values after its name."""
+    """Remove the digest of a heuristic's source and values that formats 1 and 2 put after it."""
     for entry in (settings.get("solver", {}), *settings["methods"]):
         if "method" in entry:
             entry["method"] = re.sub(r"(.*) [0-9a-f]{16}$", r"heuristic \1", entry["method"])

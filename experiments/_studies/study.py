@@ -37,7 +37,7 @@ def _table(mcs: Any) -> Any:
 
 
 class Demands(Settings):
-    """The first ``real_time_users`` users get ``min_rate`` and ``real_time_weight``."""
+    """The problem. The first ``real_time_users`` get ``min_rate`` and ``real_time_weight``."""
 
     power: Positive | None = None
     noise: Positive = 1.0
@@ -108,7 +108,7 @@ class Study(Settings):
         return [shared | _settings(entry) for entry in self.methods]
 
     def problem_at(self, point: Point, draw: int, sample: Array | None) -> Problem:
-        """``sample`` is the draw's channel, where the source is a file."""
+        """The problem of one draw at one point. ``sample`` is its channel, if from a file."""
         source = Channel(**self.channel.model_dump(exclude_unset=True) | _part(point, "channel"))
         demands = Demands(**self.problem.model_dump() | _part(point, "problem"))
         if demands.power is None:

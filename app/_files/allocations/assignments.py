@@ -109,7 +109,7 @@ def _from_zero(user: Any, users: int) -> int:
 
 
 def _part(lists: Lists, channel: Target, notes: list[str]) -> Lists:
-    """Lists for the whole file lose what the channel lost."""
+    """Lists for the whole file, cut to the users and subcarriers that were kept."""
     lists = [lists[n] for n in channel.kept.get("subcarrier", range(len(lists)))]
     if "user" not in channel.kept:
         return lists

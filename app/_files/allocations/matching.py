@@ -24,7 +24,7 @@ class Target(NamedTuple):
 
     @property
     def axes(self) -> tuple[str, ...]:
-        """Those of beamformers, in the standard order."""
+        """The axes of beamformers, in the standard order."""
         return ("sample",) * ("sample" in self.reading.axes) + CHANNEL_AXES
 
     @property
@@ -36,7 +36,7 @@ class Target(NamedTuple):
         return len(self.kept.get(axis, range(self.reading.size(axis))))
 
     def lengths(self, axis: str) -> set[int]:
-        """An allocation may be for the whole file or for the part."""
+        """The lengths that an allocation's axis may have: the whole file's, or the part's."""
         return {self.reading.size(axis), self.part(axis)}
 
     def resized(self, axis: str, length: int) -> "Target":
@@ -117,7 +117,7 @@ def matching_readings(channel: Target, variable: Variable, mask: bool = False) -
 
 
 def beams_part(beams: Array, channel: Target, notes: list[str]) -> Array:
-    """Beamformers for the whole file lose what the channel lost. Others are for the part."""
+    """The beamformers, cut to the part that was kept on each axis that has the file's length."""
     whole = beams
     for place, axis in enumerate(channel.axes):
         if axis in channel.kept and beams.shape[place : place + 1] == (channel.reading.size(axis),):
@@ -159,7 +159,7 @@ def _fit(layout: Layout, shape: tuple[int, ...], channel: Target, matlab: bool) 
 
 
 def _fit_long_axes(layout: Layout, shape: tuple[int, ...], channel: Target) -> Reading | None:
-    """Likewise, whatever axes of length 1 either has."""
+    """The shape read with these axes, whatever axes of length 1 either has."""
     of_whole = [(axis, size) for axis, size in layout if size > 1]
     of_part = [(axis, size) for axis, size in of_whole if axis.isdigit() or channel.part(axis) > 1]
     for long_axes in (of_whole, of_part):

@@ -86,7 +86,7 @@ def real_at(row: Row, column: int) -> float:
 
 
 def check_decimal_mark(rows: list[Row]) -> None:
-    """With both marks in use, one of them groups thousands, and we cannot know which."""
+    """Refuse numbers with both marks: one of them groups thousands, and we cannot know which."""
     comma, point = (
         next(((r.number, c) for r in rows for c in r.cells if mark in c and is_number(c)), None)
         for mark in ",."

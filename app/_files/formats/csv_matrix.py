@@ -73,7 +73,7 @@ def _without_remarks(rows: list[Row], notes: list[str]) -> list[Row]:
 
 
 def _refuse_lists(rows: list[Row], columns: slice, pattern: str) -> None:
-    """Cells that are about to be dropped as text must not be data."""
+    """Refuse cells that would be dropped as text, but hold data."""
     for row in rows:
         for column, cell in list(enumerate(row.cells, 1))[columns]:
             if re.search(pattern, cell):

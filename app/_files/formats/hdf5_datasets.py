@@ -21,7 +21,7 @@ def is_inside(node: Any) -> bool:
 
 
 def small(node: Any) -> Array:
-    """A few bytes that describe a variable."""
+    """The values of a dataset of a few bytes, in which Octave describes a variable."""
     if not is_inside(node) or node.nbytes > 1024:
         raise InputError("this Octave file is damaged")
     return np.asarray(node[()])
@@ -54,7 +54,7 @@ def char_variable(node: Any) -> Variable:
 
 
 def range_variable(node: Any) -> Variable | None:
-    """Octave keeps ``base:increment:limit`` as these three numbers, and their count."""
+    """The row ``base:increment:limit``, which Octave keeps as these three numbers and a count."""
     if "OCTAVE_RANGE_NELEM" not in node.attrs or node.attrs.get("OCTAVE_RANGE_REVERSE"):
         return None
     count, stored = int(node.attrs["OCTAVE_RANGE_NELEM"]), small(node)

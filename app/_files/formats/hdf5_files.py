@@ -38,7 +38,7 @@ def read_hdf5(file: Path) -> Contents:
 
 
 def _collect(contents: Contents, name: str, node: Any, depth: int, visits: Iterator[int]) -> None:
-    """``depth`` and ``visits`` also end the walk of a file whose links form a loop."""
+    """Add a node and all under it. ``depth`` and ``visits`` also end a loop of links."""
     check_depth(depth)
     if next(visits) > MAX_VARIABLES:
         raise InputError(f"the file is over the limit of {MAX_VARIABLES:,} variables")
@@ -87,7 +87,7 @@ def _collect_dataset(contents: Contents, name: str, node: Any, descend: Descend)
 
 
 def _collect_references(contents: Contents, name: str, node: Any, descend: Descend) -> None:
-    """A cell; or a field of a struct array, which is stored alike but has no class of its own."""
+    """Add a cell, or a struct array's field, which is stored alike but has no class."""
     if math.prod(node.shape) > MAX_VARIABLES:
         raise InputError(f"{name} is over the limit of {MAX_VARIABLES:,} variables")
     owner, _, field = name.rpartition(".")
@@ -120,7 +120,7 @@ def _linked(group: Any) -> dict[str, Any]:
 
 
 def _octave_type(node: Any) -> str | None:
-    """Octave stores a variable as a group with its ``type`` and its ``value``."""
+    """The type of an Octave variable, which is a group of ``type`` and ``value``; else None."""
     if not isinstance(node, h5py.Group) or "OCTAVE_NEW_FORMAT" not in node.attrs:
         return None
     parts = _linked(node)
@@ -128,7 +128,7 @@ def _octave_type(node: Any) -> str | None:
 
 
 def _collect_octave(contents: Contents, name: str, kind: str, node: Any, descend: Descend) -> None:
-    """A struct array is stored as a cell for each field. Axes are reversed, as MATLAB's are."""
+    """Add an Octave variable. A struct array has a cell for each field, and axes are reversed."""
     value = node["value"]
     if "OCTAVE_EMPTY_MATRIX" in node.attrs:
         contents.add_array(name, np.zeros((0, 0)))
@@ -148,7 +148,7 @@ def _collect_octave(contents: Contents, name: str, kind: str, node: Any, descend
 
 
 def _encoded(kind: str, value: Any) -> Variable | None:
-    """A value that is not stored as the array that it stands for."""
+    """The array that a sparse matrix, a string or a range stands for; else None."""
     if "sparse" in kind:
         parts = _linked(value)
         return compressed_variable(

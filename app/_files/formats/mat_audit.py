@@ -121,7 +121,7 @@ def _check_parts(flags: int, parts: list[_Element], children: int, order: str) -
 
 
 def _check_column_starts(kind: int, part: memoryview, order: str) -> None:
-    """SciPy trusts a sparse matrix's columns to start in order."""
+    """Require a sparse matrix's columns to start in order, which SciPy takes on trust."""
     _require(kind in (_INT32, _UINT32) and len(part) % 4 == 0)
     _require(bool((np.diff(np.frombuffer(part, f"{order}i4").astype(int), prepend=0) >= 0).all()))
 

@@ -63,7 +63,7 @@ class Contents:
 
     @contextmanager
     def collecting(self, name: str) -> Iterator[None]:
-        """While a reader takes in ``name``. If it adds nothing, the name is kept as unreadable."""
+        """Keep ``name`` as unreadable if the block adds no variable for it."""
         before = len(self.variables)
         yield
         if name and len(self.variables) == before:

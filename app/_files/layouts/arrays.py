@@ -110,7 +110,7 @@ def _asked_for(contents: Contents, var: str) -> str | None:
 
 
 def _find(contents: Contents, name: str) -> Variable | None:
-    """Octave's H is also the HDF5 dataset H/value, whose axes are in HDF5's reversed order."""
+    """The variable of this name. Octave's H is also the dataset H/value, with reversed axes."""
     own = name.removesuffix("/value").replace("/value/", ".")
     if contents.matlab and name.endswith("/value") and (found := contents.variables.get(own)):
         return Variable(found.shape[::-1], lambda: found.read().T, found.kind)

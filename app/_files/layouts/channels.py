@@ -98,7 +98,7 @@ def _check_named_channel(contents: Contents) -> None:
 def _as_sionna(
     contents: Contents, variable: Variable, wanted: tuple[str, ...]
 ) -> tuple[str, list[Reading]]:
-    """For an array with as many axes as Sionna's: words on that, and how it would be read."""
+    """A hint and the readings in Sionna's layout, if the array has enough axes for it."""
     if len(variable.shape) < _SIONNA_AXES:
         return "", []
     try:

@@ -62,7 +62,7 @@ def with_picks(reading: Reading, notes: list[str]) -> Reading:
 
 
 def _rt_or_phy(readings: list[Reading], shape: tuple[int, ...], notes: list[str]) -> Reading:
-    """Without its trailing axes, only the sizes tell whether an array has a batch axis."""
+    """The reading with or without a batch axis. With trailing axes lost, only the sizes tell."""
     downlinks = [each for each in readings if _fits_the_model(each)]
     uplinks = [each for each in readings if _is_uplink(each) and _fits_the_model(_reciprocal(each))]
     if len(likely := downlinks or uplinks) != 1:

@@ -1,7 +1,7 @@
 """A table of rates from a file or a key.
 
-Every format yields a ``Sheet`` of named columns, in ``rate_text`` or ``rate_records``. From there
-all take one path: ``rate_columns`` chooses, ``rate_levels`` reads, and ``rate_doubts`` checks.
+Every format yields a ``Sheet`` of named columns, in ``text`` or ``records``. From there all take
+one path: ``columns`` chooses, ``levels`` reads, and ``doubts`` checks.
 """
 
 import os

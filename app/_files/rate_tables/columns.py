@@ -102,7 +102,7 @@ def _find(sheet: Sheet, name: str) -> int:
 
 
 def _by_place(sheet: Sheet, named: Roles, kinds: Kinds, notes: list[str]) -> Roles:
-    """Of just two columns, one with no known name is what the other is not."""
+    """The roles in a table of two columns, where one with no known name takes the role left."""
     unknown = _having(kinds, Kind.UNKNOWN)
     if len(sheet.names) != 2 or not unknown:
         return {}

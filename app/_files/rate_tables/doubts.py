@@ -32,7 +32,7 @@ def check_levels(
 
 
 def _refuse_error_curves(sheet: Sheet, kinds: dict[int, Kind], levels: Levels) -> None:
-    """Read as levels, a curve's points would give each rate at an SINR where it fails."""
+    """Refuse error curves, whose points would give each rate at an SINR where it fails."""
     repeated = 2 * len(set(levels.rates)) <= len(levels.rates)
     for column, kind in kinds.items():
         if kind is Kind.ERROR_RATE and repeated and len(set(sheet.numbers(column))) > 1:
@@ -43,7 +43,7 @@ def _refuse_error_curves(sheet: Sheet, kinds: dict[int, Kind], levels: Levels) -
 
 
 def _check_thresholds(sheet: Sheet, column: int, levels: Levels, notes: list[str]) -> None:
-    """Look at thresholds that no header vouches for."""
+    """Refuse or note unnamed thresholds that look like rates or an index."""
     thresholds, rates = levels.thresholds or [], levels.rates
     if not any(sheet.names) and min(rates) < 0 <= min(thresholds):
         raise InputError(
@@ -68,7 +68,7 @@ def _are_a_preset(rates: list[float]) -> bool:
 
 
 def _check_rates(sheet: Sheet, column: int, kind: Kind, levels: Levels, notes: list[str]) -> None:
-    """Look at rates whose header does not say bps/Hz."""
+    """Refuse or note rates that look like another figure, where no header says bps/Hz."""
     rates, thresholds = levels.rates, levels.thresholds
     if min(rates) < 0:  # which the problem refuses
         return
@@ -100,7 +100,7 @@ def _check_rates(sheet: Sheet, column: int, kind: Kind, levels: Levels, notes: l
 def _compare_with_factors(
     sheet: Sheet, column: int, kinds: dict[int, Kind], levels: Levels, notes: list[str]
 ) -> None:
-    """Where a table gives the modulation and the code rate too, they should give its rates."""
+    """Note the first rate that is not modulation × code rate, if the table has those too."""
     try:
         found = {role: i for role, i in factors(sheet, kinds).items() if i is not None}
         if len(found) < 2 or column in found.values():

@@ -15,7 +15,7 @@ from sdmaopt._files.rate_tables.cells import (
 
 
 class Kind(enum.Enum):
-    """Each value is how a message describes such a column."""
+    """What a column holds. Each value is how a message describes it."""
 
     SINR = "an SINR"
     DECIBELS = "a figure in dB"

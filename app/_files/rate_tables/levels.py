@@ -77,7 +77,7 @@ def span(numbers: Sequence[float]) -> str:
 
 
 def _is_level(row: Row, columns: dict[str, int]) -> bool:
-    """False for a row that has no rate and claims none, as CQI 0 and the reserved rows."""
+    """Whether the row is a level. CQI 0 and reserved rows have no rate, and claim none."""
     rate = row.cell(columns["rate" if "rate" in columns else "code_rate"])
     threshold = row.cell(columns["sinr_db"]) if "sinr_db" in columns else ""
     if as_number(rate) == 0:  # its threshold may be a stand-in for minus infinity

@@ -31,7 +31,7 @@ def stored_sheet(data: Any) -> Sheet:
 
 
 def _from_mapping(data: dict[str, Any]) -> Sheet:
-    """Single values beside the table, such as a title, are no part of it."""
+    """The table in a mapping, without the single values beside it, such as a title."""
     parts = {key: part for key, part in data.items() if _is_list(part) or isinstance(part, Mapping)}
     columns = {key: cells for key, part in parts.items() if (cells := _column(part))}
     tables = {key: part for key, part in parts.items() if key not in columns and part}

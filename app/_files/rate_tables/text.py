@@ -15,7 +15,7 @@ _MOST_WORDS = 40  # in a header of two columns
 
 
 def typed_sheet(text: str, notes: list[str]) -> Sheet:
-    """Whatever stands above the first numbers is a title or the header."""
+    """The table in this text. Whatever stands above the first numbers is a title or the header."""
     delimiter = find_delimiter(text, is_value)
     rows = [row for row in split_rows(text, delimiter) if not _is_rule(row)]
     first = _first_data(rows)
@@ -37,7 +37,7 @@ def typed_sheet(text: str, notes: list[str]) -> Sheet:
 
 
 def _first_data(rows: list[Row]) -> int:
-    """A title that was split at its spaces may hold a number too, but among more words."""
+    """The index of the first row of data. A title may hold a number too, but among more words."""
     for least in (2, 1):
         for place, row in enumerate(rows):
             numbers = any(is_number(cell) or as_number(cell) is not None for cell in row.cells)
@@ -81,7 +81,7 @@ def _fits(cells: list[str], width: int) -> bool:
 
 
 def _without_mark(row: Row, width: int) -> list[str]:
-    """A lone ``#`` starts a comment, unless it is needed as the name of a column."""
+    """The row's cells without a lone ``#``, unless that is needed as the name of a column."""
     return [cell for cell in row.cells if cell != "#" or len(row.cells) == width]
 
 
@@ -142,7 +142,7 @@ def _kinds_named(names: list[str]) -> int:
 
 
 def _refuse_split_decimals(above: Row, data: list[Row]) -> None:
-    """One column with decimal commas looks like two columns of whole numbers."""
+    """Refuse one column with decimal commas, which looks like two columns of whole numbers."""
     whole = all(cell.isdigit() for row in data for cell in row.cells)
     if whole and len(above.cells) == 1 and header_kind(above.cells[0]) is Kind.EFFICIENCY:
         raise InputError(
