@@ -18,7 +18,7 @@ _RECEIVE = ("rx", "rx_antenna", "receive_antenna")
 
 
 def understand(
-    axes: str, variable: Variable, contents: Contents, wanted: tuple[str, ...] = CHANNEL_AXES
+    axes: str, variable: Variable, contents: Contents, wanted: tuple[str, ...]
 ) -> Reading:
     """The reading that the text of ``--axes`` stands for."""
     names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in axes.split(",")]

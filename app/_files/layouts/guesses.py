@@ -35,7 +35,7 @@ def channel_likeness(name: str) -> int:
     return 0
 
 
-def likely_readings(variable: Variable, samples: bool = False) -> list[Reading]:
+def likely_readings(variable: Variable, samples: bool) -> list[Reading]:
     """The readings that the sizes make most likely, with a ``sample`` axis if one is wanted."""
     costs = {each: _cost(each, variable) for each in all_readings(variable)}
     if samples:
