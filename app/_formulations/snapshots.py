@@ -72,10 +72,10 @@ def split_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     for block, members, ranges, shares, rate in zip(
         *columns[:3], columns.shares, rates, strict=True
     ):
-        typed = zip(members.tolist(), (ranges >= view.users).tolist(), rate.tolist(), strict=True)
-        earning = {(k, int(upper)): r for k, upper, r in typed if k in model.users}
+        streams = zip(members.tolist(), (ranges >= view.users).tolist(), rate.tolist(), strict=True)
+        by_range = {(k, int(upper)): r for k, upper, r in streams if k in model.users}
         utility = float(view.weights[members] @ rate)
-        split_master.add_cut(model, int(block), utility, float(shares.sum()), earning)
+        split_master.add_cut(model, int(block), utility, float(shares.sum()), by_range)
     return model
 
 
