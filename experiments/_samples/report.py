@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ def graded(report: Report) -> Graded:
 
 
 def ungraded(error: Exception | None) -> Graded:
-    """For a sample that failed, or without an ``error``, for one that was not reached."""
+    """The row of a sample that failed, or without an ``error``, of one that was not reached."""
     row = {"status": "error" if error else "interrupted"} | dict.fromkeys(_FIGURES)
     return Graded(row | {"stop_reason": None, "message": str(error or "")})
 
@@ -113,7 +113,7 @@ class SampleReport:
                 yield "Left out", f"{_named(numbers)}: {reason}{example}"
 
     def _best_power(self) -> Iterator[Line]:
-        """Only samples with both gaps are compared, or the two means would not be of a pair."""
+        """The mean gaps with the best power and the given one, over the samples that have both."""
         rows = [
             row
             for row in self.rows
@@ -129,7 +129,7 @@ class SampleReport:
             yield "Best power", f"{gaps}, over the {len(rows)} feasible with zero-forcing beams"
 
     def _notes(self) -> Iterator[Line]:
-        """Notes that differ only in their numbers are shown once, as the first sample has them."""
+        """A line for each note. Of those that differ only in their numbers, the first is shown."""
         kinds: dict[str, dict[int, str]] = {}
         for number, each in enumerate(self._samples):
             for note in each.notes:
@@ -144,11 +144,8 @@ def _named(numbers: list[int]) -> str:
     """How many samples these are, and which: ``4 samples (2, 7-9)``."""
     if len(numbers) == 1:
         return f"1 sample ({numbers[0]})"
-    ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in _runs(numbers)]
+    consecutive = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    runs = ([number for _, number in run] for _, run in consecutive)
+    ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     more = ", and more that the rows name" * (len(ranges) > _MOST_RANGES)
     return f"{len(numbers)} samples ({', '.join(ranges[:_MOST_RANGES])}{more})"
-
-
-def _runs(numbers: Iterable[int]) -> Iterator[list[int]]:
-    for _, run in itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
-        yield [number for _, number in run]

@@ -1,4 +1,4 @@
-"""Whether a folder's draws are those of today's methods: run some again, and compare answers."""
+"""Checking that a folder's draws are those of these methods, by running some of them again."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.experiments._studies.draw import WORKER_DIED, Task
+from sdmaopt.experiments._studies.draw import Task
 from sdmaopt.experiments._studies.store import Store
 from sdmaopt.experiments._studies.study import Row, Study, config_at
+from sdmaopt.experiments._workers import WORKER_DIED
 from sdmaopt.models._errors import InputError
 
 _DRAWS = 8  # of each method
@@ -21,7 +22,7 @@ Place = tuple[int, int]  # a point and a draw
 
 
 class Replay(NamedTuple):
-    """``task`` makes the task of some methods at a place, and ``run`` gives each task's rows."""
+    """A check of saved draws. ``task`` makes the task for a place, and ``run`` gives its rows."""
 
     study: Study
     store: Store

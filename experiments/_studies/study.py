@@ -5,12 +5,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sdmaopt.experiments._channels import draw_seed
 from sdmaopt.experiments._studies.source import SIZES, ByUser, Channel
@@ -34,7 +29,6 @@ from sdmaopt.solvers._validation import (
 Point = dict[str, float]
 Row = dict[str, Any]
 _PerUser = ByUser[Number]
-_SWEPT_SETTINGS = ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts")
 
 
 def _table(mcs: Any) -> Any:
@@ -43,7 +37,7 @@ def _table(mcs: Any) -> Any:
 
 
 class Demands(Settings):
-    """The first ``real_time_users`` users get ``min_rate`` and ``real_time_weight``."""
+    """The problem. The first ``real_time_users`` get ``min_rate`` and ``real_time_weight``."""
 
     power: Positive | None = None
     noise: Positive = 1.0
@@ -64,7 +58,7 @@ class Demands(Settings):
 _SWEEPABLE = {
     "channel": (*SIZES, "real_time_attenuation_db", "taps", "decay_db"),
     "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight", *NUMBER_RULES),
-    "solver": _SWEPT_SETTINGS,
+    "solver": ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts"),
 }
 
 
@@ -114,7 +108,7 @@ class Study(Settings):
         return [shared | _settings(entry) for entry in self.methods]
 
     def problem_at(self, point: Point, draw: int, sample: Array | None) -> Problem:
-        """``sample`` is the draw's channel, where the source is a file."""
+        """The problem of one draw at one point. ``sample`` is its channel, if from a file."""
         source = Channel(**self.channel.model_dump(exclude_unset=True) | _part(point, "channel"))
         demands = Demands(**self.problem.model_dump() | _part(point, "problem"))
         if demands.power is None:

@@ -14,6 +14,9 @@ class Row(NamedTuple):
     number: int  # its line in the file
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 def find_delimiter(text: str, is_value: Callable[[str], bool]) -> str:
     """The delimiter that splits the last rows into the most cells that are values."""
@@ -66,7 +69,7 @@ def is_number(cell: str) -> bool:
 
 
 def number_at(row: Row, column: int) -> complex:
-    cell = row.cells[column] if column < len(row.cells) else ""
+    cell = row.cell(column)
     try:
         if cmath.isfinite(value := _complex(cell)):
             return value
@@ -83,7 +86,7 @@ def real_at(row: Row, column: int) -> float:
 
 
 def check_decimal_mark(rows: list[Row]) -> None:
-    """With both marks in use, one of them groups thousands, and we cannot know which."""
+    """Refuse numbers with both marks: one of them groups thousands, and we cannot know which."""
     comma, point = (
         next(((r.number, c) for r in rows for c in r.cells if mark in c and is_number(c)), None)
         for mark in ",."

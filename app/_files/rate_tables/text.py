@@ -4,7 +4,7 @@ import itertools
 import re
 
 from sdmaopt._files.formats.csv_cells import Row, find_delimiter, is_number, split_rows
-from sdmaopt._files.formats.csv_matrix import SUMMARY
+from sdmaopt._files.formats.csv_matrix import drop_totals
 from sdmaopt._files.rate_tables.cells import Sheet, as_number, is_reserved, is_scheme, is_value
 from sdmaopt._files.rate_tables.headers import Kind, header_kind, is_unit
 from sdmaopt.models._errors import InputError
@@ -15,13 +15,12 @@ _MOST_WORDS = 40  # in a header of two columns
 
 
 def typed_sheet(text: str, notes: list[str]) -> Sheet:
-    """Whatever stands above the first numbers is a title or the header."""
+    """The table in this text. Whatever stands above the first numbers is a title or the header."""
     delimiter = find_delimiter(text, is_value)
     rows = [row for row in split_rows(text, delimiter) if not _is_rule(row)]
     first = _first_data(rows)
     data = [row for row in rows[first:] if not _is_remark(row)]
-    while len(data) > 1 and re.fullmatch(SUMMARY, data[-1].cells[0], re.I):
-        notes.append(f"the row {data.pop().cells[0]!r} was skipped, as it sums up the others")
+    drop_totals(data, notes)
     # The words "out of range" may have been split into cells.
     levels = [row for row in data if not is_reserved(row)] or data
     width = max(len(row.cells) for row in levels)
@@ -38,7 +37,7 @@ def typed_sheet(text: str, notes: list[str]) -> Sheet:
 
 
 def _first_data(rows: list[Row]) -> int:
-    """A title that was split at its spaces may hold a number too, but among more words."""
+    """The index of the first row of data. A title may hold a number too, but among more words."""
     for least in (2, 1):
         for place, row in enumerate(rows):
             numbers = any(is_number(cell) or as_number(cell) is not None for cell in row.cells)
@@ -82,7 +81,7 @@ def _fits(cells: list[str], width: int) -> bool:
 
 
 def _without_mark(row: Row, width: int) -> list[str]:
-    """A lone ``#`` starts a comment, unless it is needed as the name of a column."""
+    """The row's cells without a lone ``#``, unless that is needed as the name of a column."""
     return [cell for cell in row.cells if cell != "#" or len(row.cells) == width]
 
 
@@ -143,7 +142,7 @@ def _kinds_named(names: list[str]) -> int:
 
 
 def _refuse_split_decimals(above: Row, data: list[Row]) -> None:
-    """One column with decimal commas looks like two columns of whole numbers."""
+    """Refuse one column with decimal commas, which looks like two columns of whole numbers."""
     whole = all(cell.isdigit() for row in data for cell in row.cells)
     if whole and len(above.cells) == 1 and header_kind(above.cells[0]) is Kind.EFFICIENCY:
         raise InputError(
