@@ -32,7 +32,7 @@ def run_tasks(
     work: Work, tasks: Iterator[Task], count: int, workers: int | None, scheduler: str | None = None
 ) -> "closing[Finished[Task]]":
     """``(task, work(task))`` as each of ``count`` tasks ends, or ``(task, None)`` if it crashed."""
-    if workers == 1 or not count:
+    if not count or (workers == 1 and scheduler is None):
         return closing((task, work(task)) for task in tasks)
     if scheduler is not None:
         return closing(on_cluster(tasks, scheduler, work))
