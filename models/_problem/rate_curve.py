@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class RateCurve:
         """The most that a stream can carry."""
         return float(self.rates[-1] if self.stepped else self.rate(np.array(self.ceiling)))
 
-    @property
+    @cached_property
     def smooth(self) -> tuple[float, float]:
         """For heuristics: a factor on costs and a ceiling that fit Shannon's curve to this one."""
         if not self.stepped:

@@ -96,6 +96,28 @@ class ScaledProblem:
         """The rate that a master counts as a whole one for each user: its queue or its demand."""
         return np.where(self.queued, self.max_rates, np.where(self.min_rates, self.min_rates, 1.0))
 
+    @cached_property
+    def block_caps(self) -> Array:
+        """Each user's demand and queue, shape (2, K); infinite where no block can carry more."""
+        most = self.by_block(self.curve.rate(self.snr)).max(axis=0)
+        limits = np.stack([self.min_rates, np.where(self.queued, self.max_rates, np.inf)])
+        return np.where(limits < most, limits, np.inf)
+
+    @cached_property
+    def in_whole_steps(self) -> "ScaledProblem":
+        """For heuristics on the smooth curve: demands and queues rounded up to a table's steps.
+
+        A packet under the first step needs that step's power. A full queue keeps its value.
+        """
+        if len(rates := self.curve.rates) < 2:
+            return self
+        limits, step = np.stack([self.min_rates, self.max_rates]), np.diff(rates).min()
+        steps = np.ceil(np.maximum(limits - rates[1], 0.0) / step - 1e-9)
+        demands, queues = np.where(limits > 0, rates[1] + step * steps, 0.0)
+        weights = self.weights.copy()
+        weights[self.queued] *= self.max_rates[self.queued] / queues[self.queued]
+        return self.changed(weights=weights, min_rates=demands, max_rates=queues)
+
     @property
     def saturates(self) -> bool:
         """Whether more power may earn nothing, so that its price can be 0."""

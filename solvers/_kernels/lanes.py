@@ -170,3 +170,19 @@ def doubled_towards(builder: Any, low: Any, high: Any) -> Any:
     """low · 2^octaves(low, high)."""
     exponent = builder.shl(_exponent_gap(builder, low, high), _BITS([52] * LANES))
     return builder.bitcast(builder.add(builder.bitcast(low, _BITS), exponent), REALS)
+
+
+@instruction(lanes, lanes)
+def rough_log2(builder: Any, values: Any) -> Any:
+    """log2 of positive numbers to within 0.09, read from their bits; 1024 for infinity."""
+    high = builder.lshr(builder.bitcast(values, _BITS), _BITS([32] * LANES))
+    scaled = builder.sitofp(builder.trunc(high, _INDICES), REALS)
+    return builder.fsub(builder.fmul(scaled, REALS([2.0**-20] * LANES)), REALS([1023.0] * LANES))
+
+
+@instruction(lanes, lanes)
+def rough_exp2(builder: Any, values: Any) -> Any:
+    """The inverse of ``rough_log2``, for values from −1023 to 1024."""
+    scaled = builder.fmul(builder.fadd(values, REALS([1023.0] * LANES)), REALS([2.0**20] * LANES))
+    high = builder.zext(builder.fptosi(scaled, _INDICES), _BITS)
+    return builder.bitcast(builder.shl(high, _BITS([32] * LANES)), REALS)

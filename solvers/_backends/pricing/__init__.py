@@ -14,6 +14,9 @@ class PricingProblem(NamedTuple):
 
     There it earns its bonus once, and worth · rate − power_price · share on each subcarrier of the
     block. A user with fewer ranges than there are rows has a bonus of -inf in the others.
+
+    With ``demand_prices`` the problem's ``block_caps`` hold: a member earns its worth on its rate
+    in the block up to its queue, and that price besides up to its demand. Neither is negative.
     """
 
     worth: Array  # (ranges, K): c + μ
@@ -21,6 +24,8 @@ class PricingProblem(NamedTuple):
     bonus: Array  # (ranges, K)
     fixed: Array  # (blocks, K) int8: 1 must be a member, -1 must not, 0 free
     levels: Array | None = None  # (2, N, K) int16: each stream's lowest and highest step of a table
+    demand_prices: Array | None = None  # (ranges, K)
+    tolerance: float = 0.0  # a set within this of its block's bound will do
 
 
 class PricingSolution(NamedTuple):

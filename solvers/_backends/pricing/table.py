@@ -6,6 +6,7 @@ from sdmaopt.models._beams.zero_forcing import Sets, all_sets, independent
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.pricing import PricingProblem, PricingSolution
+from sdmaopt.solvers._backends.pricing.responses import best_responses
 
 MAX_ENTRIES = 2_000_000
 
@@ -31,14 +32,9 @@ def set_values(
     problem: ScaledProblem, table: Sets, usable: Array, pricing: PricingProblem
 ) -> Array:
     """The value of every set, shape (blocks, sets); -inf for one that is not allowed."""
-    members, price = table.members[0], pricing.power_price
-    levels = None if pricing.levels is None else tuple(pricing.levels[:, :, members])
-    by_range = [
-        problem.by_block(problem.curve.best_response(worth[members], table.cost, price, levels)[1])
-        + bonus[members]
-        for worth, bonus in zip(pricing.worth, pricing.bonus, strict=True)
-    ]
-    values = np.where(members >= 0, np.max(by_range, axis=0), 0.0).sum(axis=-1)
+    members = table.members[0]
+    earned = best_responses(problem, pricing, table)[1]
+    values = np.where(members >= 0, earned.max(axis=0), 0.0).sum(axis=-1)
     if pricing.fixed.any():
         marks = np.where(members >= 0, pricing.fixed[:, members], 0)
         forced = np.sum(pricing.fixed > 0, axis=1, keepdims=True)

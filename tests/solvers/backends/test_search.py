@@ -12,6 +12,7 @@ from sdmaopt.models._beams.zero_forcing import independent, zero_force
 from sdmaopt.models._problem.rate_curve import RateCurve
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.pricing import PricingProblem
+from sdmaopt.solvers._backends.pricing.responses import best_responses
 from sdmaopt.solvers._backends.pricing.search import threads
 from sdmaopt.solvers._backends.pricing.search.threads import Search
 from sdmaopt.solvers._backends.pricing.search.work import TIE
@@ -80,7 +81,10 @@ def ruled_question(problem, seed):
 
 
 def worth_of(problem, asked, sets):
-    """Each block's value, from the curve in NumPy."""
+    """Each block's value, worked out apart from the search."""
+    if asked.demand_prices is not None:
+        earned = best_responses(problem, asked, sets)[1].max(axis=0)
+        return np.where(sets.members[problem.block_starts] >= 0, earned, 0.0).sum(axis=1)
     members, rows = sets.members, np.arange(problem.subcarriers)[:, None]
     levels = None if asked.levels is None else tuple(asked.levels[:, rows, members])
     shared = members[problem.block_starts]
@@ -123,6 +127,35 @@ def test_search_equals_the_table_under_any_rules(seed):
         check(problem, asked, answer, table.best_sets(asked, True).upper)
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_search_equals_the_table_under_caps(seed):
+    problem, rng = ruled_problem(seed), np.random.default_rng([seed, 3])
+    problem = problem.changed(block_size=min(problem.block_size, problem.subcarriers, 3))
+    most = problem.by_block(problem.curve.rate(problem.snr / problem.subcarriers)).max(axis=0)
+    demands, queues = np.sort(most * rng.uniform(0, 1.2, (2, problem.users)), axis=0)
+    queues[rng.random(problem.users) < 0.3] = np.inf
+    problem = problem.changed(min_rates=demands * (rng.random(len(most)) < 0.7), max_rates=queues)
+    table, search = Table(problem), searcher(problem, steps=[None, 1][seed % 5 == 0])
+    for again in range(4):
+        asked = ruled_question(problem, 4 * seed + again)
+        prices = rng.exponential(2, asked.worth.shape) * (problem.min_rates > 0)
+        asked = asked._replace(worth=asked.worth.clip(min=0), demand_prices=prices)
+        answer = search.best_sets(asked, thorough=True)
+        assert answer.exact
+        check(problem, asked, answer, table.best_sets(asked, True).upper)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tolerance_leaves_bounds_true_and_sets_within_it(seed):
+    problem = make(sdmaopt.rayleigh(12, 6, 5, seed), 300, curve=CURVES[seed % 3])
+    asked = plain(problem, 5.0)
+    best = Table(problem).best_sets(asked, True).upper
+    answer = searcher(problem).best_sets(asked._replace(tolerance=2.0), thorough=True)
+    assert np.all(answer.upper >= best - 1e-9)
+    assert np.all(answer.upper <= worth_of(problem, asked, answer.sets) + 2.0 + 1e-9)
+    assert np.any(answer.upper > best + 1e-3)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_bounds_are_true_with_few_steps(seed):
     channel = sdmaopt.rayleigh(11, 3, 5, seed)
@@ -141,12 +174,12 @@ def test_bounds_are_true_with_few_steps(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_bounds_are_true_if_stopped_at_once(seed, monkeypatch):
-    def stopped(self, calls, stop):
+    def stopped(search, calls, workers, stop, must_stop):
         stop[0] = True
-        threads.search(*calls[0])
+        search(*calls[0])
 
     monkeypatch.setattr(threads, "_SMALL_BLOCK", 0)
-    monkeypatch.setattr(Search, "_in_threads", stopped)
+    monkeypatch.setattr(threads, "in_threads", stopped)
     problem = ruled_problem(seed)
     table, search = Table(problem), searcher(problem)
     for again in range(4):

@@ -7,4 +7,5 @@ members. The search goes depth first in falling order of own value.
 
 From the top: ``threads`` shares out ``tasks``, ``kernel`` searches one block by ``descent`` and
 ``exchange``, ``shortlist`` prunes and orders candidates, and ``candidates`` holds the algebra.
+For the tightened master, ``capped_kernel`` is the same search with ``capped_values``.
 """

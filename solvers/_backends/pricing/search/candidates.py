@@ -10,8 +10,12 @@ import math
 
 import numpy as np
 
+from sdmaopt.solvers._backends.pricing.block_response import Streams
+from sdmaopt.solvers._backends.pricing.search.capped_values import capped_values, make_exact
+from sdmaopt.solvers._backends.pricing.search.members import costs_with, entry, step_limits
 from sdmaopt.solvers._backends.pricing.search.stream_values import stream_values
 from sdmaopt.solvers._backends.pricing.search.work import (
+    BEST,
     CEILING,
     COORDINATES,
     COST,
@@ -39,60 +43,56 @@ from sdmaopt.solvers._kernels.memory import Grid, load, store
 
 
 @kernel(allocates=False, inline=True)
-def _costs_with(w: Work, d: int, n: int, i: int, j: int) -> Lanes:
-    """What member i would cost on subcarrier n beside each candidate from column j on."""
-    row = section_row(w, n)
-    section = table(w, d) + row
-    own = load(section, COST, j)
-    if i == d:
-        return own
-    before = w.cost[(d * w.subcarriers + n) * w.width + i]
-    at = COORDINATES + 2 * min(w.rank[i * w.subcarriers + n], w.antennas - 1)
-    real, imag = load(section, at, j), load(section, at + 1, j)
-    mix = real * real + imag * imag
-    cost = before + mix * own
-    if w.subcarriers > 1:  # a candidate inside the span hides the members it contains, and no other
-        hidden = mix * load(section, CEILING, j) > before
-        cost = where(own < np.inf, cost, where(hidden, np.inf, before))
-    return where(cost <= table(w, i)[row + CEILING, w.place[i]], cost, np.inf)
+def _member_values(
+    w: Work, streams: Streams | None, d: int, i: int, j: int, t: int
+) -> tuple[Lanes, Lanes]:
+    """What member i earns in its count range t beside each candidate, and its least cost."""
+    if streams is not None:
+        return capped_values(w, streams, d, i, j, t)
+    worth, value, cheapest = entry(w, d, RANGES + 2 * t, i, j), spread(0.0), spread(np.inf)
+    for n in range(w.subcarriers):
+        cost = costs_with(w, d, n, i, j)
+        cheapest = smaller(cost, cheapest)
+        value += stream_values(w.curve, worth, cost, *step_limits(w, d, n, i, j))
+    return value, cheapest
+
+
+@kernel(allocates=False, inline=True)
+def _settle_rivals(w: Work, streams: Streams | None, d: int, first: int, last: int) -> bool:
+    """Give exact values to the sets that may be the best. Returns whether any needed it."""
+    changed = False
+    if streams is not None:
+        here, bar = table(w, d), w.score[BEST]
+        for j in range(first, last if w.subcarriers > 1 else first):
+            if here[SET_VALUE, j] > bar:
+                make_exact(w, streams, d, j)
+                bar, changed = max(bar, here[SET_VALUE, j]), True
+    return changed
 
 
 @kernel(allocates=False, inline=True)
 def _evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
-    here, limits = table(w, d), COORDINATES + 2 * w.antennas
+    here = table(w, d)
     most_own = most_value = spread(-np.inf)
-    lowest, highest = spread(0.0), spread(np.inf)
     for j in range(first, last, LANES):
         best = total = where(count_from(j) < float(w.size[d]), 0.0, -np.inf)
         for i in range(d + 1):  # the members, and then the candidates themselves
-            source, column = table(w, i), w.place[i]
             best, cheapest = spread(-np.inf), spread(np.inf)
             for t in range(w.ranges):
-                row = RANGES + 2 * t
-                if i == d:
-                    worth, value = load(here, row, j), load(here, row + 1, j)
-                elif w.ranges == 1 or source[row + 1, column] > -np.inf:
-                    worth, value = spread(source[row, column]), spread(source[row + 1, column])
-                else:
-                    continue
-                for n in range(w.subcarriers):
-                    if w.curve.steps and w.section > limits:
-                        row = section_row(w, n) + limits
-                        if i == d:
-                            lowest, highest = load(here, row, j), load(here, row + 1, j)
-                        else:
-                            lowest = spread(source[row, column])
-                            highest = spread(source[row + 1, column])
-                    cost = _costs_with(w, d, n, i, j)
-                    cheapest = smaller(cost, cheapest)
-                    value += stream_values(w.curve, worth, cost, lowest, highest)
-                best = larger(value, best)
+                bonus = entry(w, d, RANGES + 2 * t + 1, i, j)
+                if i == d or w.ranges == 1 or first_lane(bonus) > -np.inf:
+                    value, cheapest = _member_values(w, w.streams, d, i, j, t)
+                    best = larger(value + bonus, best)
             least = -np.inf if i < w.forced else 0.0
             total = where((cheapest < np.inf) & (best > least), total + best, -np.inf)
         own = where(total > -np.inf, best, -np.inf)
         store(here, OWN_VALUE, j, own)
         store(here, SET_VALUE, j, total)
         most_own, most_value = larger(own, most_own), larger(total, most_value)
+    if _settle_rivals(w, w.streams, d, first, last):
+        most_value = spread(-np.inf)
+        for j in range(first, last, LANES):
+            most_value = larger(load(here, SET_VALUE, j), most_value)
     return largest(most_own), largest(most_value)
 
 
@@ -115,7 +115,7 @@ def join(w: Work, d: int, j: int) -> None:
     for n in range(w.subcarriers):
         at = ((d + 1) * w.subcarriers + n) * w.width
         for i in range(d + 1):
-            w.cost[at + i] = first_lane(_costs_with(w, d, n, i, j))
+            w.cost[at + i] = first_lane(costs_with(w, d, n, i, j))
 
 
 @kernel(allocates=False)
@@ -126,7 +126,7 @@ def project(w: Work, d: int, first: int, last: int) -> None:
     old, new = table(w, d), table(w, d + 1)
     for j in range(first, last, LANES):
         store(new, USER, j - first, load(old, USER, j))
-        for row in range(RANGES, RANGES + 2 * w.ranges):
+        for row in range(RANGES, RANGES + w.terms):
             store(new, row, j - first, load(old, row, j))
     for n in range(w.subcarriers):
         a, b = old + section_row(w, n), new + section_row(w, n)

@@ -6,9 +6,10 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import DEAD_SNR, MAX_INFLATION
 from sdmaopt.models._problem import Array
+from sdmaopt.solvers._backends.pricing.block_response import Streams, streams_in
+from sdmaopt.solvers._backends.pricing.priced_curve import CURVE_TYPES, PricedCurve, priced_curve
 from sdmaopt.solvers._backends.pricing.search.descent import descend
 from sdmaopt.solvers._backends.pricing.search.exchange import add, exchange, grow
-from sdmaopt.solvers._backends.pricing.search.stream_values import PricedCurve
 from sdmaopt.solvers._backends.pricing.search.tasks import Found, Tasks
 from sdmaopt.solvers._backends.pricing.search.work import (
     BAR,
@@ -38,13 +39,13 @@ Group = tuple[Any, ...]  # of arguments. Numba recognises a plain tuple far soon
 @kernel(allocates=False, inline=True)
 def _load(w: Work, count: int, block: int, cell: Group, users: Group, antennas: int) -> None:
     """Fill table 0 with the users listed in ``order``, and so many of their coordinates."""
-    (channels, snr, block_size), (worth, bonus, _, levels) = cell, users
+    (channels, snr, block_size), (terms, _, _, levels, _) = cell, users
     here, first, w.size[0] = table(w, ZERO), block * block_size, count
     for j in range(count):
         k = w.order[j]
         here[USER, j] = float(k)
-        for t in range(w.ranges):
-            here[RANGES + 2 * t, j], here[RANGES + 2 * t + 1, j] = worth[t, k], bonus[t, k]
+        for row in range(w.terms):
+            here[RANGES + row, j] = terms[row, k]
     for n in range(w.subcarriers):
         section = here + section_row(w, n)
         for j in range(count):
@@ -60,18 +61,34 @@ def _load(w: Work, count: int, block: int, cell: Group, users: Group, antennas: 
 
 
 @kernel(allocates=False, inline=True)
+def _streams(smooth: Group | None, reals: Array) -> Streams | None:
+    """Room for one member's streams, where there are caps."""
+    if smooth is None:
+        return None
+    return streams_in(reals[4:], *smooth)
+
+
+@kernel(allocates=False, inline=True)
 def _begin(
-    block: int, width: int, cell: Group, curve: PricedCurve, users: Group, space: Group, stop: Array
+    block: int,
+    width: int,
+    cell: Group,
+    curve: PricedCurve,
+    smooth: Group | None,
+    users: Group,
+    space: Group,
+    stop: Array,
 ) -> Work:
     """The work on a block before any search: the empty set, and its forced members in ``order``."""
-    (channels, _, block_size), (worth, _, fixed, levels) = cell, users
+    (channels, _, block_size), (terms, ranges, fixed, levels, tolerance) = cell, users
     (N, K, M), (tables, reals, integers) = channels.shape, space
     order, forced = pointer_to(integers[0]), ZERO
     for k in range(K):
         order[forced] = k
         forced += fixed[block, k] > 0
     w = Work(
-        curve, pointer_to(stop), width, forced, M, len(worth),
+        curve, pointer_to(stop), tolerance, width, forced, M, ranges, len(terms),
+        _streams(smooth, reals),
         min(block_size, N - block * block_size), COORDINATES + 2 * M + len(levels), grid_of(tables),
         top=pointer_to(integers[1]), size=pointer_to(integers[2]),
         place=pointer_to(integers[3]), value=pointer_to(reals[0]),
@@ -138,22 +155,27 @@ def _record(w: Work, found: Found, task: int, done: bool) -> None:
                 found.cost[task, n, to] = w.best_cost[n * w.width + i]
 
 
-_GROUPS = (
-    "c16[:, :, ::1], f8[:, ::1], i8",
-    "f8, f8, f8[::1], f8[::1]",
-    "f8[:, ::1], f8[:, ::1], i1[:, ::1], i2[:, :, ::1]",
-    "i8[::1], i8[:, ::1], i8, i8, b1",
-    "i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], b1[::1]",
-    "u1[::1], i8[::1]",
-    "f8[:, ::1], f8[:, ::1], i8[:, ::1]",
-)
+def signature(capped: bool) -> str:
+    """The types of the arguments of ``search``."""
+    groups = (
+        "c16[:, :, ::1], f8[:, ::1], i8",
+        CURVE_TYPES,
+        "f8, f8" if capped else None,
+        "f8[:, ::1], i8, i1[:, ::1], i2[:, :, ::1], f8",
+        "i8[::1], i8[:, ::1], i8, i8, b1",
+        "i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], b1[::1]",
+        "u1[::1], i8[::1]",
+        "f8[:, ::1], f8[:, ::1], i8[:, ::1]",
+    )
+    return f"void({''.join(f'Tuple(({types})), ' if types else 'none, ' for types in groups)}i8)"
 
 
-@kernel(f"void({''.join(f'Tuple(({group})), ' for group in _GROUPS)}i8)", allocates=False)
+@kernel(signature(capped=False), allocates=False)
 def search(
     cell: Group,  # the channels, their SNRs, and the block size
     curve: Group,  # the price of power, and the rate curve's ceiling, thresholds and rates
-    users: Group,  # a pricing problem's worth, bonus, fixed and levels, which may be empty
+    smooth: Group | None,  # ``RateCurve.smooth`` where there are caps
+    users: Group,  # their rows of a table, the number of ranges, fixed, levels and tolerance
     task_fields: Group,  # of ``Tasks``
     found_fields: Group,  # of ``Found``
     shared: Group,  # by all threads: the stop flag, and the counter that hands out tasks
@@ -162,16 +184,13 @@ def search(
 ) -> None:
     """Search for the best set of each task that this thread draws."""
     tasks, found, (stop, counter) = Tasks(*task_fields), Found(*found_fields), shared
-    power_price, ceiling, thresholds, rates = curve
-    priced = PricedCurve(
-        power_price, ceiling, len(rates), pointer_to(thresholds), pointer_to(rates)
-    )
+    priced = priced_curve(curve)
     while allowance > 0:
         task = take_ticket(pointer_to(counter))
         if task >= len(found.members):
             return
         block, width = tasks.blocks[task // tasks.parts], found.members.shape[1]
-        w = _begin(block, width, cell, priced, users, space, stop)
+        w = _begin(block, width, cell, priced, smooth, users, space, stop)
         done, steps = _search_block(w, tasks, task, cell, users)
         _record(w, found, task, done)
         allowance -= steps

@@ -1,10 +1,9 @@
 """The rate curve for compiled callers: the value of the best response, for lanes of streams."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.solvers._backends.pricing.priced_curve import PricedCurve
 from sdmaopt.solvers._kernels.jit import kernel
 from sdmaopt.solvers._kernels.lanes import (
     Lanes,
@@ -15,16 +14,6 @@ from sdmaopt.solvers._kernels.lanes import (
     smaller,
     where,
 )
-
-
-class PricedCurve(NamedTuple):
-    """The fields of a ``RateCurve``, and the price of the whole budget."""
-
-    power_price: float
-    ceiling: float
-    steps: int  # the length of the next two, which may be arrays or pointers
-    thresholds: Any
-    rates: Any
 
 
 @kernel(allocates=False, inline=True)

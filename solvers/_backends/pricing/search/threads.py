@@ -10,7 +10,7 @@ from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.pricing import PricingProblem, PricingSolution
-from sdmaopt.solvers._backends.pricing.search.kernel import search
+from sdmaopt.solvers._backends.pricing.search import kernel
 from sdmaopt.solvers._backends.pricing.search.tasks import Found, Tasks, improve
 from sdmaopt.solvers._backends.pricing.search.work import workspace
 from sdmaopt.solvers._kernels.threads import in_threads
@@ -91,22 +91,25 @@ class Search:
             np.empty(count, bool),
         )
         stop, counter = np.zeros(1, np.uint8), np.zeros(1, np.int64)
-        limited = pricing.levels is not None
+        limited, capped = pricing.levels is not None, pricing.demand_prices is not None
+        terms, search = _terms(problem, pricing), compiled_search(capped)
         arguments = (
             (problem.channels, problem.snr, self._span),
             (float(pricing.power_price), curve.ceiling, curve.thresholds, curve.rates),
+            curve.smooth if capped else None,
             (
-                np.ascontiguousarray(pricing.worth, float),
-                np.ascontiguousarray(pricing.bonus, float),
+                terms,
+                len(pricing.worth),
                 np.ascontiguousarray(pricing.fixed, np.int8),
                 np.ascontiguousarray(pricing.levels, np.int16) if limited else _NO_LEVELS,
+                float(pricing.tolerance),
             ),
             tuple(tasks),
             tuple(found),
             (stop, counter),
         )
 
-        kind = len(pricing.worth), limited
+        kind = len(terms), limited
         if kind not in self._spaces:
             self._spaces = {kind: [workspace(problem, *kind)]}
         spaces = self._spaces[kind]
@@ -116,8 +119,26 @@ class Search:
         if counter[0] < count:
             threads = min(self._threads, count, 1 + _MOST_BYTES // spaces[0][0].nbytes)
             spaces += [workspace(problem, *kind) for _ in range(len(spaces), threads)]
-            self._in_threads([(*arguments, space, _ENDLESS) for space in spaces[:threads]], stop)
+            calls = [(*arguments, space, _ENDLESS) for space in spaces[:threads]]
+            in_threads(search, calls, threads, stop, self._must_stop)
         return found
 
-    def _in_threads(self, calls: list[tuple[Any, ...]], stop: Array) -> None:
-        in_threads(search, calls, len(calls), stop, self._must_stop)
+
+def compiled_search(capped: bool) -> Any:
+    """The kernel with or without caps. The first call may have to load or compile it."""
+    if capped:
+        from sdmaopt.solvers._backends.pricing.search import capped_kernel
+
+        return capped_kernel.search
+    return kernel.search
+
+
+def _terms(problem: ScaledProblem, pricing: PricingProblem) -> Array:
+    """The rows of a table from RANGES to the first section, with a column for each user."""
+    terms = np.empty((2 * len(pricing.worth), problem.users))
+    terms[0::2], terms[1::2] = pricing.worth, pricing.bonus
+    if pricing.demand_prices is None:
+        return terms
+    with np.errstate(over="ignore"):
+        growth = np.exp2(problem.block_caps)
+    return np.concatenate([terms, problem.block_caps, growth, pricing.demand_prices])

@@ -6,6 +6,7 @@ At depth d the current set has d members, and a *table* with a column for each c
     OWN_VALUE       the candidate's value beside the members
     SET_VALUE       the set's value with the candidate added
     from RANGES on  a worth and a bonus for each count range
+    any caps        the DEMAND and the QUEUE, 2 to the power of each, and DEMAND_PRICES by range
     a *section*     for each subcarrier of the block
 
 A section holds the candidate's COST beside the members, the CEILING past which a cost counts as
@@ -19,13 +20,15 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._backends.pricing.search.stream_values import PricedCurve
+from sdmaopt.solvers._backends.pricing.block_response import STREAM_ROWS, Streams
+from sdmaopt.solvers._backends.pricing.priced_curve import PricedCurve
 from sdmaopt.solvers._kernels.jit import kernel
 from sdmaopt.solvers._kernels.lanes import LANES
 from sdmaopt.solvers._kernels.memory import Grid, Pointer
 
 USER, OWN_VALUE, SET_VALUE, RANGES = range(4)
 COST, CEILING, COORDINATES = range(3)
+DEMAND, QUEUE, DEMAND_GROWTH, QUEUE_GROWTH, DEMAND_PRICES = range(5)
 BEST, BAR, PRUNED = range(3)
 KEY_ROWS = 4  # above the tables, for sorting
 # Values this close, relatively, are tied and the first found stays, so rounding chooses no set.
@@ -38,10 +41,13 @@ NOBODY: Any = np.int64(-1)
 class Work(NamedTuple):
     curve: PricedCurve
     stop: Pointer
+    tolerance: float
     width: int
     forced: int  # so many members, the first, are forced
     antennas: int
     ranges: int
+    terms: int  # the rows from RANGES to the first section
+    streams: Streams | None  # room for one member's, where there are caps
     subcarriers: int
     section: int  # the rows of one
     tables: Grid
@@ -59,10 +65,10 @@ class Work(NamedTuple):
     score: Pointer  # the BEST value, the BAR for an estimate, and the largest estimate PRUNED
 
 
-def workspace(problem: ScaledProblem, ranges: int, limited: bool) -> tuple[Array, Array, Array]:
+def workspace(problem: ScaledProblem, terms: int, limited: bool) -> tuple[Array, Array, Array]:
     """One thread's tables, and rows of floats and of integers for the pointers of ``Work``."""
     depths, span = problem.width + 1, min(problem.block_size, problem.subcarriers)
-    height = RANGES + 2 * ranges + span * (COORDINATES + 2 * problem.antennas + 2 * limited)
+    height = RANGES + terms + span * (COORDINATES + 2 * problem.antennas + 2 * limited)
     # Lanes may reach past the last column. An odd number of cache lines to a row spreads the rows
     # over the cache, and they start on a line.
     columns = LANES * ((problem.users // LANES + 2) | 1)
@@ -70,7 +76,7 @@ def workspace(problem: ScaledProblem, ranges: int, limited: bool) -> tuple[Array
     floats = np.zeros(rows * columns + LANES)
     first = -floats.ctypes.data // floats.itemsize % LANES
     tables = floats[first : first + rows * columns].reshape(rows, columns)
-    reals = np.zeros((4, depths * span * problem.width + 1))
+    reals = np.zeros((4 + STREAM_ROWS, depths * span * problem.width + 1))
     return tables, reals, np.zeros((6, problem.users + depths * span + depths), np.int64)
 
 
@@ -81,7 +87,12 @@ def table(w: Work, d: int) -> Grid:
 
 @kernel(allocates=False, inline=True)
 def section_row(w: Work, n: int) -> int:
-    return RANGES + 2 * w.ranges + n * w.section
+    return RANGES + w.terms + n * w.section
+
+
+@kernel(allocates=False, inline=True)
+def caps_row(w: Work) -> int:
+    return RANGES + 2 * w.ranges
 
 
 @kernel(allocates=False, inline=True)
@@ -100,7 +111,7 @@ def keep(w: Work, size: int) -> None:
     value = w.value[size]
     if size < w.forced or not beats(value, w.score[BEST]):
         return
-    w.score[BEST], w.score[BAR] = value, value + TIE * abs(value)
+    w.score[BEST], w.score[BAR] = value, value + TIE * abs(value) + w.tolerance
     for i in range(w.width):
         w.best_member[i] = member(w, i) if i < size else -1
         for n in range(w.subcarriers):
