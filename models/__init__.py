@@ -1,7 +1,8 @@
 """Problem data, zero-forcing algebra, and one formulation per public module.
 
 ``power_allocation``, ``interference`` and ``capacity`` build cvxpy problems. ``subcarrier``,
-``master``, ``set_model``, ``big_m`` and ``uplink`` build Pyomo models. Import one by name::
+``master``, ``split_master``, ``tight_master``, ``set_model``, ``big_m`` and ``uplink`` build Pyomo
+models. Import one by name::
 
     from sdmaopt.models import set_model
 

@@ -23,7 +23,7 @@ import pyomo.environ as pyo
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["add_cut", "build"]
 
@@ -35,14 +35,7 @@ def build(problem: Problem, splits: Mapping[int, int]) -> pyo.ConcreteModel:
     user with a demand or a queue has the range 0 alone.
     """
     view = scaled(problem)
-    ranges = {(k, 0): (0, view.blocks) for k in view.priced.tolist()}
-    for k, count in splits.items():
-        if (k, 0) not in ranges or count not in range(view.blocks):
-            raise InputError(
-                f"cannot split user {k!r} at {count!r}: it needs a demand or a queue, and a count "
-                f"from 0 to {view.blocks - 1}"
-            )
-        ranges[k, 0], ranges[k, 1] = (0, count), (count + 1, view.blocks)
+    ranges = _count_ranges(view, splits)
     rates = {
         k: {"demand": view.min_rates[k]} | ({"queue": view.max_rates[k]} if view.queued[k] else {})
         for k in view.priced.tolist()
@@ -96,3 +89,18 @@ def add_cut(
     return model.cuts.add(
         model.subcarrier_value[subcarrier] + share * model.budget_price - earned >= utility
     )
+
+
+def _count_ranges(
+    problem: ScaledProblem, splits: Mapping[int, int]
+) -> dict[tuple[int, int], tuple[int, int]]:
+    """The least and the most count of each range (k, t)."""
+    ranges = {(k, 0): (0, problem.blocks) for k in problem.priced.tolist()}
+    for k, count in splits.items():
+        if (k, 0) not in ranges or count not in range(problem.blocks):
+            raise InputError(
+                f"cannot split user {k!r} at {count!r}: it needs a demand or a queue, and a count "
+                f"from 0 to {problem.blocks - 1}"
+            )
+        ranges[k, 0], ranges[k, 1] = (0, count), (count + 1, problem.blocks)
+    return ranges

@@ -22,6 +22,7 @@ FORMULATIONS = {
     "power_allocation": ["build"],
     "set_model": ["assignment", "beamformers", "build"],
     "split_master": ["add_cut", "build"],
+    "tight_master": ["add_cut", "build"],
     "subcarrier": ["build", "build_linear"],
     "uplink": ["beamformers", "build"],
 }

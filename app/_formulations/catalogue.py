@@ -13,6 +13,7 @@ from sdmaopt._formulations.snapshots import (
     some_allocation,
     some_multipliers,
     split_master_at_optimum,
+    tight_master_at_optimum,
 )
 from sdmaopt.models import (
     big_m,
@@ -77,6 +78,10 @@ FORMULATIONS = {
     "split-master": Formulation(
         "the master with each fractional count of subcarriers split (Pyomo)",
         split_master_at_optimum,
+    ),
+    "tight-master": Formulation(
+        "the master with coefficients capped at demands and queues (Pyomo)",
+        tight_master_at_optimum,
     ),
     "big-m-printed": Formulation(
         "the paper's big-M MINLP, as printed (Pyomo)",

@@ -73,6 +73,19 @@ _FORMULAS = {
         r" \ \rho \in \{d_k, Q_k\}",
         "cuts": r"z_{n(j)} \ge u_j - x_j p + \sum_{(k,t) \in j} (\mu_{kt} r_{jk} + b_{kt})",
     },
+    "tight-master": {
+        "budget_price": r"p = \lambda P \ge 0",
+        "demand_price": r"\mu_{kt} \ge 0",
+        "queue_price": r"0 \le \nu_{kt} \le c_k",
+        "bonus": r"b_{kt} \text{ free}",
+        "user_value": r"v_k \text{ free}",
+        "subcarrier_value": r"z_n \text{ free}",
+        "dual_function": r"\min\ p + \sum_k v_k + \sum_n z_n",
+        "count_range": r"v_k \ge \nu_{kt} Q_k - \mu_{kt} d_k - b_{kt} m,"
+        r" \ m \in \{l_{kt}, h_{kt}\}",
+        "cuts": r"z_{n(j)} \ge \sum_{(k,t) \in j} ((c_k - \nu_{kt}) \min(r_{jk}, Q_k)"
+        r" + \mu_{kt} \min(r_{jk}, d_k) + b_{kt}) - x_j p",
+    },
     "big-m-printed": _BIG_M,
     "big-m": _BIG_M
     | {

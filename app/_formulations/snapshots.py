@@ -1,14 +1,15 @@
 """The data that some formulations need besides the problem: prices, an allocation, or cuts."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sdmaopt.models import master, split_master
+from sdmaopt.models import master, split_master, tight_master
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._backends.master.pyomo import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
@@ -18,7 +19,7 @@ from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._decomposition.column_generation import generate_columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
-from sdmaopt.solvers._decomposition.prices import Evaluation
+from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restricted_master import RestrictedMaster
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._runtime.clock import Clock
@@ -55,28 +56,57 @@ def master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
 def split_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     """The master at its optimum, with each count split that the plain master leaves fractional."""
     phi = _dual_function(problem)
+    view, (restricted, best) = phi.run.problem, _root(phi)
+    splits, pool = _split(phi, restricted, best.prices)
+    model = split_master.build(problem, splits)
+    for block, share, rates in _columns(view, pool):
+        utility = float(sum(view.weights[k] * rate for (k, _), rate in rates.items()))
+        earning = {(k, t): rate for (k, t), rate in rates.items() if k in model.users}
+        split_master.add_cut(model, block, utility, share, earning)
+    return model
+
+
+def tight_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
+    """The tightened master at its optimum, with one count range for each user."""
+    phi = _dual_function(problem)
+    pool = _solved_pool(phi, phi.unrestricted, solve_dual(phi).best.prices.tightened())
+    model = tight_master.build(problem)
+    for column in _columns(phi.run.problem, pool):
+        tight_master.add_cut(model, *column)
+    return model
+
+
+def _split(
+    phi: DualFunction, restricted: RestrictedMaster, prices: Prices
+) -> tuple[dict[int, int], ColumnPool]:
+    """Where a master's solution has fractional counts, and the master solved with those split."""
     view, whole = phi.run.problem, phi.unrestricted.ranges
-    restricted, best = _root(phi)
     counts = memberships(view, *restricted.solution()).sum(axis=0)
     users = np.flatnonzero(fractions(view, whole, counts))
     part = phi.unrestricted._replace(ranges=whole.split(users, counts[users].astype(int)))
-    start = phi(best.prices.for_ranges(part.ranges), True, part)
+    pool = _solved_pool(phi, part, prices.for_ranges(part.ranges))
+    return {k: int(counts[k]) for k in users.tolist()}, pool
+
+
+def _solved_pool(phi: DualFunction, part: Restriction, prices: Prices) -> ColumnPool:
+    start = phi(prices, True, part)
     pool = ColumnPool(phi.run, part.ranges, start)
     pool.learn(start)
     pool.enter(part)
     _minimise(phi, pool, start, part)
+    return pool
 
-    model = split_master.build(problem, {k: int(counts[k]) for k in users.tolist()})
+
+def _columns(
+    view: ScaledProblem, pool: ColumnPool
+) -> Iterator[tuple[int, float, dict[tuple[int, int], float]]]:
+    """Each column's block and share, and the rate of each member k in its count range t."""
     columns = pool.solution()[0]
-    rates = view.curve.rate(columns.shares / columns.cost).sum(axis=1)
-    for block, members, ranges, shares, rate in zip(
-        *columns[:3], columns.shares, rates, strict=True
-    ):
-        streams = zip(members.tolist(), (ranges >= view.users).tolist(), rate.tolist(), strict=True)
-        by_range = {(k, int(upper)): r for k, upper, r in streams if k in model.users}
-        utility = float(view.weights[members] @ rate)
-        split_master.add_cut(model, int(block), utility, float(shares.sum()), by_range)
-    return model
+    rates = view.curve.rate(columns.shares / columns.cost).sum(axis=1).tolist()
+    shares, upper = columns.shares.sum(axis=(1, 2)).tolist(), columns.ranges >= view.users
+    for i, block in enumerate(columns.block.tolist()):
+        members = zip(columns.members[i].tolist(), upper[i].tolist(), rates[i], strict=True)
+        yield block, shares[i], {(k, int(t)): rate for k, t, rate in members if k >= 0}
 
 
 def _root(phi: DualFunction) -> tuple[RestrictedMaster, Evaluation]:

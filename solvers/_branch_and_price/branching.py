@@ -120,7 +120,7 @@ def _on_count(
     away = fractions(problem, ranges, counts)
     if not away.any():
         return []
-    worth = (problem.weights + prices.rates[ranges.table] + ranges.absent).max(axis=0)
+    worth = (problem.weights + prices.first_bits[ranges.table] + ranges.absent).max(axis=0)
     stake = np.maximum(worth, problem.weights) * (away > 0)
     user = first_best(away * (1 - away) * ((stake / (stake.max() or 1.0)) ** 3 + 1e-9), _ALIKE)
     below = int(counts[user])

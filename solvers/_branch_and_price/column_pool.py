@@ -63,7 +63,7 @@ class ColumnPool(RestrictedMaster):
 
     def _add_corners(self, ranges: CountRanges) -> None:
         """Add the cuts for those ends of the ranges that no earlier node had."""
-        live = self._priced[(ranges.at_least <= ranges.at_most)[self._priced]]
+        live = self._counts.ranges[(ranges.at_least <= ranges.at_most)[self._counts.ranges]]
         for ends in (ranges.at_least, ranges.at_most):
             if len(new := live[~self._known[live, ends[live]]]):
                 self._known[new, ends[new]] = True

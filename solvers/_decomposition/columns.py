@@ -42,7 +42,13 @@ class Columns(NamedTuple):
     def reduced_costs(self, problem: ScaledProblem, prices: Prices) -> tuple[Array, float]:
         """How far each set, at its best powers, is from its block's best; and the largest value."""
         worth = problem.weights[self.members] + prices.rates[self.ranges]
-        earned = problem.curve.best_response(worth[:, None], self.cost, prices.power)[1].sum(axis=1)
+        if prices.demands is None:
+            earned = problem.curve.best_response(worth[:, None], self.cost, prices.power)[1].sum(1)
+        else:
+            from sdmaopt.solvers._backends.pricing.capped import capped_responses
+
+            own = prices.power, worth, prices.demands[self.ranges]
+            earned = capped_responses(problem, self.members, self.cost.transpose(0, 2, 1), own)[1]
         values = np.where(self.members >= 0, earned + prices.bonus[self.ranges], 0.0).sum(axis=1)
         best = np.full(problem.blocks, -np.inf)
         np.maximum.at(best, self.block, values)

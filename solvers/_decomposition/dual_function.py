@@ -4,7 +4,7 @@
 
 A queue allows μ < 0, and then stands in for the demand d. In the tree, each count range of a user
 has its own μ and a bonus, of either sign, for every set that holds the user; see
-``models.split_master``.
+``models.split_master``. Prices with ``demands`` give the dual function of ``models.tight_master``.
 """
 
 from functools import cached_property, lru_cache
@@ -16,6 +16,7 @@ from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.pricing import Pricer, PricingProblem
+from sdmaopt.solvers._backends.pricing.responses import best_responses
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import CountRanges, Restriction
 from sdmaopt.solvers._runtime.findings import DualBound, Findings, Scope
@@ -25,6 +26,7 @@ from sdmaopt.solvers._ties import tilt
 # Added to every bound, relative to the size of Φ's terms. It covers rounding in the sum, and
 # the excess over the budget that water-filling tolerates.
 _MARGIN = 2e-12
+_TOLERANCE = 0.05  # of the gap
 _tilt = lru_cache(maxsize=8)(tilt)
 
 
@@ -48,7 +50,9 @@ class DualFunction:
         problem = self.run.problem
         self.run.log.count(iterations=1)
         part = restriction or self.unrestricted
-        evaluation = _evaluate(problem, self._pricer, prices, part, thorough)
+        # The whole problem's Φ is reported, so it is exact. A node's may use some of the gap.
+        tolerance = _TOLERANCE * self.run.gap * (self.found.objective or 0.0) * bool(restriction)
+        evaluation = _evaluate(problem, self._pricer, prices, part, thorough, tolerance)
         if restriction is None:
             exact = DualBound(evaluation.bound, prices.multipliers(problem))
             self.found.prove(exact if evaluation.exact else evaluation.bound, Scope.ZERO_FORCING)
@@ -70,18 +74,34 @@ class DualFunction:
 
 
 def _evaluate(
-    problem: ScaledProblem, pricer: Pricer, prices: Prices, restriction: Restriction, thorough: bool
+    problem: ScaledProblem,
+    pricer: Pricer,
+    prices: Prices,
+    restriction: Restriction,
+    thorough: bool,
+    tolerance: float,
 ) -> Evaluation:
     fixed, ranges, levels = restriction
     weights = problem.weights[ranges.owner]
     # The tilt is a slightly higher μ, so the bound stays a value of Φ.
     tilted = prices._replace(rates=prices.rates + _tilt(len(weights)) * (weights + prices.rates))
+    if prices.demands is not None:
+        tilted = tilted._replace(demands=prices.demands * (1 + _tilt(len(weights))))
 
     worth, bonus = (weights + tilted.rates)[ranges.table], prices.bonus[ranges.table]
-    pricing = PricingProblem(worth, prices.power, bonus + ranges.absent, fixed, levels)
+    demands = None if tilted.demands is None else tilted.demands[ranges.table]
+    pricing = PricingProblem(
+        worth,
+        prices.power,
+        bonus + ranges.absent,
+        fixed,
+        levels,
+        demands,
+        tolerance / problem.blocks,
+    )
     sets, upper, exact = pricer.best_sets(pricing, thorough)
 
-    rows, shares, earned = _best_responses(problem, pricing, sets)
+    rows, shares, earned = _best_ranges(problem, pricing, sets)
     members = sets.members[:: problem.block_size]
     chosen = np.where(members >= 0, ranges.table[rows, members], -1)
     carried = problem.by_block(problem.curve.rate(shares / sets.cost))
@@ -104,21 +124,18 @@ def _constant_term(
     """
     sides = problem.max_rates[ranges.owner], problem.min_rates[ranges.owner]
     for_rate = prices.rates * np.where(prices.rates < 0, *sides)
+    for_demand = 0.0 if prices.demands is None else prices.demands * sides[1]
     for_count = prices.bonus * np.where(prices.bonus > 0, ranges.at_least, ranges.at_most)
-    owed = ((for_rate + for_count)[ranges.table] - ranges.absent).min(axis=0)
-    return prices.power - owed.sum(), prices.power + (abs(for_rate) + abs(for_count)).sum()
+    owed = ((for_rate + for_demand + for_count)[ranges.table] - ranges.absent).min(axis=0)
+    size = (abs(for_rate) + for_demand + abs(for_count)).sum()
+    return prices.power - owed.sum(), prices.power + size
 
 
-def _best_responses(
+def _best_ranges(
     problem: ScaledProblem, pricing: PricingProblem, sets: Sets
 ) -> tuple[Any, Array, Array]:
     """Each member's best row of ``pricing``, its shares (N, width), and what it earns there."""
-    levels = None
-    if pricing.levels is not None:
-        levels = tuple(pricing.levels[:, np.arange(problem.subcarriers)[:, None], sets.members])
-    worth, members = pricing.worth[:, sets.members], sets.members[:: problem.block_size]
-    shares, values = problem.curve.best_response(worth, sets.cost, pricing.power_price, levels)
-    earned = problem.by_block(values, axis=1) + pricing.bonus[:, members]
+    shares, earned = best_responses(problem, pricing, sets)
     if len(earned) == 1:
         return 0, shares[0], earned[0]
     rows = earned.argmax(axis=0)

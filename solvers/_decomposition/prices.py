@@ -21,6 +21,8 @@ class Prices(NamedTuple):
     power: float  # λP, the price of the whole budget
     rates: Array  # μ
     bonus: Array  # for each set that holds the user: the price of its count
+    # Only in the tightened master: the price of each demand. ``rates`` then price the queues.
+    demands: Array | None = None
 
     @classmethod
     def of(cls, power: float, rates: Array) -> "Prices":
@@ -29,7 +31,17 @@ class Prices(NamedTuple):
 
     def for_ranges(self, ranges: CountRanges) -> "Prices":
         """Prices by user, as the same prices for each of its count ranges."""
-        return self._replace(rates=self.rates[ranges.owner], bonus=self.bonus[ranges.owner])
+        demands = None if self.demands is None else self.demands[ranges.owner]
+        return Prices(self.power, self.rates[ranges.owner], self.bonus[ranges.owner], demands)
+
+    def tightened(self) -> "Prices":
+        """The same prices in the tightened master, where they give no higher a bound."""
+        return self._replace(rates=np.minimum(self.rates, 0.0), demands=np.maximum(self.rates, 0.0))
+
+    @property
+    def first_bits(self) -> Array:
+        """The price of each user's first bits in a block, over its weight."""
+        return self.rates if self.demands is None else self.rates + self.demands
 
     def multipliers(self, problem: ScaledProblem) -> dict[str, Any]:
         """λ and μ in the user's units, as a result holds them."""

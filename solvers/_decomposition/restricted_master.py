@@ -1,6 +1,7 @@
 """The restricted master of zero-forcing: the columns seen so far, as scaled cuts."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,20 @@ from sdmaopt.solvers._decomposition.restriction import CountRanges
 _SPARE_POWER = 1e-10 * SIZE  # the least price of the budget, where power may be left over
 
 
+class _Entries(NamedTuple):
+    """The count ranges that have one kind of price, and where in y those prices are."""
+
+    ranges: Array
+    part: slice
+    place: Array  # by range; 0, which is written last, for no such price and for the range -1
+
+    @classmethod
+    def of(cls, chosen: Array, first: int) -> "_Entries":
+        ranges, place = np.flatnonzero(chosen), np.zeros(len(chosen) + 1, int)
+        place[ranges] = first + np.arange(len(ranges))
+        return cls(ranges, slice(first, first + len(ranges)), place)
+
+
 class RestrictedMaster(CuttingPlaneModel):
     """The bookkeeping between the problem's terms and the LP's.
 
@@ -22,6 +37,9 @@ class RestrictedMaster(CuttingPlaneModel):
     ``counted``, of each range's count. What a user owes at those prices is linear if it
     has only a demand. Otherwise it is a group of cuts of its own: one for each corner of its
     limits on rate and count.
+
+    It is the tightened master if the prices of ``start`` are, and must then be ``counted``. A range
+    with both a demand and a queue has a price for each there.
     """
 
     def __init__(
@@ -34,22 +52,25 @@ class RestrictedMaster(CuttingPlaneModel):
         counted: bool = False,
     ) -> None:
         self._problem, self._owner = problem, ranges.owner
-        self._priced = np.flatnonzero(np.isin(ranges.owner, problem.priced))
-        self._counted = self._priced if counted else self._priced[:0]
-        self._place = np.zeros(len(ranges.owner) + 1, int)  # in y; 0 for no price, and for -1
-        self._place[self._priced] = 1 + np.arange(len(self._priced))
-        owners = ranges.owner[self._priced]
+        self._tight = start.prices.demands is not None
+        priced, queued = np.isin(ranges.owner, problem.priced), problem.queued[ranges.owner]
+        self._rates = _Entries.of(queued if self._tight else priced, first=1)
+        demanding = (problem.min_rates[ranges.owner] > 0) & self._tight
+        self._demands = _Entries.of(demanding, self._rates.part.stop)
+        self._counts = _Entries.of(priced & counted, self._demands.part.stop)
+        owners = ranges.owner[self._rates.ranges]
         self._scale, self._weights = problem.rate_scale[owners], problem.weights[owners]
+        self._demanded = problem.min_rates[ranges.owner[self._demands.ranges]]
 
-        queued = problem.queued[owners]
         self._owing = problem.priced if counted else np.flatnonzero(problem.queued)
-        cost = np.concatenate([[1.0], -1.0 * ~(queued | counted), np.zeros(len(self._counted))])
+        cost = np.zeros(self._counts.part.stop)
+        cost[0], cost[self._rates.part] = 1.0, -1.0 * ~(problem.queued[owners] | counted)
         unit = max(abs(start.value), 1e-3 * start.prices.power) / SIZE
         master = make_master(groups + len(self._owing), cost)
         super().__init__(master, cost, problem.blocks, groups, unit, len(self._owing))
         self.least[0] = _SPARE_POWER if problem.saturates else 0.0
-        self.least[self._place[self._priced]] = -self._weights * queued * self._scale / self.unit
-        self.least[1 + len(self._priced) :] = -np.inf
+        worthless = -self._weights * problem.queued[owners] * self._scale / self.unit
+        self.least[self._rates.part], self.least[self._counts.part] = worthless, -np.inf
 
         self._columns: list[Columns] = []
         self._cut_of_column: list[Array] = []
@@ -69,33 +90,42 @@ class RestrictedMaster(CuttingPlaneModel):
         return columns, self.weights()[cuts]
 
     def vector(self, prices: Prices) -> Array:
-        rates = prices.rates[self._priced] * self._scale
-        return np.concatenate([[prices.power], rates, prices.bonus[self._counted]]) / self.unit
+        rates = prices.rates[self._rates.ranges] * self._scale
+        demands = np.empty(0) if prices.demands is None else prices.demands[self._demands.ranges]
+        parts = [prices.power], rates, demands * self._demanded, prices.bonus[self._counts.ranges]
+        return np.concatenate(parts) / self.unit
 
     def prices(self, y: Array) -> Prices:
-        y, counts = y * self.unit, 1 + len(self._priced)
-        rates, bonus = np.zeros((2, len(self._owner)))
-        rates[self._priced] = np.maximum(y[1:counts] / self._scale, -self._weights)
-        bonus[self._counted] = y[counts:]
-        return Prices(float(y[0]), rates, bonus)
+        y = y * self.unit
+        rates, bonus, demands = np.zeros((3, len(self._owner)))
+        rates[self._rates.ranges] = np.maximum(y[self._rates.part] / self._scale, -self._weights)
+        bonus[self._counts.ranges] = y[self._counts.part]
+        demands[self._demands.ranges] = y[self._demands.part] / self._demanded
+        return Prices(float(y[0]), rates, bonus, demands if self._tight else None)
 
     def natural_size(self, prices: Prices) -> Array:
-        worth = np.maximum(prices.rates, 0.0) + self._problem.weights[self._owner]
-        size = np.abs(self.vector(Prices(prices.power, worth, prices.bonus)))
-        size[1 + len(self._priced) :] += SIZE / self._problem.blocks / 2
+        weights = self._problem.weights[self._owner]
+        worths = prices._replace(rates=np.maximum(prices.rates, 0.0) + weights)
+        if prices.demands is not None:
+            worths = worths._replace(demands=prices.demands + weights)
+        size = np.abs(self.vector(worths))
+        size[self._demands.part.start :] += SIZE / self._problem.blocks / 2
         return size
 
     def _cuts(self, columns: Columns) -> tuple[Array, Array]:
         """The utility and the slope of each column's cut."""
-        rates = self._problem.curve.rate(columns.shares / columns.cost).sum(axis=1)
-        rows, place = np.arange(len(rates))[:, None], self._place[columns.ranges]
-        slope = np.zeros((len(rates), len(self.least)))
-        met = rates / self._problem.rate_scale[columns.members]
-        slope[rows, place] = np.minimum(met, MOST_MET)
-        if len(self._counted):
-            slope[rows, np.where(place, place + len(self._priced), 0)] = 1.0
+        problem, members = self._problem, columns.members
+        rates = problem.curve.rate(columns.shares / columns.cost).sum(axis=1)
+        rows, slope = np.arange(len(rates))[:, None], np.zeros((len(rates), len(self.least)))
+        if self._tight:
+            demanded = np.where(problem.min_rates > 0, problem.min_rates, 1.0)
+            towards_demand, rates = np.minimum(rates, problem.block_caps[:, members])
+            slope[rows, self._demands.place[columns.ranges]] = towards_demand / demanded[members]
+        met = np.minimum(rates / problem.rate_scale[members], MOST_MET)
+        slope[rows, self._rates.place[columns.ranges]] = met
+        slope[rows, self._counts.place[columns.ranges]] = 1.0
         slope[:, 0] = -columns.shares.sum(axis=(1, 2))
-        return (rates * self._problem.weights[columns.members]).sum(axis=1) / self.unit, slope
+        return (rates * problem.weights[members]).sum(axis=1) / self.unit, slope
 
     def _corners(self, ranges: Array, counts: Array) -> tuple[Cuts, Array]:
         """What these ranges owe at these counts: a cut for the demand, and one for any queue.
@@ -106,11 +136,11 @@ class RestrictedMaster(CuttingPlaneModel):
         queued = np.flatnonzero(problem.queued[owners])
         source = np.append(np.arange(len(ranges)), queued)
         met = np.append((problem.min_rates / problem.rate_scale)[owners], np.ones(len(queued)))
-        rows, place = np.arange(len(source)), self._place[ranges[source]]
-        slope = np.zeros((len(source), len(self.least)))
-        slope[rows, place] = -met
-        if len(self._counted):
-            slope[rows, place + len(self._priced)] = -counts[source]
+        rows, slope = np.arange(len(source)), np.zeros((len(source), len(self.least)))
+        slope[rows, self._rates.place[ranges[source]]] = -met
+        slope[rows, self._demands.place[ranges[source]]] = -1.0
+        slope[rows, self._counts.place[ranges[source]]] = -counts[source]
+        slope[:, 0] = 0.0
         group = self._groups + np.searchsorted(self._owing, owners[source])
         return Cuts(group, np.zeros(len(source)), slope), source
 
