@@ -2,8 +2,8 @@
 
 python scripts/soak.py [--problems 5000] [--first 0] [--family NAME ...] [--method NAME ...]
 
-Each seed gives one problem of each family: ``plain`` has no rules, ``rules`` has any of them, and
-in ``crowded`` every user has a demand.
+Each seed gives one problem of each family: ``plain`` has no rules, ``rules`` has any of them, in
+``crowded`` every user has a demand, and in ``packets`` demands and queues are small.
 """
 
 import argparse
@@ -28,6 +28,7 @@ FAMILIES = {
     "plain": (truth.awkward_problem, truth.optimum),
     "rules": (rules_truth.ruled_problem, rules_truth.optimum),
     "crowded": (rules_truth.crowded_problem, rules_truth.optimum),
+    "packets": (rules_truth.packet_problem, rules_truth.optimum),
 }
 METHODS: dict[str, dict[str, Any]] = {
     "branch-and-price": {},
@@ -49,7 +50,9 @@ HANG_SECONDS = 200
 def is_run(method: str, family: str, seed: int) -> bool:
     if method == "local":  # it takes no rule
         return family == "plain"
-    slow = method == "declarative" or (family == "crowded" and method in ("enumerate", "minlp"))
+    slow = method == "declarative" or (
+        family in ("crowded", "packets") and method in ("enumerate", "minlp")
+    )
     return not slow or seed % 5 == 0
 
 

@@ -3,6 +3,7 @@
 Every assignment is tried. Powers come from bisection, or with a table from every choice of rows.
 """
 
+import dataclasses
 import itertools
 import json
 from contextlib import contextmanager
@@ -209,7 +210,7 @@ def _table(rng):
 
 
 def crowded_problem(seed):
-    """Every user has a demand, and seats are few, so that their counts are fractional."""
+    """Every user has a demand, and the sets are few, so that counts are fractional."""
     rng = np.random.default_rng([seed, 15])
     shapes = [(3, 4, 1), (3, 5, 1), (4, 5, 1), (2, 6, 1), (3, 3, 2), (4, 3, 2), (3, 4, 2)]
     K, blocks, M = shapes[rng.integers(len(shapes))]
@@ -224,3 +225,23 @@ def crowded_problem(seed):
         rules["max_rates"] = demands * rng.choice([1, 1.5, 3, np.inf], K)
     weights = rng.uniform(0, 3, K) if rng.random() < 0.5 else None
     return sdmaopt.Problem(channel, snr * N, demands, weights, **rules)
+
+
+def packet_problem(seed):
+    """Demands and queues are smaller than what one stream carries, on awkward or plain channels."""
+    rng = np.random.default_rng([seed, 16])
+    base = (ruled_problem if seed % 2 else crowded_problem)(2 * 10**6 + seed)
+    (K, N, _), gap = base.channel.shape, 10 ** (base.snr_gap_db / 10)
+    snr = np.sum(np.abs(base.channel) ** 2, axis=2).max(axis=1) * base.power / base.noise / gap
+    one = np.minimum(np.log1p(snr / N) / np.log(2), base.rate_cap or np.inf)
+    steps = None if base.mcs is None else base.mcs[:, 1]
+
+    def packets():
+        sizes = one * rng.uniform(0, 1, K) * 10.0 ** -rng.choice([0, 0, 0, 1, 3, 7], K)
+        if steps is not None and rng.random() < 0.4:  # exactly on a step
+            return np.minimum(rng.choice(steps, K), one)
+        return sizes
+
+    demands = packets() * (rng.random(K) < rng.choice([0, 0.5, 1]))
+    queues = np.where(rng.random(K) < rng.choice([0, 0.5, 1, 1]), packets(), np.inf)
+    return dataclasses.replace(base, min_rates=demands, max_rates=np.maximum(queues, demands))

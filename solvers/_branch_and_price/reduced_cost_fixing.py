@@ -23,7 +23,7 @@ def fix_by_reduced_cost(
             continue
         fixed = restriction.fixed.copy()
         fixed[blocks[free], users[free]] = -1
-        without = phi(best.prices, True, restriction._replace(fixed=fixed)).by_block
+        without = phi(best.prices, False, restriction._replace(fixed=fixed)).by_block
         bounds = best.bound - (best.by_block - without)
         for block in np.flatnonzero(free & (bounds < phi.found.cutoff)).tolist():
             fixings.append(Membership(int(users[block]), block, True))

@@ -7,26 +7,26 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import independent, pad, zero_force
 from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
-from sdmaopt.solvers._branch_and_price import branching, split_counts
+from sdmaopt.solvers._branch_and_price import branching
 from sdmaopt.solvers._branch_and_price.column_pool import ColumnPool
+from sdmaopt.solvers._branch_and_price.diving import PeriodicDives
 from sdmaopt.solvers._branch_and_price.node_bound import Solved, solve_node
 from sdmaopt.solvers._branch_and_price.reduced_cost_fixing import fix_by_reduced_cost
+from sdmaopt.solvers._branch_and_price.root import prepare_root
 from sdmaopt.solvers._capacity.fallback import before_long_search
 from sdmaopt.solvers._decomposition.column_generation import Step
-from sdmaopt.solvers._decomposition.columns import Columns
-from sdmaopt.solvers._decomposition.driver import Dual, round_off, solve_dual
+from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
-from sdmaopt.solvers._decomposition.prices import Prices
+from sdmaopt.solvers._decomposition.incumbents import round_off
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._ties import ranks
 from sdmaopt.solvers._tree_search import Explored, Node, TreeSearch
 
 _NODE_ITERATIONS = 40
 _SMALL_TREE, _FEW_BLOCKS = 200, 32
+_NEAR = 0.015  # a gap that a small tree can close
 _ROUNDING_PERIOD = 8  # nodes; a solution with fractional counts seldom rounds well
-_SPARE_COLUMNS = 100  # handed from the root's master to the tree's, besides those in its solution
 
 
 def search(run: Run, found: Findings) -> str:
@@ -40,50 +40,27 @@ def search(run: Run, found: Findings) -> str:
     if reason := run.limit_reached():
         return reason
 
-    root, pool, prices = _prepare_root(phi, dual)
+    root, pool, prices = prepare_root(phi, dual)
+    explore = partial(_explore, phi, pool, root, PeriodicDives(phi, pool, root))
     tree = TreeSearch(run, found, Scope.ZERO_FORCING, "tree")
-    return tree.search(prices, partial(_explore, phi, pool, root), partial(_depth_first, phi))
+    return tree.search(prices, explore, partial(_depth_first, phi))
 
 
 def _depth_first(phi: DualFunction) -> bool:
-    """Whether the tree is still small, and has an incumbent.
+    """Whether the tree is still small, and has an incumbent near its bound.
 
     Such a tree ends soonest depth first, with early branching. One that grows, or that may be cut
     short, needs good bounds and takes the best first.
     """
     run = phi.run
     small = min(_SMALL_TREE, (run.config.node_limit or math.inf) / 4)
-    return phi.found.cutoff > 0 and run.log.nodes < small and run.problem.blocks <= _FEW_BLOCKS
+    near = phi.found.bound < (1 + _NEAR) * phi.found.cutoff
+    return near and run.log.nodes < small and run.problem.blocks <= _FEW_BLOCKS
 
 
-def _prepare_root(phi: DualFunction, dual: Dual) -> tuple[Restriction, ColumnPool, Prices]:
-    """The root's restriction, the tree's master, and prices to start from."""
-    problem, best = phi.run.problem, dual.best
-    columns, weights = Columns.of(problem, best), np.ones(problem.blocks)
-    if dual.master:
-        columns, weights = dual.master.solution()
-    root = branching.presolve(problem)
-
-    counts = branching.memberships(problem, columns, weights).sum(axis=0)
-    away = branching.fractions(problem, root.ranges, counts)
-    if np.count_nonzero(away) >= split_counts.MANY and branching.restrict(problem, root, ()):
-        start = Solved(best.bound, best, columns, weights)
-        root, pool, node = split_counts.split(phi, root, start, counts, away)
-        if isinstance(node, Solved):
-            split_counts.dive(phi, pool, root, node)
-            return root, pool, node.best.prices
-        return root, pool, best.prices.for_ranges(root.ranges)
-
-    pool = ColumnPool(phi.run, root.ranges, best)
-    used = weights > 1e-9
-    reduced_cost, size = columns.reduced_costs(problem, best.prices)
-    newest_first = -np.arange(len(used))
-    order = np.lexsort((newest_first, ranks(np.where(used, -size, reduced_cost), size)))
-    pool.add(columns.take(order[: used.sum() + _SPARE_COLUMNS]))
-    return root, pool, best.prices
-
-
-def _explore(phi: DualFunction, pool: ColumnPool, root: Restriction, node: Node) -> Explored:
+def _explore(
+    phi: DualFunction, pool: ColumnPool, root: Restriction, dives: PeriodicDives, node: Node
+) -> Explored:
     """Bound a node by column generation, and branch unless that prunes it."""
     problem, bound = phi.run.problem, node.bound
     phi.run.log.count(nodes=bool(node.decisions))
@@ -96,9 +73,11 @@ def _explore(phi: DualFunction, pool: ColumnPool, root: Restriction, node: Node)
             return Explored(bound)
 
     enough = partial(_should_branch, phi)
-    solved = solve_node(phi, pool, restriction, node.start, _NODE_ITERATIONS, enough)
+    solved = solve_node(phi, pool, restriction, node.start, _NODE_ITERATIONS, enough, bound)
     if not isinstance(solved, Solved):
         return Explored(min(bound, solved))
+    if not _depth_first(phi):
+        dives.consider(node.decisions, solved)
     return _branch(phi, root, restriction, node._replace(bound=min(bound, solved.bound)), solved)
 
 
@@ -117,7 +96,7 @@ def _branch(
         return Explored(node.bound)
 
     decisions, excluded = node.decisions, -np.inf
-    if not on_count:
+    if not on_count and solved.best.exact:
         fixings, excluded = fix_by_reduced_cost(phi, restriction, solved.best)
         decisions += fixings
         if fixings and (narrower := branching.restrict(problem, root, decisions)):

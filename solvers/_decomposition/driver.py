@@ -8,17 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import Sets
-from sdmaopt.models._problem import Array
 from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._backends.power.water_filling import allocate
 from sdmaopt.solvers._decomposition.column_generation import generate_columns
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.incumbents import construct, leaves_many_out, offer, round_off
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.primal_heuristics.rounding import (
     evenly_weighted,
-    round_solution,
 )
 from sdmaopt.solvers._decomposition.restricted_master import RestrictedMaster
 from sdmaopt.solvers._decomposition.subgradient import descend
@@ -31,7 +28,6 @@ _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
 _MOST_GROUPS = 64
 _MANY_PRICES = 32
 _TOLERANCE = 2e-7
-_TREE_IS_QUICKER = 4  # blocks, up to which ejection chains are not worth loading
 
 
 class Dual(NamedTuple):
@@ -71,31 +67,10 @@ def solve_dual(
         dual = dual._replace(best=phi(dual.best.prices, thorough=True))
         phi.log("proof", dual.best)
         if rounding:
-            _offer(phi, dual.best.sets)
+            offer(phi, dual.best.sets)
         if dual.master and _gap_is_open(phi):
             dual = _by_master(phi, dual.master, dual.best, rounding, thorough=True)
     return dual
-
-
-def round_off(
-    phi: DualFunction, columns: Columns, weights: Array, prices: Prices, chains: bool = False
-) -> None:
-    """Offer what a fractional solution rounds to, and with ``chains`` improve on that."""
-    run, found = phi.run, phi.found
-    _offer(phi, sets := round_solution(run.problem, columns, weights, prices, run.clock.must_stop))
-    if chains and found.bound >= found.cutoff and run.problem.blocks > _TREE_IS_QUICKER:
-        with run.clock.paused():  # loading the kernel is no part of a solve
-            from sdmaopt.solvers._decomposition.primal_heuristics.chains import improve
-        _offer(phi, improve(run.problem, sets, prices.power, run.clock.must_stop))
-
-
-def _offer(phi: DualFunction, sets: Sets) -> None:
-    """Offer an assignment as the incumbent, with the best power that is quickly found."""
-    above = -math.inf if phi.found.objective is None else phi.found.objective
-    run = phi.run
-    phi.found.offer(
-        allocate(run.problem, sets, above, thorough=False, must_stop=run.clock.must_stop)
-    )
 
 
 def _tolerance(phi: DualFunction) -> float:
@@ -142,8 +117,10 @@ def _by_subgradient(phi: DualFunction, rounding: bool) -> tuple[Dual, deque[Eval
         if best is None or improves(-evaluation.value, -best.value):
             best = evaluation
         if rounding:
-            _offer(phi, evaluation.sets)
+            offer(phi, evaluation.sets)
         phi.log("subgradient", evaluation)
+        if rounding and len(recent) == 1 and leaves_many_out(run.problem, evaluation.sets):
+            construct(phi, evaluation.prices)
         if converged or _finished(phi):
             reason = "converged"
             break

@@ -46,7 +46,7 @@ def solve(run: Run, found: Findings) -> Outcome:
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = phi(prices, thorough=False)
-    sets = round_solution(
+    _, sets = round_solution(
         run.problem, *evenly_weighted(list(tried.values())), best.prices, run.clock.must_stop
     )
     if mixed := run.allocate(sets):

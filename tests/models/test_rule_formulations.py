@@ -90,7 +90,8 @@ def test_dual_bound_is_that_of_the_multipliers_and_of_the_pyomo_master(name):
 
 
 @pytest.mark.parametrize("seed", [2, 12])
-def test_split_master_gives_the_bound_of_the_tree(seed):
+def test_split_master_gives_the_bound_of_the_tree(seed, monkeypatch):
+    monkeypatch.setattr(root, "_counts_too_much", lambda *_: False)  # so nothing is tightened
     problem = crowded_problem(seed)
     with splitting_at_once():
         result = sdmaopt.solve(problem, gap=1e-7)

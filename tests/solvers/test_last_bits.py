@@ -13,6 +13,7 @@ KINDS = {
     "twin users": lambda s: (rayleigh(3, 4, 2, s)[[0, 1, 0, 1, 2]] * TURNS, 300, {"0-2": 5}, {}),
     "a table": lambda s: (rayleigh(6, 4, 2, s), 300, {0: 7}, {"mcs": "wifi6", "snr_gap_db": 3}),
     "spare power": lambda s: (rayleigh(6, 4, 2, s), 3e6, {0: 7}, {"max_rates": {"all": 12}}),
+    "small packets": lambda s: (rayleigh(9, 6, 2, s), 99, {"0-5": 1}, {"max_rates": {"4-8": 2}}),
 }
 
 

@@ -18,26 +18,36 @@ _LONG = 500  # streams; with fewer, all the exchanges take under a tenth of a se
 
 
 def round_solution(
-    problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices, must_stop: MustStop
-) -> Sets:
-    """Give each block its heaviest set, then try the sets of least reduced cost in its place."""
-    columns, weights, reduced_cost = _distinct_sets(problem, columns, weights, prices)
+    problem: ScaledProblem,
+    columns: Columns,
+    weights: Array,
+    prices: Prices,
+    must_stop: MustStop,
+    judged_as: ScaledProblem | None = None,
+) -> tuple[Sets, Sets]:
+    """Each block's heaviest set; and the same after trying those of least reduced cost instead.
+
+    The trials are on the smooth curve, with the weights, demands and queues of ``judged_as``.
+    """
+    columns, weights, reduced_cost = distinct_sets(problem, columns, weights, prices)
 
     order = np.lexsort((reduced_cost, ranks(-weights, 1e3), columns.block))
     chosen = order[np.searchsorted(columns.block[order], np.arange(problem.blocks))]
+    heaviest = columns.take(chosen).assignment(problem)
     reduced_cost[chosen] = len(order)
     others = ranked(reduced_cost, 1)[: min(_ALTERNATIVES, len(order) - len(chosen))]
 
     loss, ceiling = problem.curve.smooth
     members = np.tile(columns.members, problem.block_size)
     cost = columns.cost.reshape(members.shape) * loss
-    users = problem.weights.copy(), problem.min_rates.copy(), problem.max_rates.copy()
+    proxy = judged_as or problem
+    users = proxy.weights.copy(), proxy.min_rates.copy(), proxy.max_rates.copy()
     data = members, cost, columns.block, chosen, others, *users, ceiling
     watched(_exchange, *data, must_stop=must_stop, long=problem.subcarriers * problem.width > _LONG)
-    return columns.take(chosen).assignment(problem)
+    return heaviest, columns.take(chosen).assignment(problem)
 
 
-def _distinct_sets(
+def distinct_sets(
     problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices
 ) -> tuple[Columns, Array, Array]:
     """One column for each set of each block, its total weight, and the rank of its reduced cost."""
