@@ -13,16 +13,17 @@ from sdmaopt._files.settings import load_config
 from sdmaopt._formulations import formulation
 from sdmaopt._plots import plot
 from sdmaopt._reproduce import reproduce
+from sdmaopt._solving import solve
 from sdmaopt._studies import run_study
 from sdmaopt._user_rows import user_rows
 from sdmaopt._verifying import verify
 from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.experiments._instances import instances, load_instance
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._compare import compare
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._result import Result
-from sdmaopt.solvers._solve import solve
 from sdmaopt.solvers._verify import Report
 
 __version__ = _metadata.version("sdmaopt")
@@ -35,7 +36,9 @@ __all__ = [
     "SolverError",
     "compare",
     "formulation",
+    "instances",
     "load_config",
+    "load_instance",
     "load_problem",
     "load_result",
     "load_samples",

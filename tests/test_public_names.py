@@ -7,12 +7,17 @@ import sdmaopt
 from sdmaopt import models
 
 PACKAGE = """
-    Config InputError Problem Report Result SolverError compare formulation load_config load_problem
-    load_result load_samples plot rayleigh reproduce run_study save_result solve user_rows verify
+    Config InputError Problem Report Result SolverError compare formulation instances load_config
+    load_instance load_problem load_result load_samples plot rayleigh reproduce run_study
+    save_result solve user_rows verify
 """
 PROBLEM = """
     antennas block_size channel max_rates max_set_size mcs min_rates noise power precoding rate_cap
     snr_gap_db subcarriers users weights
+"""
+INSTANCE = """
+    name family users subcarriers antennas demands weighted precoding rules best_known bound gap
+    infeasible
 """
 FORMULATIONS = {
     "big_m": ["assignment", "build"],
@@ -31,6 +36,10 @@ def test_the_package_and_a_problem_offer_these_names():
     assert sdmaopt.__all__ == PACKAGE.split()
     problem = sdmaopt.Problem(sdmaopt.rayleigh(2, 2, 2), 1)
     assert [name for name in dir(problem) if not name.startswith("_")] == PROBLEM.split()
+
+
+def test_an_entry_of_the_library_has_these_fields():
+    assert list(vars(sdmaopt.instances("paper-1")[0])) == INSTANCE.split()
 
 
 def test_the_formulations_offer_these_names():

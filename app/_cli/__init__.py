@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import click
 
-from sdmaopt._cli import experiments, models, solving
+from sdmaopt._cli import experiments, instances, models, solving
 from sdmaopt._files.layouts.unclear import ListedReadings, UnclearFile
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.solvers._result.text import printable
@@ -27,6 +27,7 @@ _BAD_INPUT, _NOTHING_FOUND, _INTERRUPTED = 2, 4, 130
         solving.solve,
         solving.verify,
         solving.compare,
+        instances.instances,
         models.model,
         models.solvers,
         experiments.reproduce,

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
+from sdmaopt._files.instances import names_instance, read_instance
 from sdmaopt._files.layouts.axes import arrange
 from sdmaopt._files.layouts.channels import Request, Source, keep
 from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading
@@ -106,12 +107,13 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print only J
 
 
 def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
-    """The problem, and where its channel came from."""
+    """The problem of a file, an instance or ``--rayleigh``, and where its channel came from."""
     if (file is None) == (flags["rayleigh"] is None):
         raise InputError("give either a FILE or --rayleigh K,N,M")
     request = Request(**{name: flags[name] for name in Request._fields})
     if file is not None:
-        channel, stored, source = read_channel(file, request)
+        read = read_instance if names_instance(file) else read_channel
+        channel, stored, source = read(file, request)
     elif flags["var"] or flags["axes"] or flags["conjugate"]:
         raise InputError("--var, --axes and --conjugate describe a FILE, not --rayleigh")
     elif sizes := re.fullmatch(

@@ -35,7 +35,10 @@ _COMPARED_LINEAR = ("branch-and-price", "wmmse", "rzf", "greedy")
 @click.option("--out", metavar="FILE", help="Save the result as .json, .npz or .mat.")
 @click.option("--plot", metavar="FILE", help="Draw it as .png, .pdf or .svg.")
 def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **flags: Any) -> int:
-    """Solve one problem, and bound how much better anyone could do."""
+    """Solve one problem, and bound how much better anyone could do.
+
+    FILE may be the name of an instance, such as queues-3.
+    """
     if out is not None:
         check_destination(out, results.SUFFIXES, [file, flags["mcs"]])
     picture = None if plot is None else check_destination(plot, (".png", ".pdf", ".svg"))
@@ -73,7 +76,8 @@ def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **
 def verify(files: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     """Check and grade a saved result, beamformers or an assignment.
 
-    With an axis named sample in --axes, grade every sample in both files.
+    FILE may be the name of an instance. With an axis named sample in --axes, grade every sample
+    in both files.
     """
     if len(files) != 1 + (flags["rayleigh"] is None):
         raise InputError("give FILE and ALLOCATION, or --rayleigh and ALLOCATION")
@@ -98,7 +102,10 @@ def verify(files: tuple[str, ...], as_json: bool, **flags: Any) -> int:
 @json_option
 @click.option("--out", metavar="FILE", help="Save the table as .csv, .json, .md or .tex.")
 def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> int:
-    """Run methods and solvers side by side on one problem."""
+    """Run methods and solvers side by side on one problem.
+
+    FILE may be the name of an instance.
+    """
     suffixes, inputs = (".csv", ".json", ".md", ".tex"), [file, flags["mcs"]]
     saved = None if out is None else check_destination(out, suffixes, inputs)
     problem, source = problem_from(file, flags)
