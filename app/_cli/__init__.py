@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import click
 
-from sdmaopt._cli import experiments, instances, models, solving
+from sdmaopt._cli import benchmark, experiments, instances, models, solving
 from sdmaopt._files.layouts.unclear import ListedReadings, UnclearFile
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.solvers._result.text import printable
@@ -32,7 +32,7 @@ _BAD_INPUT, _NOTHING_FOUND, _INTERRUPTED = 2, 4, 130
         models.solvers,
         experiments.reproduce,
         experiments.study,
-        experiments.benchmark,
+        benchmark.benchmark,
     ],
 )
 @click.version_option(package_name="sdmaopt")

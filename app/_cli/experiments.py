@@ -1,4 +1,4 @@
-"""The commands that run many problems: ``reproduce``, ``study`` and ``benchmark``."""
+"""The commands that run many problems: ``reproduce`` and ``study``."""
 
 from pathlib import Path
 from typing import Any
@@ -9,16 +9,10 @@ from sdmaopt._cli.options import config_from, solver_options, worker_options
 from sdmaopt._cli.summaries import reading_summary
 from sdmaopt._cli.terminal import aside, say, show, study_progress
 from sdmaopt._files import tables
-from sdmaopt._files.disk import check_destination, write_text
-from sdmaopt._files.layouts.unclear import ListedReadings
-from sdmaopt._files.problems import load_problem
 from sdmaopt._reproduce import RESULTS, reproductions
 from sdmaopt._studies import complete, load_study, samples_of
 from sdmaopt.experiments._tables import Table, overview
 from sdmaopt.experiments.paper import _catalogue
-from sdmaopt.models._errors import InputError
-
-_BENCHMARKS = ("first-call", "paper-size", "scip", "cell", "antennas", "demands", "rules", "linear")
 
 
 @click.command()
@@ -66,43 +60,3 @@ def study(file: str, out: str | None, workers: int | None, scheduler: str | None
 
         draw(plan, outcome.rows, [folder / "summary.png", folder / "summary.pdf"])
     say("Saved", str(folder))
-
-
-@click.command()
-@click.option("--only", multiple=True, type=click.Choice(_BENCHMARKS), help="Repeatable.")
-@click.option("--cell", metavar="FILE", help="A problem file to time beside the random cell.")
-@click.option("--against", metavar="PYTHON", help="Also time the sdmaopt of this interpreter.")
-@click.option("--out", metavar="FILE.md", help="Save the table as Markdown.")
-def benchmark(
-    only: tuple[str, ...], cell: str | None, against: str | None, out: str | None
-) -> None:
-    """Measure speed and memory against the project's targets."""
-    from sdmaopt.experiments._benchmarks import demands, linear, speed
-    from sdmaopt.experiments._benchmarks.other_installation import Installation
-
-    saved = None if out is None else check_destination(out, (".md",))
-    try:
-        given = None if cell is None else load_problem(cell)
-    except ListedReadings:
-        raise InputError(
-            f"--cell takes a problem file, with the keys channel and power, and {cell} is not one"
-        ) from None
-    other = None if against is None else Installation(against)
-    groups = (
-        speed.first_call(other),
-        speed.paper_size(other),
-        speed.against_scip(other),
-        speed.whole_cell(given, other),
-        speed.many_antennas(other),
-        demands.many_demands(given, other),
-        demands.rules(given, other),
-        linear.linear_precoding(given, other),
-    )
-    table = Table("Benchmarks", speed.HEADER, [], [])
-    for name, rows in zip(_BENCHMARKS, groups, strict=True):
-        if name in only or not only:
-            click.echo(f"timing {name}", err=True)
-            table.rows.extend(rows)
-    if saved:
-        write_text(saved, tables.markdown(table))
-    show(table, text_columns=4)

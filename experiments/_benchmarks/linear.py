@@ -13,10 +13,9 @@ from sdmaopt.experiments._benchmarks.other_installation import (
 )
 from sdmaopt.experiments._benchmarks.timing import (
     Case,
+    Cell,
     Timing,
-    given_file,
     isolated,
-    row,
     skipped,
     timed,
 )
@@ -28,28 +27,27 @@ _SCIP_SECONDS = 10
 _DECIBELS = 0, 10, 20, 30
 
 
-def linear_precoding(own: Problem | None, other: Installation | None) -> Iterator[list[str]]:
-    """Every row. ``own`` is a cell to time besides the random one."""
+def linear_precoding(cell: Cell, other: Installation | None) -> Iterator[list[str]]:
+    """Every row. ``cell`` is timed besides the random one."""
     (cold,) = first_solves(other, 1, precoding="linear")
-    yield ["First linear solve, compiling the kernels", cold, "", ""]
+    yield ["First linear solve, compiling the kernels", *cold]
     yield from four_by_four(other)
     table1 = [Case((4, 2, 3), 1500, 1, rate, 100, "linear") for rate in (13.33, 16.66, 20)]
-    yield _median("Table 1's problems, 3 × 100 draws", table1, 1, other)
+    yield _draws("Table 1's problems, 3 × 100 draws", table1, other)
     eight = Case((8, 4, 4), 40, 0, 0, 20, "linear")
-    yield _longest("K=8, N=4, M=4, 10 dB per subcarrier", eight, LINEAR_GAP, other)
+    yield _draws("K=8, N=4, M=4, 10 dB per subcarrier, 20 draws", [eight], other)
     paper = Case((16, 16, 3), 3000, 1, 80, 20, "linear")
-    yield _longest("K=N=16, M=3, 1 × 80 bps/Hz", paper, 0.02, other)
-    (cell,) = Case((100, 256, 4), 48_000, 10, 300).problems()
-    yield _cell("K=100, N=256, M=4, 10 × 300 bps/Hz", cell, other)
-    if own is not None:
-        yield _cell(given_file(own), own, other)
+    yield _draws("K=N=16, M=3, 1 × 80 bps/Hz, to 2 %, 20 draws", [paper], other, gap=0.02)
+    (drawn,) = Case((100, 256, 4), 48_000, 10, 300).problems()
+    yield _cell("K=100, N=256, M=4, 10 × 300 bps/Hz", drawn, other)
+    yield _cell(str(cell), cell.problem, other)
 
 
 def four_by_four(
     other: Installation | None, draws: int = 25, scip_draws: int = 3
 ) -> Iterator[list[str]]:
     cases = [Case((4, 1, 4), 10 ** (db / 10), 0, 0, draws, "linear") for db in _DECIBELS]
-    yield _median(f"K=M=4, N=1, 0 to 30 dB, {draws * len(cases)} draws", cases, 0.02, other)
+    yield _draws(f"K=M=4, N=1, 0 to 30 dB, {draws * len(cases)} draws", cases, other)
     work = f"SCIP on the uplink model, {scip_draws * len(cases)} of those"
     try:
         seconds = isolated(_scip, [p for case in cases for p in case.problems()[:scip_draws]])
@@ -58,22 +56,14 @@ def four_by_four(
         return
     closed = [each for each in seconds if each is not None]
     median = f", in a median {statistics.median(closed):.2f} s" if closed else ""
-    yield [work, f"{len(closed)} reach 1 % within {_SCIP_SECONDS} s{median}", "", ""]
+    yield [work, f"{len(closed)} reach 1 % within {_SCIP_SECONDS} s{median}", ""]
 
 
-def _median(work: str, cases: list[Case], limit: float, other: Installation | None) -> list[str]:
-    timing, theirs = both(other, *cases)
-    met = timing.proved and timing.median <= limit
-    own = row(f"Linear: {work}", _spread(timing.seconds), f"1 % in a median {limit:g} s", met)
-    return beside(own, timing, theirs)
-
-
-def _longest(work: str, case: Case, gap: float, other: Installation | None) -> list[str]:
-    timing, theirs = both(other, case, gap=gap)
-    met = timing.proved and max(timing.seconds) <= 60
-    work = f"Linear: {work}, {case.draws} draws"
-    own = row(work, _spread(timing.seconds), f"{100 * gap:g} % in 60 s", met)
-    return beside(own, timing, theirs)
+def _draws(
+    work: str, cases: list[Case], other: Installation | None, gap: float = LINEAR_GAP
+) -> list[str]:
+    timing, theirs = both(other, *cases, gap=gap)
+    return [f"Linear: {work}", timing.spread(), beside(timing, theirs)]
 
 
 def _cell(work: str, problem: Problem, other: Installation | None) -> list[str]:
@@ -85,20 +75,14 @@ def _cell(work: str, problem: Problem, other: Installation | None) -> list[str]:
     nulling: Timing = isolated(timed, replace(problem, precoding="zero-forcing"), gap=5e-4)
     linear, theirs = both(other, interfering, time_limit=29)
     found, base = linear.last, nulling.last.objective
-    target = "no worse than zero-forcing, and the capacity, in 30 s and 1 GB"
     if found.objective is None or found.capacity_bound is None or not base:
-        return beside(row(work, found.status, target, False), linear, theirs)
+        return [work, found.status, beside(linear, theirs)]
     measured = (
         f"{linear.median:.1f} s, {linear.gigabytes:.2f} GB, {found.status}; allocation "
         f"{found.objective / base - 1:+.2%} and capacity {found.capacity_bound / base - 1:+.1%} on "
         "zero-forcing"
     )
-    met = found.objective >= base and linear.median <= 30 and linear.gigabytes < 1
-    return beside(row(work, measured.replace("%", " %"), target, met), linear, theirs)
-
-
-def _spread(seconds: list[float]) -> str:
-    return f"median {statistics.median(seconds):.3f} s, longest {max(seconds):.2f} s"
+    return [work, measured.replace("%", " %"), beside(linear, theirs)]
 
 
 def _scip(problems: list[Problem]) -> list[float | None]:

@@ -1,7 +1,6 @@
 """Timing another installation of sdmaopt, in turn with this one."""
 
 import json
-import math
 import os
 import statistics
 import subprocess
@@ -18,7 +17,6 @@ from sdmaopt.experiments._benchmarks.timing import (
     first_solve,
     isolated,
     percent,
-    row,
     timed,
 )
 from sdmaopt.models._errors import InputError
@@ -42,7 +40,6 @@ class OtherTiming(NamedTuple):
     gap: float | None = None
     objective: float | None = None
     refusal: str = ""
-    is_first_release: bool = False
 
 
 class Installation:
@@ -51,7 +48,6 @@ class Installation:
     def __init__(self, python: str) -> None:
         self._python = python
         self._keywords = self._run("-c", _KEYWORDS).split()
-        self.is_first_release = "precoding" not in self._keywords  # the next has the same number
 
     def time(self, case: Case | Problem, **settings: Any) -> OtherTiming:
         """Solve these very problems, with their rules and precoding, if it can take them."""
@@ -67,16 +63,16 @@ class Installation:
             np.savez(file, channels=[each.channel for each in problems], **data)
             script = Path(__file__).with_name("stopwatch.py")
             figures = json.loads(self._run(str(script), str(file), json.dumps(settings)))
-        return OtherTiming(**figures, is_first_release=self.is_first_release)
+        return OtherTiming(**figures)
 
     def refusal(self, keywords: list[str]) -> str:
         """Which of these arguments of ``Problem`` it lacks, in words; empty if none."""
         lacking = " or ".join(name for name in keywords if name not in self._keywords)
         named = lacking.replace("precoding", "linear precoding")
-        return named and f"the other installation cannot take {named}"
+        return named and f"cannot take {named}"
 
     def first_solve(self, cache: str, **keywords: str) -> float:
-        """As ``_timing.first_solve``, with the kernels' cache in this folder."""
+        """As ``timing.first_solve``, with the kernels' cache in this folder."""
         return float(self._run("-c", _FIRST_SOLVE, json.dumps(keywords), NUMBA_CACHE_DIR=cache))
 
     def command_seconds(self, *arguments: str) -> float:
@@ -117,44 +113,31 @@ def both(
     return timing, theirs[-1]._replace(seconds=seconds) if theirs else None
 
 
-def first_solves(other: Installation | None, count: int, **keywords: str) -> list[str]:
-    """The times of first solves in fresh processes, of which the first fills an empty cache."""
+def first_solves(other: Installation | None, count: int, **keywords: str) -> list[list[str]]:
+    """Our time and the other's for first solves, of which the first fills an empty cache."""
     measured = []
     with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
         for _ in range(count):
-            text = f"{isolated(first_solve, env={'NUMBA_CACHE_DIR': ours}, **keywords):.1f} s"
-            if other:
-                refusal = other.refusal([*keywords])
-                text += f"; {refusal or f'other {other.first_solve(theirs, **keywords):.1f} s'}"
-            measured.append(text)
+            own = isolated(first_solve, env={"NUMBA_CACHE_DIR": ours}, **keywords)
+            text = other.refusal([*keywords]) if other else ""
+            if other and not text:
+                text = with_ratio(other.first_solve(theirs, **keywords), own)
+            measured.append([f"{own:.1f} s", text])
     return measured
 
 
-def beside(
-    own: list[str], timing: Timing, other: OtherTiming | None, faster: float = 1.0
-) -> list[str]:
-    """A row, held against the other installation, if any.
+def beside(timing: Timing, other: OtherTiming | None) -> str:
+    """The other installation's figures, if any.
 
-    We must be ``faster`` than the first release by this factor, and no slower than a later one.
-    Where our run used up its time limit, times say nothing, and the gaps are compared.
+    Where our run used up its time limit, times say nothing, so its gap is given.
     """
-    if other is None:
-        return own
-    work, measured, target, met = own
-    if other.refusal:
-        return [work, f"{measured}; {other.refusal}", target, met]
+    if other is None or other.refusal:
+        return other.refusal if other else ""
     seconds = statistics.median(other.seconds)
     if timing.last.stop_reason == "time_limit":
-        ours, theirs = (math.inf if gap is None else gap for gap in (timing.last.gap, other.gap))
-        measured += f"; gap {percent(timing.last.gap)}, other {percent(other.gap)}"
-        measured += f" in {seconds:.1f} s"
-        wanted, held = "no wider gap", ours <= theirs
-    else:
-        factor, ratio = faster if other.is_first_release else 1, seconds / timing.median
-        measured += f"; other {seconds:.3g} s, ratio {ratio:.2f}"
-        wanted, held = speed_target(factor), ratio >= factor
-    return row(work, measured, f"{target}; {wanted}", met == "yes" and held)
+        return f"{percent(other.gap)} in {seconds:.1f} s, against our {percent(timing.last.gap)}"
+    return with_ratio(seconds, timing.median)
 
 
-def speed_target(factor: float) -> str:
-    return "no slower" if factor == 1 else f"{factor:g} × faster"
+def with_ratio(theirs: float, ours: float) -> str:
+    return f"{theirs:.3g} s, ratio {theirs / ours:.2f}"

@@ -18,7 +18,7 @@ def main(file: str, options: str) -> None:
         channels = data["channels"]
         given = {name: data[name].tolist() for name in data.files if name != "channels"}
 
-    # The same warm-up as in _timing.timed, so that no kernel loads on the clock.
+    # The same warm-up as in timing.timed, so that no kernel loads on the clock.
     kind = {name: given[name] for name in ("precoding", "mcs") if name in given}
     small = sdmaopt.Problem(sdmaopt.rayleigh(6, 6, 2), 600, {0: 9, 1: 9}, **kind)
     solve(small, **settings | {"time_limit": 1})

@@ -5,6 +5,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import loky
@@ -27,6 +28,14 @@ class Timing(NamedTuple):
     def median(self) -> float:
         return statistics.median(self.seconds)
 
+    def spread(self) -> str:
+        text = f"median {self.median:.3f} s, longest {max(self.seconds):.2f} s"
+        return text + ", not all proved" * (not self.proved)
+
+    def cost(self) -> str:
+        text = f"{self.median:.2f} s, {self.gigabytes:.2f} GB"
+        return text + ", not proved" * (not self.proved)
+
 
 class Case(NamedTuple):
     shape: tuple[int, int, int]
@@ -46,22 +55,23 @@ class Case(NamedTuple):
         ]
 
 
-def row(work: str, measured: str, target: str, met: bool) -> list[str]:
-    return [work, measured, target, "yes" if met else "NO"]
+class Cell(NamedTuple):
+    """A problem of a cell's size, and what the rows call it."""
+
+    name: str
+    problem: Problem
+
+    def __str__(self) -> str:
+        size = "{}: K={}, N={}, M={}".format(self.name, *self.problem.channel.shape)
+        return ", ".join([size, *in_words(self.problem)])
 
 
 def skipped(work: str, error: InputError) -> list[str]:
-    return [work, str(error), "", "skipped"]
-
-
-def given_file(problem: Problem) -> str:
-    """A user's cell as a row names it: its size, and its rules."""
-    size = "Given file: K={}, N={}, M={}".format(*problem.channel.shape)
-    return ", ".join([size, *in_words(problem)])
+    return [work, f"skipped: {error}", ""]
 
 
 def percent(gap: float | None) -> str:
-    return "no gap" if gap is None else f"{round(100 * gap, 4):.2g} %"
+    return "no gap" if gap is None else f"{float(f'{round(100 * gap, 4):.2g}'):g} %"
 
 
 def isolated(function: Callable[..., Any], *args: Any, env: Any = None, **kwargs: Any) -> Any:
@@ -87,5 +97,12 @@ def timed(case: Case | Problem, **settings: Any) -> Timing:
         # Our audit of a MINLP solver's bound is not that solver's time.
         seconds.append(result.seconds if "method" in settings else wall)
         proved &= result.status in ("optimal", "infeasible")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return Timing(seconds, proved, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), result)
+    return Timing(seconds, proved, peak_gigabytes(), result)
+
+
+def peak_gigabytes() -> float:
+    """This process's peak memory. On Linux, ``getrusage`` would count its parent's too."""
+    if sys.platform == "linux":
+        status = Path("/proc/self/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9  # macOS counts bytes

@@ -8,7 +8,7 @@ import pytest
 import sdmaopt
 from sdmaopt.experiments._benchmarks import demands, linear
 from sdmaopt.experiments._benchmarks.other_installation import Installation, OtherTiming, beside
-from sdmaopt.experiments._benchmarks.timing import Case, Timing, given_file
+from sdmaopt.experiments._benchmarks.timing import Case, Cell, Timing
 
 CHANNEL = sdmaopt.rayleigh(4, 4, 3)
 RULES = {
@@ -19,7 +19,6 @@ RULES = {
     "mcs": [[0, 1], [5, 2], [10, 3], [15, 4]],
     "max_rates": {0: 2.5},
 }
-OWN = ["work", "1 s", "proved", "yes"]
 
 
 def timing(stop_reason="gap", gap=0.0):
@@ -41,7 +40,7 @@ def test_another_interpreter_solves_the_same_problem(other, keywords):
     assert sdmaopt.solve(plain).objective != pytest.approx(expected, rel=0.01)
     theirs = other.time(problem, gap=0.01)
     assert theirs.objective == pytest.approx(expected)
-    assert (len(theirs.seconds), theirs.is_first_release) == (1, False)
+    assert len(theirs.seconds) == 1
 
 
 def test_installation_without_rules_is_not_given_a_simpler_problem(tmp_path):
@@ -54,43 +53,40 @@ def test_installation_without_rules_is_not_given_a_simpler_problem(tmp_path):
     )
     python.chmod(0o755)
     first = Installation(str(python))
-    assert first.is_first_release
     theirs = first.time(sdmaopt.Problem(CHANNEL, 10, block_size=2, rate_cap=3))
-    measured = "1 s; the other installation cannot take block_size or rate_cap"
-    assert beside(OWN, timing(), theirs) == ["work", measured, "proved", "yes"]
+    assert beside(timing(), theirs) == "cannot take block_size or rate_cap"
     assert "take linear precoding" in first.time(Case((2, 2, 2), 10, 0, 0, 1, "linear")).refusal
 
 
 def test_rows_that_cannot_take_the_cell_say_so():
-    ruled = sdmaopt.Problem(CHANNEL, 10, block_size=2, max_rates={0: 5})
-    assert linear._cell(given_file(ruled), ruled, None) == [
+    ruled = Cell("Given file", sdmaopt.Problem(CHANNEL, 10, block_size=2, max_rates={0: 5}))
+    assert linear._cell(str(ruled), ruled.problem, None) == [
         "Linear: Given file: K=4, N=4, M=3, blocks of 2, 1 queue",
-        "linear precoding cannot take block_size or max_rates",
+        "skipped: linear precoding cannot take block_size or max_rates",
         "",
-        "skipped",
     ]
     rows = list(demands._cell_with_demands(ruled, None))
     assert ["maximum rate of 5" in row[1] for row in rows] == [True, True]
     interfering = sdmaopt.Problem(CHANNEL, 10, precoding="linear")
-    (row,) = demands._cell_with_rules(interfering, None)
+    (row,) = demands._cell_with_rules(Cell("Given file", interfering), None)
     assert "linear precoding cannot take" in row[1]
 
 
-def test_a_row_is_met_only_if_it_is_fast_enough():
-    def against(seconds, first):
-        return beside(OWN, timing(), OtherTiming([seconds], is_first_release=first), faster=3)
-
-    assert beside(OWN, timing(), None) == OWN
-    assert against(3.5, True)[1:] == ["1 s; other 3.5 s, ratio 3.50", "proved; 3 × faster", "yes"]
-    assert against(2.5, True)[3] == "NO"
-    assert against(1.1, False)[2:] == ["proved; no slower", "yes"]
-    assert against(0.9, False)[3] == "NO"
+def test_the_ratio_is_the_other_time_over_ours():
+    assert beside(timing(), None) == ""
+    assert beside(timing(), OtherTiming([3.0, 3.5, 9.0])) == "3.5 s, ratio 3.50"
 
 
-@pytest.mark.parametrize(("gap", "met"), [(0.03, "yes"), (None, "yes"), (0.01, "NO")])
-def test_runs_to_the_time_limit_are_compared_by_their_gaps(gap, met):
-    row = beside(OWN, timing("time_limit", 0.02), OtherTiming([0.99], gap))
-    assert row[2:] == ["proved; no wider gap", met]
+@pytest.mark.parametrize(("gap", "shown"), [(0.03, "3 %"), (None, "no gap"), (1.0, "100 %")])
+def test_runs_to_the_time_limit_are_compared_by_their_gaps(gap, shown):
+    text = beside(timing("time_limit", 0.02), OtherTiming([0.99], gap))
+    assert text == f"{shown} in 1.0 s, against our 2 %"
+
+
+def test_a_row_says_when_its_problem_was_not_proved():
+    assert timing().cost() == "1.00 s, 0.10 GB"
+    assert timing()._replace(proved=False).cost().endswith("not proved")
+    assert timing()._replace(proved=False).spread().endswith("not all proved")
 
 
 def test_an_interpreter_that_cannot_run_is_named(cli):
