@@ -12,6 +12,7 @@ import sdmaopt
 from sdmaopt import InputError
 from sdmaopt._formulations.snapshots import master_at_optimum, split_master_at_optimum
 from sdmaopt.models import power_allocation, set_model, subcarrier
+from sdmaopt.solvers._branch_and_price import root
 
 SMOOTH, STEPPED = "all-shannon-rules", "mcs-all-rules"
 
