@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from sdmaopt.models import master, split_master, tight_master
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
+from sdmaopt.solvers._backends.master import Cuts
 from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._backends.master.pyomo import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
@@ -49,7 +51,8 @@ def master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     """The master with enough cuts that its optimum is the least Φ, or unbounded if that is."""
     restricted, _ = _root(_dual_function(problem))
     model = master.build(problem)
-    add_cuts(model, restricted.cuts._replace(utility=restricted.cuts.utility * restricted.unit))
+    group, utility, slope = restricted.cuts
+    add_cuts(model, Cuts(group, utility * restricted.unit, sparse.csr_array(slope).toarray()))
     return model
 
 

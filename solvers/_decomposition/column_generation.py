@@ -18,6 +18,7 @@ SIZE = 1000.0
 # A tiny demand can be met any number of times over, and an LP cannot hold every number.
 MOST_MET = 1e7
 _ITERATIONS = 300
+_DENSE_PRICES = 500
 _FLAT = 1e-6
 _NEW = 1e-10 * SIZE  # a cut must raise the model by more than its own rounding
 _FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-3, 1e6
@@ -63,7 +64,8 @@ class CuttingPlaneModel:
         if len(cuts.group):
             cuts = Cuts(cuts.group, coarse(cuts.utility), coarse(cuts.slope))  # an LP has ties
             self._master.add(cuts)
-            self.cuts = Cuts(*map(np.concatenate, zip(self.cuts, cuts, strict=True)))
+            group, utility = map(np.append, self.cuts[:2], cuts[:2])
+            self.cuts = Cuts(group, utility, _stacked(self.cuts.slope, cuts.slope))
             self.on = np.concatenate([self.on, np.ones(len(cuts.group), bool)])
         return np.arange(first, len(self.cuts.group))
 
@@ -113,6 +115,15 @@ class CuttingPlaneModel:
         each = np.where(self.on, self.cuts.utility + self.cuts.slope @ y, -np.inf)
         np.maximum.at(heights, self.cuts.group, each)
         return heights
+
+
+def _stacked(old: Array, new: Array) -> Array:
+    """Rows of slopes, one under the other. With many prices nearly all are 0, so they go sparse."""
+    if new.shape[1] <= _DENSE_PRICES:
+        return np.concatenate([old, new])
+    from scipy import sparse
+
+    return sparse.vstack([sparse.csr_array(old), sparse.csr_array(new)], format="csr")
 
 
 class Step(NamedTuple):

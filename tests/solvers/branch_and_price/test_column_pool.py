@@ -6,9 +6,12 @@ from truth import EXPECTED, case
 import sdmaopt
 from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._branch_and_price import column_pool
+from sdmaopt.solvers._decomposition import column_generation
 
 
-def test_dropping_columns_changes_no_optimum(monkeypatch):
+@pytest.mark.parametrize("dense_prices", [0, 500])
+def test_dropping_columns_changes_no_optimum(monkeypatch, dense_prices):
+    monkeypatch.setattr(column_generation, "_DENSE_PRICES", dense_prices)
     monkeypatch.setattr(column_pool, "_KEPT_AT_LEAST", 20)
     monkeypatch.setattr(column_pool, "_KEPT_PER_ROW", 1)
     result = sdmaopt.solve(case("paper-5-demands"), gap=1e-7)
@@ -17,7 +20,7 @@ def test_dropping_columns_changes_no_optimum(monkeypatch):
 
 
 def test_idle_prices_do_not_drift(monkeypatch):
-    """CountRanges out of use leave prices that make no difference. Huge ones have crashed HiGHS."""
+    """Count ranges out of use leave prices that make no difference. Huge ones have crashed HiGHS."""
     largest, solve = [], HighsMaster.solve
 
     def watched(master, lower, upper):
