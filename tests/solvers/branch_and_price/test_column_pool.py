@@ -20,7 +20,7 @@ def test_dropping_columns_changes_no_optimum(monkeypatch, dense_prices):
 
 
 def test_idle_prices_do_not_drift(monkeypatch):
-    """Count ranges out of use leave prices that make no difference. Huge ones have crashed HiGHS."""
+    """Idle count ranges leave prices that make no difference. Huge ones have crashed HiGHS."""
     largest, solve = [], HighsMaster.solve
 
     def watched(master, lower, upper):
