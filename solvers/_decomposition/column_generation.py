@@ -64,7 +64,7 @@ class CuttingPlaneModel:
         if len(cuts.group):
             cuts = Cuts(cuts.group, coarse(cuts.utility), coarse(cuts.slope))  # an LP has ties
             self._master.add(cuts)
-            group, utility = map(np.append, self.cuts[:2], cuts[:2])
+            group, utility = map(np.concatenate, zip(self.cuts[:2], cuts[:2], strict=True))
             self.cuts = Cuts(group, utility, _stacked(self.cuts.slope, cuts.slope))
             self.on = np.concatenate([self.on, np.ones(len(cuts.group), bool)])
         return np.arange(first, len(self.cuts.group))

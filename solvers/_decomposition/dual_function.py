@@ -51,7 +51,7 @@ class DualFunction:
         self.run.log.count(iterations=1)
         part = restriction or self.unrestricted
         # The whole problem's Φ is reported, so it is exact. A node's may use some of the gap.
-        tolerance = _TOLERANCE * self.run.gap * (self.found.objective or 0.0) * bool(restriction)
+        tolerance = _TOLERANCE * self.run.gap * (self.found.objective or 0) if restriction else 0.0
         evaluation = _evaluate(problem, self._pricer, prices, part, thorough, tolerance)
         if restriction is None:
             exact = DualBound(evaluation.bound, prices.multipliers(problem))
