@@ -23,7 +23,7 @@ from sdmaopt.solvers._backends.roles import cores
 Task = TypeVar("Task")
 Work = Callable[[Any], Any]  # a function that workers can import
 Finished = Generator[tuple[Task, Any], None, None]
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 10
 WORKER_DIED = "its worker process died"
 
@@ -52,7 +52,7 @@ def _until_broken(
 ) -> Generator[tuple[Task, Any], None, list[Task]]:
     """Run tasks until they run out or a worker dies. Returns those that were cut off."""
     pool = loky.ProcessPoolExecutor(
-        workers, env=_ONE_THREAD, initializer=_follow_driver, initargs=(os.getpid(),)
+        workers, env=ONE_THREAD, initializer=_follow_driver, initargs=(os.getpid(),)
     )
     running: dict[Future[Any], Task] = {}
     try:

@@ -21,6 +21,7 @@ from sdmaopt import solvers
 from sdmaopt.experiments._benchmarks.timing import first_solve, peak_gigabytes
 from sdmaopt.experiments._instances import load_instance
 from sdmaopt.experiments._instances.records import Record
+from sdmaopt.experiments._workers import ONE_THREAD
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._backends.pricing.responses import load_capped_kernels
 from sdmaopt.solvers._config import LINEAR_GAP, Config
@@ -30,7 +31,6 @@ from sdmaopt.solvers._verify import grade
 OURS = "sdmaopt"
 GAPS = {"zero-forcing": 1e-3, "linear": LINEAR_GAP}  # within which an answer counts as proved
 GRACE_SECONDS = 3.0  # past the limit, for a solver to hand over what it has
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Attempt(NamedTuple):
@@ -45,7 +45,7 @@ class Attempt(NamedTuple):
 def attempt(solver: str, name: str, limit: float) -> Attempt:
     """Run ``sdmaopt``, ``SCIP`` or ``HiGHS`` on the instance of this name."""
     command = [sys.executable, "-P", "-m", __name__, solver, name, str(limit)]
-    ran = subprocess.run(command, capture_output=True, text=True, env=os.environ | _ONE_THREAD)
+    ran = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD)
     if ran.returncode == -signal.SIGALRM:
         return Attempt(Record(), limit + GRACE_SECONDS)
     if ran.returncode:

@@ -14,9 +14,7 @@ from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.incumbents import construct, leaves_many_out, offer, round_off
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
-from sdmaopt.solvers._decomposition.primal_heuristics.rounding import (
-    evenly_weighted,
-)
+from sdmaopt.solvers._decomposition.primal_heuristics.rounding import evenly_weighted
 from sdmaopt.solvers._decomposition.restricted_master import RestrictedMaster
 from sdmaopt.solvers._decomposition.subgradient import descend
 from sdmaopt.solvers._runtime.findings import Findings
