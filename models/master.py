@@ -26,6 +26,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["add_cut", "build"]
@@ -34,6 +35,7 @@ __all__ = ["add_cut", "build"]
 def build(problem: Problem | ScaledProblem, parts: int | None = None) -> pyo.ConcreteModel:
     """The master before any cut, with one z per subcarrier or one for each of ``parts`` groups."""
     problem = scaled(problem)
+    refuse_additions(problem.rules, "the master", "the extended master can")
     model = pyo.ConcreteModel("Lagrangian master")
     model.subcarriers = pyo.RangeSet(0, (parts or problem.blocks) - 1)
     model.real_time_users = pyo.Set(initialize=problem.priced.tolist())

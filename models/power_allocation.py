@@ -22,6 +22,11 @@ A table of thresholds t_l and rates ρ_l makes it a MILP, with a binary z for ea
                 Σ_l z_il ≤ 1                              one_level_per_stream
                 x_i = Σ_l b_i t_l z_il                    power_for_level
                 r_i ≤ Σ_l ρ_l z_il                        rate_limit
+
+**With an extension** the demands, the queues and the objective are on each user's
+``credited_rate``, which ``rate_over_subcarriers`` keeps at or under what its streams carry. The
+user's rows follow under their own names, with ``serves`` fixed. The objective is always maximised:
+a minimum is negated, and the geometric mean gives way to its logarithm.
 """
 
 from collections.abc import Iterable
@@ -31,7 +36,9 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import Sets, independent, pad, zero_force
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.cvxpy_rows import with_extension
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import refuse_nonlinear
 from sdmaopt.models._problem.rate_curve import under_shannon_split
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.models._program import NamedProgram, maximise, set_parameters
@@ -48,6 +55,7 @@ def build(problem: Problem, assignment: Iterable[Iterable[int]]) -> NamedProgram
     of K, M and ``max_set_size``.
     """
     view = scaled(problem)
+    refuse_nonlinear(view.extension, "the power model")
     members = pad(view, assignment)
     if "max_set_size" in view.rules and members.shape[1] > view.width:
         raise InputError(f"max_set_size: a set of {members.shape[1]} users is over {view.width}")
@@ -61,19 +69,28 @@ def build(problem: Problem, assignment: Iterable[Iterable[int]]) -> NamedProgram
 
 
 class PowerProgram:
-    """The problem declared once, for a solver that meets many assignments."""
+    """The problem declared once, for a solver that meets many assignments.
+
+    An extension's rows are declared anew for each, since their entries depend on it.
+    """
 
     def __init__(self, problem: ScaledProblem) -> None:
-        self._problem, self._model = problem, _declare(problem)
+        self._problem, self._model = problem, None if problem.extension else _declare(problem)
 
-    def for_sets(self, sets: Sets, weights: np.ndarray) -> NamedProgram:
-        """Set the parameters. An unused entry is a stream of weight 0 that serves nobody."""
+    def for_sets(
+        self, sets: Sets, weights: np.ndarray, whole: np.ndarray | None = None
+    ) -> NamedProgram:
+        """Set the parameters. An unused entry is a stream of weight 0 that serves nobody.
+
+        An extension's own integers are fixed at their values in the vector ``whole``, if given.
+        """
         problem = self._problem
+        model = self._model or _declare_extended(problem, sets, whole)
         users = np.where(sets.cost < np.inf, sets.members, -1).ravel()
         cost = np.where(users >= 0, sets.cost.ravel(), 1.0)
         needed = np.outer(sets.cost, problem.curve.thresholds[1:])
         set_parameters(
-            self._model,
+            model,
             cost=cost,
             log_cost=np.log(cost),
             weight=np.where(users >= 0, weights[users], 0.0),
@@ -81,15 +98,33 @@ class PowerProgram:
             drains=(_queued(problem)[:, None] == users).astype(float),
             level_share=np.minimum(needed, _OUT_OF_REACH),
         )
-        return self._model
+        return model
 
 
 def _declare(problem: ScaledProblem) -> NamedProgram:
-    streams = problem.subcarriers * problem.width
-    real_time, queued, curve = problem.real_time, _queued(problem), problem.curve
+    share, rate, constraints = _streams(problem)
+    real_time, queued = problem.real_time, _queued(problem)
+    weight = cp.Parameter(share.size, nonneg=True, name="weight")
 
-    weight = cp.Parameter(streams, nonneg=True, name="weight")
+    constraints["power_budget"] = cp.sum(share) <= 1
+    if len(real_time):
+        serves = cp.Parameter((len(real_time), share.size), nonneg=True, name="serves")
+        constraints["minimum_rate"] = serves @ rate >= problem.min_rates[real_time]
+    if len(queued):
+        drains = cp.Parameter((len(queued), share.size), nonneg=True, name="drains")
+        constraints["maximum_rate"] = drains @ rate <= problem.max_rates[queued]
+    return maximise(weight @ rate, constraints)
 
+
+def _declare_extended(problem: ScaledProblem, sets: Sets, whole: np.ndarray | None) -> NamedProgram:
+    share, rate, constraints = _streams(problem)
+    objective = with_extension(problem, sets, (share, rate), constraints, whole)
+    return maximise(objective, constraints)
+
+
+def _streams(problem: ScaledProblem) -> tuple[cp.Variable, cp.Variable, dict[str, cp.Constraint]]:
+    """Each stream's share and rate, and the constraints between the two."""
+    streams, curve = problem.subcarriers * problem.width, problem.curve
     share = cp.Variable(streams, nonneg=True, name="share")
     rate = cp.Variable(streams, name="rate")
 
@@ -108,14 +143,7 @@ def _declare(problem: ScaledProblem) -> NamedProgram:
         constraints = {"rate_limit": under_shannon_split(rate, cost + share, log_cost, cp.log)}
     if "rate_cap" in problem.rules and curve.most < np.inf:
         constraints["rate_cap"] = rate <= curve.most
-    constraints["power_budget"] = cp.sum(share) <= 1
-    if len(real_time):
-        serves = cp.Parameter((len(real_time), streams), nonneg=True, name="serves")
-        constraints["minimum_rate"] = serves @ rate >= problem.min_rates[real_time]
-    if len(queued):
-        drains = cp.Parameter((len(queued), streams), nonneg=True, name="drains")
-        constraints["maximum_rate"] = drains @ rate <= problem.max_rates[queued]
-    return maximise(weight @ rate, constraints)
+    return share, rate, constraints
 
 
 def _queued(problem: ScaledProblem) -> np.ndarray:

@@ -11,8 +11,18 @@ The subcarrier Blocks with powers (see ``subcarrier``), joined by the coupling r
 Q_k is a queue, where there is one. With a table of rates the model is linear. A stream's rate then
 comes in steps, so the sums above stand for the part of it that earns: ``total_rate``, which
 ``rate_over_subcarriers`` keeps at or under what the streams carry.
+
+**With an objective, a limit on users or ``extend``**, the model also has all of ``extension``,
+whose ``objective`` replaces the one above. These rows tie its variables to the Blocks::
+
+                rate_k ≤ total_rate_k                      credited_rate
+                rate_k ≥ d_k                               credited_demand
+                power_kn ≥ P Σ_s x_nsk                     power_set_aside
+                Σ_kn power_kn ≤ P                          budget_set_aside
+                serves_kb = Σ_{s ∋ k} y_bs                 in_chosen_set
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -20,9 +30,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from sdmaopt.models import subcarrier
+from sdmaopt.models import extension, subcarrier
 from sdmaopt.models._beams import zero_forcing
+from sdmaopt.models._extending.user_code import RecordingModel, run_extend
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.additions import Statement
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["assignment", "beamformers", "build"]
@@ -35,8 +47,7 @@ def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
 
 def declare(problem: ScaledProblem, after_block: Callable[[], None]) -> pyo.ConcreteModel:
     """The unsolved model. ``after_block`` may raise, to give up on one that takes too long."""
-    model = subcarrier.with_powers(problem, 1.0, after_block)
-    model.name = "set model"
+    model = subcarrier.with_powers(problem, 1.0, after_block, _SetModel("set model"))
     blocks = list(model.subcarrier.values())
     queued = np.flatnonzero(problem.max_rates < np.inf).tolist()
     model.users = pyo.RangeSet(0, problem.users - 1)
@@ -70,7 +81,64 @@ def declare(problem: ScaledProblem, after_block: Callable[[], None]) -> pyo.Conc
         expr=sum(float(problem.weights[k]) * model.total_rate[k] for k in model.users),
         sense=pyo.maximize,
     )
+    if problem.extension:
+        model.del_component("weighted_sum_rate")
+        _extend(model, problem, problem.extension.statement)
+    else:
+        model._plain = problem
     return model
+
+
+class _SetModel(RecordingModel):
+    """The model of a plain problem gains the names of ``extension`` when one is first used.
+
+    So a function written for ``extend`` can be called on it, and those names are free until then.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        wanted = name in ("blocks", "rate", "power", "serves", "objective")
+        if not wanted or (problem := self.__dict__.get("_plain")) is None:
+            return super().__getattr__(name)
+        if problem.block_size > 1:  # where ``subcarriers`` has been counting the blocks
+            raise AttributeError(f"with blocks, {name} needs Problem(..., extend=function)")
+        self._plain = None
+        self.weighted_sum_rate.deactivate()
+        _extend(self, problem, Statement("sum-rate", None, None, problem.weights))
+        return getattr(self, name)
+
+
+def _extend(model: RecordingModel, problem: ScaledProblem, statement: Statement) -> None:
+    """Declare the model of ``extension`` here, tie it to the Blocks, and run ``extend``."""
+    model.del_component("subcarriers")
+    extension.declare(model, statement, problem.subcarriers, problem.blocks)
+    spent, holding = defaultdict(list), defaultdict(list)
+    for number, block in model.subcarrier.items():
+        for index in block.streams:
+            spent[index[1], index[2] if problem.block_size > 1 else number].append(
+                block.share[index]
+            )
+        for s in block.sets:
+            for k in block.members[s]:
+                holding[k, number].append(block.choose[s])
+
+    @model.Constraint(model.users)
+    def credited_rate(m: Any, k: int) -> Any:
+        return m.rate[k] <= m.total_rate[k]
+
+    @model.Constraint(model.real_time_users)
+    def credited_demand(m: Any, k: int) -> Any:
+        return m.rate[k] >= float(problem.min_rates[k])
+
+    @model.Constraint(model.users, model.subcarriers)
+    def power_set_aside(m: Any, k: int, n: int) -> Any:
+        return m.power[k, n] / problem.power >= sum(spent[k, n])
+
+    @model.Constraint(model.users, model.blocks)
+    def in_chosen_set(m: Any, k: int, b: int) -> Any:
+        return m.serves[k, b] == sum(holding[k, b])
+
+    model.budget_set_aside = pyo.Constraint(expr=sum(model.power.values()) / problem.power <= 1)
+    run_extend(statement.extend, model)
 
 
 def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
@@ -80,7 +148,7 @@ def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
     ]
 
 
-def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
+def beamformers(model: pyo.ConcreteModel, problem: Problem | ScaledProblem) -> Array:
     """The beamformers (K, N, M) of a solved model, feasible to its solver's tolerance."""
     view = scaled(problem)
     members = zero_forcing.pad(view, assignment(model))
@@ -92,6 +160,21 @@ def beamformers(model: pyo.ConcreteModel, problem: Problem) -> Array:
             if (stream := subcarrier.stream(view, s, k, n)) in block.streams:
                 shares[n, slot] = max(_value(block.share[stream]), 0.0)
     return zero_forcing.beamformers(view, members, shares / max(shares.sum(), 1.0))
+
+
+def extension_values(model: pyo.ConcreteModel, problem: ScaledProblem) -> Array:
+    """The vector of the problem's extension, from a solved model."""
+    added = problem.extension
+    assert added
+    variables = [
+        *model.rate.values(),
+        *(model.power[k, n] for n, k in np.transpose(added.streams).tolist()),
+        *(model.serves[k, b] for b, k in np.transpose(added.memberships).tolist()),
+        *map(model.find_component, added.variables.names),
+    ]
+    values = np.array([variable.value or 0.0 for variable in variables])
+    values[added.power] /= problem.power
+    return values
 
 
 def _value(share: Any) -> float:

@@ -23,6 +23,7 @@ import pyomo.environ as pyo
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["add_cut", "build"]
@@ -35,6 +36,7 @@ def build(problem: Problem, splits: Mapping[int, int]) -> pyo.ConcreteModel:
     user with a demand or a queue has the range 0 alone.
     """
     view = scaled(problem)
+    refuse_additions(view.rules, "the split master", "the extended master can")
     ranges = _count_ranges(view, splits)
     rates = {
         k: {"demand": view.min_rates[k]} | ({"queue": view.max_rates[k]} if view.queued[k] else {})

@@ -47,6 +47,7 @@ from sdmaopt.models import _block_streams
 from sdmaopt.models._beams.zero_forcing import Sets, all_sets, independent
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
+from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.rate_curve import LN2
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
@@ -113,10 +114,12 @@ class LinearBlocks:
         return [chosen_set(block) for block in self.model.subcarrier.values()]
 
 
-def _blocks(problem: ScaledProblem, table: Sets) -> pyo.ConcreteModel:
+def _blocks(
+    problem: ScaledProblem, table: Sets, model: pyo.ConcreteModel | None = None
+) -> pyo.ConcreteModel:
     """What both forms share: the choice of one set."""
     usable = independent(problem, table)
-    model = pyo.ConcreteModel("subcarrier subproblems")
+    model = pyo.ConcreteModel("subcarrier subproblems") if model is None else model
     model.subcarriers = pyo.RangeSet(0, problem.blocks - 1)
     model.subcarrier = pyo.Block(model.subcarriers)
     for n, block in model.subcarrier.items():
@@ -133,11 +136,14 @@ def _blocks(problem: ScaledProblem, table: Sets) -> pyo.ConcreteModel:
 
 
 def with_powers(
-    problem: ScaledProblem, max_share: float, after_block: Callable[[], None] = lambda: None
+    problem: ScaledProblem,
+    max_share: float,
+    after_block: Callable[[], None] = lambda: None,
+    model: pyo.ConcreteModel | None = None,
 ) -> pyo.ConcreteModel:
-    """The Blocks with powers as variables, and no objective yet."""
+    """The Blocks with powers as variables, and no objective yet; on ``model``, if one is given."""
     table = _table(problem)
-    model = _blocks(problem, table)
+    model = _blocks(problem, table, model)
     tangents = int(np.clip(_CUTS // table.cost.size, 4, 24))
     # From the cap down to a quarter of an equal split among all streams.
     points = np.geomspace(max_share, min(max_share, 1.0) / (4 * table.cost[:, 0].size), tangents)
@@ -186,6 +192,7 @@ def _table(problem: ScaledProblem) -> Sets:
 
 def _prices(problem: ScaledProblem, multipliers: Mapping[str, Any]) -> tuple[float, Array, float]:
     """λP, c + μ, and the constant λP − μ·d of the dual function. A μ < 0 has Q for d."""
+    refuse_additions(problem.rules, "the subcarrier model")
     if not isinstance(multipliers, Mapping) or set(multipliers) != {"power", "rates"}:
         raise InputError('multipliers must be {"power": λ, "rates": [μ per user]}')
     power = numeric_array(multipliers["power"], "λ")

@@ -22,6 +22,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.models.split_master import _count_ranges
 
@@ -31,6 +32,7 @@ __all__ = ["add_cut", "build"]
 def build(problem: Problem, splits: Mapping[int, int] | None = None) -> pyo.ConcreteModel:
     """The master before any cut. ``splits`` is as in ``split_master.build``."""
     view = scaled(problem)
+    refuse_additions(view.rules, "the tightened master", "the extended master can")
     ranges = _count_ranges(view, splits or {})
     demands, queues = view.min_rates.tolist(), view.max_rates.tolist()
 

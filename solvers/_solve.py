@@ -10,11 +10,12 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import DEAD_SNR, count_sets, scientific
 from sdmaopt.models._errors import InputError, SolverError
-from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.additions import refuse_nonlinear
 from sdmaopt.models._problem.rules import missing_gap
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._backends import forks  # noqa: F401 (its hooks must precede the imports below)
-from sdmaopt.solvers._config import Config, configure
+from sdmaopt.solvers._config import Config, configure, method_name
 from sdmaopt.solvers._interrupts import CompilingAbandoned, holding
 from sdmaopt.solvers._result import Result
 
@@ -61,6 +62,18 @@ def solve(
     check_problem(problem)
     config = configure(config, method, **settings)
     view = scaled(problem)
+    if config.method != "minlp":
+        refuse_nonlinear(view.extension, method_name(config.method))
+    return solve_scaled(problem, view, config, progress)
+
+
+def solve_scaled(
+    problem: Problem,
+    view: ScaledProblem,
+    config: Config,
+    progress: Callable[[Mapping[str, Any]], None] | None = None,
+) -> Result:
+    """``solve``, once its arguments are checked."""
     if config.method == "enumerate":
         check_enumerable(view)
 
@@ -82,16 +95,20 @@ def solve(
         procedure = importlib.import_module(f"sdmaopt.solvers._methods.{module}").solve
         if view.curve.stepped:
             importlib.import_module("sdmaopt.solvers._backends.power.knapsack")
+        if view.extension:
+            importlib.import_module("sdmaopt.solvers._backends.power.with_rows.best_power")
         roles = Roles(config, view)
 
     # If no user with a weight can be reached, every allocation is worth 0 and any will do.
     strongest = view.snr.max(axis=0)
-    worthless = not view.weights[(strongest > DEAD_SNR) & (view.curve.rate(strongest) > 0)].any()
+    reachable = (strongest > DEAD_SNR) & (view.curve.rate(strongest) > 0)
+    worthless = not view.extension and not view.weights[reachable].any()
     working = view.changed(weights=np.ones(view.users)) if worthless else view
     clock = Clock(config.time_limit)
     log = Log(clock, progress, not worthless, Scope.LINEAR if view.linear else Scope.ZERO_FORCING)
     run = Run(working, roles, clock, log, any_will_do=worthless)
-    for doubt in filter(None, [_doubtful_snr(view, problem.noise), missing_gap(problem)]):
+    doubts = _doubtful_snr(view, problem.noise), missing_gap(problem), _left_out(view, reachable)
+    for doubt in filter(None, doubts):
         run.log.warn(doubt)
     found = run.findings(Scope.LINEAR if module == "linear" else Scope.ZERO_FORCING)
     given = [copy.deepcopy(problem)] if callable(config.method) else []  # a heuristic may edit it
@@ -126,6 +143,20 @@ def _doubtful_snr(problem: ScaledProblem, noise: float) -> str | None:
         f"the strongest user's SNR is {decibels:.0f} dB per subcarrier with noise "
         f"{noise:g}: was --noise forgotten, or given in another unit than the power?"
     )
+
+
+def _left_out(problem: ScaledProblem, reachable: Array) -> str | None:
+    """A warning, if a fair objective is 0 whatever is done."""
+    if not problem.extension or problem.goal.name not in ("proportional-fair", "max-min"):
+        return None
+    weighted = problem.extension.statement.weights > 0
+    remedy = f"so the {problem.goal.name} objective is 0 for every allocation"
+    for k in np.flatnonzero(weighted & ~(reachable & (problem.max_rates > 0))):
+        return f"user {k} can get no rate, {remedy}; give it a weight of 0"
+    places = min(problem.blocks * problem.width, problem.extension.statement.max_users or np.inf)
+    if weighted.sum() > places:
+        return f"{weighted.sum()} users have a weight and only {places} can be served, {remedy}"
+    return None
 
 
 def check_enumerable(problem: ScaledProblem) -> None:

@@ -2,21 +2,26 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, partial
+from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.goal import Goal
 from sdmaopt.models._problem.rules import missing_gap
-from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled, without_nonlinear_rows
 from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import standard_form
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
 from sdmaopt.solvers._grading.given import BestPower, best_power_on_same_sets, to_beamformers
 from sdmaopt.solvers._grading.given_beams import linear_advice
+from sdmaopt.solvers._grading.verdict import own_variables
 from sdmaopt.solvers._result import Result, plain
 from sdmaopt.solvers._result.text import as_text, report_lines
-from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve
+from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve_scaled
 
 _GRADING_NODES = 200
 
@@ -43,9 +48,11 @@ class Report:
     levels: Array | None = dataclasses.field(repr=False, default=None)
     # None for beams that interfere, and for an assignment, which has the best power already.
     _repower: Callable[[], BestPower] | None = dataclasses.field(repr=False, default=None)
+    variables: Mapping[str, float] | None = dataclasses.field(repr=False, default=None)
+    _goal: Goal = dataclasses.field(repr=False, default=Goal())
 
     def __str__(self) -> str:
-        details = self._budget, self._precoding, self._proof, self._best_power
+        details = self._budget, self._precoding, self._goal, self._proof, self._best_power
         return as_text(report_lines(self, *details))
 
     @cached_property
@@ -58,7 +65,7 @@ class Report:
 
     @property
     def bound(self) -> float | None:
-        """No allocation with the problem's precoding is worth more. None if none is feasible."""
+        """No allocation with the problem's precoding does better. None if none is feasible."""
         return self._proof.bound
 
     @property
@@ -73,10 +80,10 @@ class Report:
 
     @property
     def gap(self) -> float | None:
-        """(bound − objective) / bound, if feasible. Negative only if the bound does not apply."""
+        """As in a result, if feasible. Negative only if the bound does not apply."""
         if not self.feasible or self.bound is None:
             return None
-        gap = (self.bound - self.objective) / self.bound if self.bound else 0.0
+        gap = self._goal.shortfall(self.objective, self.bound)
         return max(gap, 0.0) if self._bound_applies and gap > -1e-6 else gap
 
     @property
@@ -87,6 +94,7 @@ class Report:
         """Everything but the beamformers, ready for strict JSON."""
         names = ["feasible", "objective", "bound", "gap", "power", "rates", "zero_forcing", "notes"]
         names += ["best_power_objective"] + ["levels"] * (self.levels is not None)
+        names += ["variables"] * (self.variables is not None)
         violations = [violation._asdict() for violation in self.violations]
         return plain({name: getattr(self, name) for name in names} | {"violations": violations})
 
@@ -98,9 +106,10 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
     limit = config.node_limit or (GRADING_BOXES if linear else _GRADING_NODES)
     config = configure(config, "branch-and-price", node_limit=limit, diagnose=False)
     view = scaled(problem)
+    claimed = _claimed(view, allocation)
     allocation = standard_form(view, allocation)
     beamformers, violations, notes = to_beamformers(view, allocation, flags)
-    measured = measure(view, beamformers)
+    measured = measure(view, beamformers, claimed)
     violations += measured.violations
     if not (zero_forcing := is_zero_forcing(view, beamformers)) and not linear:
         notes.append(
@@ -122,8 +131,31 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
         rates=measured.rates,
         beamformers=beamformers,
         levels=measured.levels,
-        _prove=partial(solve, problem, config=config),
+        _prove=partial(_proof, problem, config),
         _budget=problem.power,
         _precoding=problem.precoding,
         _repower=partial(best_power_on_same_sets, view, beamformers) if own_power else None,
+        variables=MappingProxyType(own_variables(view, measured.variables))
+        if view.extension
+        else None,
+        _goal=view.goal,
     )
+
+
+def _proof(problem: Problem, config: Config) -> Result:
+    """The search for a report's bound. It leaves out nonlinear rows, which can only loosen it."""
+    if relaxed := without_nonlinear_rows(scaled(problem)):
+        return solve_scaled(problem, relaxed, config)
+    return Result(status="unknown", stop_reason="nonlinear objective", seconds=0.0, config={})
+
+
+def _claimed(problem: ScaledProblem, allocation: Any) -> Array | None:
+    """A result's own rates and variables as an extension's vector, to try on nonlinear rows."""
+    extension = problem.extension
+    if not (extension and isinstance(allocation, Result) and allocation.extension):
+        return None
+    values, variables = np.zeros(extension.own.stop), allocation.extension["variables"]
+    if allocation.rates is not None and len(allocation.rates) == problem.users:
+        values[extension.rate] = allocation.rates
+    values[extension.own] = [variables.get(name, 0.0) for name in extension.variables.names]
+    return values

@@ -16,9 +16,9 @@ from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._backends.master.pyomo import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._branch_and_price.branching import fractions, memberships
-from sdmaopt.solvers._branch_and_price.column_pool import ColumnPool
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._decomposition.column_generation import generate_columns
+from sdmaopt.solvers._decomposition.column_pool import ColumnPool
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices

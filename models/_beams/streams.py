@@ -12,6 +12,18 @@ def per_user(problem: ScaledProblem, members: Array, values: Array) -> Array:
     return np.bincount(members.ravel() + 1, values.ravel(), problem.users + 1)[1:]
 
 
+def by_stream(problem: ScaledProblem, members: Array, values: Array) -> Array:
+    """A value for each member of each subcarrier's set, as one for each user, shape (N, K)."""
+    spread = np.zeros((problem.subcarriers, problem.users + 1), values.dtype)
+    np.put_along_axis(spread, members, values, axis=1)
+    return spread[:, :-1]  # the padding landed in the last column
+
+
+def in_sets(problem: ScaledProblem, members: Array) -> Array:
+    """1 where a user is in a block's set and otherwise 0, shape (blocks, K)."""
+    return by_stream(problem, members, np.ones(members.shape))[problem.block_starts]
+
+
 def user_rates(problem: ScaledProblem, sets: Sets, shares: Array) -> Array:
     """What each user's streams earn with these shares, shape (K,)."""
     carried = per_user(problem, sets.members, problem.curve.rate(shares / sets.cost))

@@ -25,6 +25,7 @@ from sdmaopt.models._problem.users import check_user
 MAX_INFLATION = 1e24
 # A channel with an SNR under this counts as zero, which keeps costs clear of overflow.
 DEAD_SNR = 1e-100
+_FAINT = 1e-13  # of the power spent: all faint beams together
 
 
 class Sets(NamedTuple):
@@ -156,9 +157,16 @@ def zero_force(problem: ScaledProblem, members: Array) -> tuple[Array, Sets]:
 
 
 def beamformers(problem: ScaledProblem, members: Array, shares: Array) -> Array:
-    """Beamformers (K, N, M) in the user's units, from each stream's share (N, width)."""
+    """Beamformers (K, N, M) in the user's units, from each stream's share (N, width).
+
+    Where an extension's rows name the sets, a member with no share gets a faint beam, so that the
+    beamformers alone show them.
+    """
     directions, sets = zero_force(problem, members)
     shares = problem.curve.with_margin(shares, sets.cost)
+    if problem.extension and problem.extension.names_sets:
+        faint = _FAINT * max(shares.sum(), _FAINT) / shares.size
+        shares = np.where((shares <= 0) & (sets.cost < np.inf), faint, shares)
     n, slot = np.nonzero(shares > 0)
     beams = np.zeros(problem.beam_shape, complex)
     amplitude = np.sqrt(shares[n, slot]) * np.sqrt(problem.power)

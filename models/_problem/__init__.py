@@ -1,13 +1,16 @@
 """The data of one allocation problem, checked once on the way in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem.additions import ADDITIONS, OBJECTIVES, additions_of, checked_additions
+from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.numbers import Array, PerUser, numeric_array, per_user, positive
 from sdmaopt.models._problem.rules import NO_RULES, checked_rules, refuse_rules, rules_of
 
@@ -51,6 +54,14 @@ class Problem:
         ``wifi6``. A stream carries the best rate whose threshold it meets.
     max_rates
         Each user's waiting traffic, given like ``min_rates``. Rate above it earns nothing.
+    objective
+        ``sum-rate``; ``proportional-fair``, the weighted geometric mean of the rates; ``max-min``,
+        the least rate over weight; or ``min-power``. The fair ones leave out users of weight 0.
+    max_users
+        The most users that are in any set.
+    extend
+        A function that adds variables, rows or another objective to a Pyomo model with
+        ``rate[k]``, ``power[k, n]`` and ``serves[k, b]``. It runs when the problem is first used.
     """
 
     channel: Array
@@ -65,6 +76,9 @@ class Problem:
     rate_cap: float | None
     mcs: Array | None
     max_rates: Array
+    objective: str
+    max_users: int | None
+    extend: Callable[[Any], Any] | None
 
     def __init__(
         self,
@@ -81,6 +95,9 @@ class Problem:
         rate_cap: float | None = None,
         mcs: str | ArrayLike | None = None,
         max_rates: PerUser = None,
+        objective: str = OBJECTIVES[0],
+        max_users: int | None = None,
+        extend: Callable[[Any], Any] | None = None,
     ) -> None:
         checked = _checked_channel(channel)
         vars(self).update(
@@ -93,8 +110,9 @@ class Problem:
         )
         rules = block_size, max_set_size, snr_gap_db, rate_cap, mcs, max_rates
         vars(self).update(checked_rules(dict(zip(NO_RULES, rules, strict=True)), self.min_rates))
+        vars(self).update(checked_additions(objective, max_users, extend, self.weights))
         if self.precoding == "linear":
-            refuse_rules(rules_of(self), "linear precoding")
+            refuse_rules([*rules_of(self), *additions_of(self)], "linear precoding")
         _check_units(self)
 
     @property
@@ -112,11 +130,19 @@ class Problem:
         """M."""
         return self.channel.shape[2]
 
+    @cached_property
+    def _extension(self) -> Extension | None:
+        """What the objective, the limit on users and ``extend`` add, if anything."""
+        if not additions_of(self):
+            return None
+        from sdmaopt.models._extending.linear_form import linear_form
+
+        return linear_form(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         data = self.channel, self.power, self.min_rates, self.weights, self.noise
-        return partial(
-            Problem, **{name: getattr(self, name) for name in ("precoding", *NO_RULES)}
-        ), data
+        keywords = {name: getattr(self, name) for name in ("precoding", *NO_RULES, *ADDITIONS)}
+        return partial(Problem, **keywords), data
 
     def __repr__(self) -> str:
         return (
@@ -124,7 +150,7 @@ class Problem:
             f"antennas, power {self.power:g}, noise {self.noise:g}, "
             f"{np.count_nonzero(self.min_rates)} demands"
             f"{', linear precoding' if self.precoding == 'linear' else ''}"
-            f"{''.join(f', {name}' for name in rules_of(self))}>"
+            f"{''.join(f', {name}' for name in [*rules_of(self), *additions_of(self)])}>"
         )
 
 

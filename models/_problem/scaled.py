@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.additions import additions_of
+from sdmaopt.models._problem.extension import Extension
+from sdmaopt.models._problem.goal import Goal
+from sdmaopt.models._problem.limits import Limits
 from sdmaopt.models._problem.rate_curve import RateCurve
 from sdmaopt.models._problem.rules import rules_of
 
@@ -20,7 +24,7 @@ class ScaledProblem:
 
     channels: Array  # (N, K, M)
     snr: Array  # (N, K): of a user served alone with the whole budget
-    weights: Array  # (K,)
+    weights: Array  # (K,); with an extension, what its objective gains by each rate, if anything
     min_rates: Array  # (K,)
     max_rates: Array  # (K,); infinite for a user without a queue
     power: float  # the budget in the user's units, to scale answers back
@@ -29,7 +33,8 @@ class ScaledProblem:
     block_size: int = 1  # so many neighbouring subcarriers share a set
     linear: bool = False  # whether beams may interfere
     snr_gap: float = 1.0  # as a ratio. It is in the channels already, but interference lacks it
-    rules: tuple[str, ...] = ()  # the keywords of those in force
+    rules: tuple[str, ...] = ()  # the keywords of those in force, and of any additions
+    extension: Extension | None = None
 
     @property
     def subcarriers(self) -> int:
@@ -80,7 +85,8 @@ class ScaledProblem:
     @cached_property
     def queued(self) -> Array:
         """Whether each user could run out of traffic, and lose by it."""
-        limited = (self.weights > 0) & (self.max_rates > 0) & (self.max_rates < np.inf)
+        wanted = (self.weights > 0) | self._rate_in_extension
+        limited = wanted & (self.max_rates > 0) & (self.max_rates < np.inf)
         limited[limited] = (
             self.curve.rate(self.snr[:, limited]).sum(axis=0) > self.max_rates[limited]
         )
@@ -88,13 +94,32 @@ class ScaledProblem:
 
     @cached_property
     def priced(self) -> Array:
-        """The users whose rate has a multiplier: for a demand, or for a queue."""
-        return np.flatnonzero((self.min_rates > 0) | self.queued)
+        """The users whose rate has a multiplier: for a demand, a queue, fairness or a row."""
+        return np.flatnonzero((self.min_rates > 0) | self.queued | self._rate_in_extension)
+
+    @cached_property
+    def _rate_in_extension(self) -> Array | bool:
+        if (extension := self.extension) is None:
+            return False
+        return extension.in_rows[extension.rate] | (extension.log_weights > 0)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """What the extension's variables can reach."""
+        assert self.extension
+        return Limits(self, self.extension)
+
+    @property
+    def goal(self) -> Goal:
+        return self.limits.goal if self.extension else Goal()
 
     @cached_property
     def rate_scale(self) -> Array:
         """The rate that a master counts as a whole one for each user: its queue or its demand."""
-        return np.where(self.queued, self.max_rates, np.where(self.min_rates, self.min_rates, 1.0))
+        scale = np.where(self.queued, self.max_rates, np.where(self.min_rates, self.min_rates, 1.0))
+        if self.extension:
+            return np.where(self._rate_in_extension, self.limits.scale[self.extension.rate], scale)
+        return scale
 
     @cached_property
     def block_caps(self) -> Array:
@@ -121,11 +146,31 @@ class ScaledProblem:
     @property
     def saturates(self) -> bool:
         """Whether more power may earn nothing, so that its price can be 0."""
-        return self.curve.most < np.inf or bool(self.queued.any())
+        return self.curve.most < np.inf or bool(self.queued.any() or self.extension)
 
     def changed(self, **changes: Any) -> "ScaledProblem":
         """A copy with, say, other ``min_rates`` or ``weights``, sharing the channels."""
         return replace(self, **changes)
+
+
+def without_extension(problem: ScaledProblem) -> ScaledProblem:
+    """The paper's problem under the same rules, with the user's weights."""
+    if problem.extension is None:
+        return problem
+    weights = problem.extension.statement.weights * (problem.max_rates > 0)
+    return problem.changed(weights=weights, extension=None)
+
+
+def without_nonlinear_rows(problem: ScaledProblem) -> ScaledProblem | None:
+    """A relaxation that branch and price can bound. None if the objective is not linear either."""
+    extension = problem.extension
+    if not (extension and extension.nonlinear):
+        return problem
+    if extension.nonlinear.objective:
+        return None
+    relaxed = problem.changed(extension=replace(extension, nonlinear=None))
+    # An own variable may have been limited by those rows alone.
+    return relaxed if relaxed.goal.best < np.inf else None
 
 
 def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
@@ -138,10 +183,12 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
         channels = np.multiply(problem.channel.transpose(1, 0, 2), scale, order="C")
     parts = channels.view(float)
     snr = np.einsum("nkm,nkm->nk", parts, parts)
+    extension = problem._extension
+    weights = extension.objective.gain[extension.rate].clip(0) if extension else problem.weights
     return ScaledProblem(
         channels,
         snr,
-        problem.weights * (problem.max_rates > 0),
+        weights * (problem.max_rates > 0),
         problem.min_rates,
         problem.max_rates,
         problem.power,
@@ -150,5 +197,6 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
         min(problem.block_size, problem.subcarriers),
         linear=problem.precoding == "linear",
         snr_gap=gap,
-        rules=tuple(rules_of(problem)),
+        rules=(*rules_of(problem), *additions_of(problem)),
+        extension=extension,
     )

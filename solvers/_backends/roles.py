@@ -10,6 +10,7 @@ from typing import Any
 from sdmaopt.models._beams.zero_forcing import Sets, count_sets
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.rules import BIG_M_TAKES, refuse_rules
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import Master
@@ -30,6 +31,7 @@ BUILT_IN = {
 }
 CVXPY_ROLES = ("power", "local")
 WITH_A_TABLE = {"power": "knapsack", "minlp": "milp"}  # these roles then meet a MILP
+_TAKING_ADDITIONS = ("branch-and-price", "enumerate", "minlp")
 _TABLE_UP_TO = 1000  # entries
 _DECLARATIVE = {
     "power_solver": "clarabel",
@@ -66,7 +68,9 @@ class Roles:
     def __init__(self, config: Config, problem: ScaledProblem) -> None:
         _check_rules(config, problem)
         self.config = _resolve(config, problem)
-        self._kinds = WITH_A_TABLE if problem.curve.stepped else {}
+        self._kinds = dict(WITH_A_TABLE) if problem.curve.stepped else {}
+        if not _set_model_is_linear(problem):
+            self._kinds.pop("minlp", None)
         self.used: dict[str, str] = {}
         needed = {"power", "subproblem"} | {role for role in BUILT_IN if role == config.method}
         if self.config.dual == "master" or config.method in ("minlp", "local"):
@@ -106,7 +110,8 @@ class Roles:
 
         def report(fault: str) -> None:
             self.used["power_fallback"] = f"water-filling {package_version('sdmaopt')}"
-            warn(f"{fault}; water-filling allocated that power instead")
+            built_in = "the built-in solver" if problem.extension else "water-filling"
+            warn(f"{fault}; {built_in} allocated that power instead")
 
         return ConvexPower(problem, solver, report, remaining, must_stop)
 
@@ -124,8 +129,10 @@ class Roles:
     ) -> Master:
         if (solver := self.solver("master")) is None:
             return HighsMaster(groups, cost, must_stop)
-        from sdmaopt.solvers._backends.master.pyomo import PyomoMaster
+        from sdmaopt.solvers._backends.master.pyomo import PyomoExtendedMaster, PyomoMaster
 
+        if problem.extension:
+            return PyomoExtendedMaster(problem, solver)
         return PyomoMaster(problem, groups, solver)
 
     def tree_master(self, groups: int, cost: Array, must_stop: Callable[[], bool]) -> HighsMaster:
@@ -155,6 +162,17 @@ def _check_rules(config: Config, problem: ScaledProblem) -> None:
         refuse_rules(problem.rules, f"{config.method}, which allows interference,")
     if config.method == "minlp" and config.minlp_model != "set":
         refuse_rules(problem.rules, "the big-M model", BIG_M_TAKES)
+    if isinstance(config.method, str) and config.method not in _TAKING_ADDITIONS:
+        advice = f"use {', '.join(_TAKING_ADDITIONS)} or a function of your own"
+        refuse_additions(problem.rules, config.method, advice)
+    if config.dual == "subgradient":
+        refuse_additions(problem.rules, "dual=subgradient", "their prices need the master")
+
+
+def _set_model_is_linear(problem: ScaledProblem) -> bool:
+    extension = problem.extension
+    curved = extension and (extension.nonlinear or extension.log_weights.any())
+    return problem.curve.stepped and not curved
 
 
 def _resolve(config: Config, problem: ScaledProblem) -> Config:
@@ -174,7 +192,7 @@ def _resolve(config: Config, problem: ScaledProblem) -> Config:
         automatic = _DECLARATIVE | ({"power_solver": "highs"} if problem.curve.stepped else {})
     # HiGHS is always installed. Options alone are for the usual default, SCIP.
     named = "minlp_solver" in config.model_fields_set or config.minlp_options
-    if problem.curve.stepped and not named:
+    if _set_model_is_linear(problem) and not named:
         config = config.model_copy(update={"minlp_solver": "highs"})
     if problem.linear and "gap" not in config.model_fields_set:
         config = config.model_copy(update={"gap": LINEAR_GAP})

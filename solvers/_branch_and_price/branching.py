@@ -1,4 +1,4 @@
-"""The branching rule: on a user's count, then on one membership, then on one stream's level."""
+"""The branching rule: on an own integer, a user's count, one membership, one stream's level."""
 
 from typing import NamedTuple
 
@@ -41,7 +41,22 @@ class Level(NamedTuple):
     high: int
 
 
-Decision = Count | Membership | Level
+class Own(NamedTuple):
+    """This entry of an extension's vector lies between ``low`` and ``high``."""
+
+    variable: int
+    low: float
+    high: float
+
+
+class WholeSet(NamedTuple):
+    """The block's set is exactly these users."""
+
+    block: int
+    users: tuple[int, ...]
+
+
+Decision = Count | Membership | Level | Own | WholeSet
 Branches = list[tuple[Decision, ...]]  # the decisions of each child
 
 
@@ -55,27 +70,65 @@ def presolve(problem: ScaledProblem) -> Restriction:
     levels = None
     if problem.curve.stepped:
         levels = np.stack([np.zeros(snr.shape), problem.curve.level(snr)]).astype(np.int16)
-    return Restriction(fixed, CountRanges.whole(at_least, np.sum(fixed == 0, axis=0)), levels)
+    box = problem.limits.tightest if problem.extension else None
+    return Restriction(fixed, CountRanges.whole(at_least, np.sum(fixed == 0, axis=0)), levels, box)
 
 
 def restrict(
-    problem: ScaledProblem, root: Restriction, decisions: tuple[Decision, ...]
+    problem: ScaledProblem,
+    root: Restriction,
+    decisions: tuple[Decision, ...],
+    above: float = -np.inf,
 ) -> Restriction | None:
-    """The root with these decisions, or None if they leave some user no number of blocks."""
-    fixed, levels = root.fixed.copy(), None if root.levels is None else root.levels.copy()
+    """The root with these decisions, or None if they plainly leave no allocation.
+
+    With an extension, it may also leave out whatever is not worth more than ``above``.
+    """
+    fixed, levels, box = (
+        None if part is None else part.copy() for part in (root.fixed, root.levels, root.box)
+    )
+    assert fixed is not None
     at_least, at_most = np.zeros(problem.users, int), np.full(problem.users, problem.blocks)
     for decision in decisions:
-        k = decision.user
-        if isinstance(decision, Count):
-            at_least[k], at_most[k] = max(at_least[k], decision.low), min(at_most[k], decision.high)
-        elif isinstance(decision, Membership):
-            fixed[decision.block, k] = 1 if decision.taken else -1
-        elif levels is not None:
-            levels[:, decision.subcarrier, k] = decision.low, decision.high
-    full = np.sum(fixed > 0, axis=1) >= problem.width
-    fixed[full[:, None] & (fixed == 0)] = -1
+        match decision:
+            case Count(k, low, high):
+                at_least[k], at_most[k] = max(at_least[k], low), min(at_most[k], high)
+            case Membership(k, block, taken):
+                fixed[block, k] = 1 if taken else -1
+            case WholeSet(block, users):
+                fixed[block] = -1
+                fixed[block, list(users)] = 1
+            case Level(k, n, low, high) if levels is not None:
+                levels[:, n, k] = low, high
+            case Own(j, least, most) if box is not None:
+                box[:, j] = max(box[0, j], least), min(box[1, j], most)
+    if box is not None and (box := _propagated(problem, box, above, fixed, at_least)) is None:
+        return None
+    sizes = np.sum(fixed > 0, axis=1)
+    fixed[(sizes >= problem.width)[:, None] & (fixed == 0)] = -1
     ranges = root.ranges.within(at_least, at_most)
-    return Restriction(fixed, ranges, levels) if ranges.absent.max(axis=0).min() == 0 else None
+    possible = ranges.absent.max(axis=0).min() == 0 and sizes.max() <= problem.width
+    return Restriction(fixed, ranges, levels, box) if possible else None
+
+
+def _propagated(
+    problem: ScaledProblem, box: Array, above: float, fixed: Array, at_least: Array
+) -> Array | None:
+    """The box after bound propagation, which also narrows ``fixed`` and ``at_least`` in place."""
+    extension = problem.extension
+    assert extension
+    serves, marks = extension.serves, fixed[extension.memberships]
+    box[0, serves], box[1, serves] = (
+        np.maximum(box[0, serves], marks),
+        np.minimum(box[1, serves], marks + 1),
+    )
+    if (tight := problem.limits.propagator.tighten(box, above)) is None:
+        return None
+    fixed[extension.memberships] = tight[:, serves].sum(axis=0) - 1
+    # A fair objective is 0 without one of its users, and then no better than any incumbent.
+    needed = (tight[0, extension.rate] > 0) | ((extension.log_weights > 0) & (above > -np.inf))
+    np.maximum(at_least, needed, out=at_least)
+    return tight if np.all(at_least <= np.sum(fixed >= 0, axis=0)) else None
 
 
 def memberships(problem: ScaledProblem, columns: Columns, weights: Array) -> Array:
@@ -98,9 +151,16 @@ def fractions(problem: ScaledProblem, ranges: CountRanges, counts: Array) -> Arr
 
 
 def split(
-    problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices, node: Restriction
+    problem: ScaledProblem,
+    columns: Columns,
+    weights: Array,
+    prices: Prices,
+    node: Restriction,
+    own: Array | None = None,
 ) -> Branches:
     """The branches of a node whose master has this solution; none if nothing is left to decide."""
+    if branches := _on_own(problem, node, own, FRACTIONAL):
+        return branches
     used = np.flatnonzero(weights > 0)
     columns, weights = columns.take(used), weights[used]
     held = memberships(problem, columns, weights)
@@ -110,7 +170,42 @@ def split(
     undecided = held[node.fixed == 0].max(initial=0.0) >= FRACTIONAL
     if not undecided and (branches := _on_level(problem, node, columns, weights)):
         return branches
-    return [] if node.fixed.all() else _on_membership(problem, node, held)
+    if node.fixed.all():  # behind a big M, even the smallest fraction can matter
+        return _on_own(problem, node, own, 1e-12)
+    return _on_membership(problem, node, held)
+
+
+def is_whole(
+    problem: ScaledProblem, columns: Columns, weights: Array, node: Restriction, own: Array | None
+) -> bool:
+    """Whether a master's solution mixes no sets, levels or values of an own integer."""
+    held = memberships(problem, columns, weights)
+    mixed = np.minimum(held, 1 - held).max() >= FRACTIONAL
+    return not (
+        mixed
+        or _on_own(problem, node, own, FRACTIONAL)
+        or _on_level(problem, node, columns, weights)
+    )
+
+
+def own_fractions(problem: ScaledProblem, node: Restriction, own: Array | None) -> Array:
+    """How far each own integer is from a whole number, where it can be split there."""
+    if own is None or node.box is None or problem.extension is None:
+        return np.empty(0)
+    low, high = node.box[:, problem.extension.own]
+    return abs(own - own.round()) * (
+        problem.extension.variables.integer & (low < own) & (own < high)
+    )
+
+
+def _on_own(problem: ScaledProblem, node: Restriction, own: Array | None, least: float) -> Branches:
+    """Split the most fractional own integer, if it is at least so far from a whole number."""
+    away = own_fractions(problem, node, own)
+    if own is None or problem.extension is None or away.max(initial=0.0) < least:
+        return []
+    j = first_best(away, _ALIKE)
+    variable, below = problem.extension.own.start + j, float(np.floor(own[j]))
+    return [(Own(variable, -np.inf, below),), (Own(variable, below + 1, np.inf),)]
 
 
 def _on_count(

@@ -10,12 +10,14 @@ from sdmaopt.solvers._branch_and_price.branching import (
     Count,
     Decision,
     Membership,
+    Own,
     fractions,
     memberships,
+    own_fractions,
     restrict,
 )
-from sdmaopt.solvers._branch_and_price.column_pool import ColumnPool
 from sdmaopt.solvers._branch_and_price.node_bound import Solved, solve_node, tailing_off
+from sdmaopt.solvers._decomposition.column_pool import ColumnPool
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.incumbents import round_off
 from sdmaopt.solvers._decomposition.primal_heuristics.rounding import distinct_sets
@@ -34,17 +36,19 @@ def dive(
 ) -> int:
     """Go down from a node until its sets are whole or it cannot win. Returns the steps taken.
 
-    Counts are fixed first, and then sets. The solution after each step is rounded and improved.
+    Own integers are fixed first, then counts, and then sets. The solution after each step is
+    rounded and improved.
     """
     problem, enough, steps = phi.run.problem, partial(tailing_off, phi, 0.1), 0
-    restriction = restrict(problem, root, decisions)
+    restriction = restrict(problem, root, decisions, phi.found.floor)
     while restriction and not phi.run.clock.must_stop():
-        fixings = _whole_counts(problem, restriction, node)
+        fixings = _whole_own(problem, restriction, node)
+        fixings = fixings or _whole_counts(problem, restriction, node)
         fixings = fixings or _whole_sets(problem, restriction, node)
         if not fixings or node.best.value < phi.found.cutoff:
             break
         decisions, steps = decisions + fixings, steps + 1
-        if restriction := restrict(problem, root, decisions):
+        if restriction := restrict(problem, root, decisions, phi.found.floor):
             solved = solve_node(
                 phi, pool, restriction, node.best.prices, _ITERATIONS, enough, known_bound=None
             )
@@ -54,6 +58,17 @@ def dive(
             round_off(phi, node.columns, node.weights, node.best.prices, chains=True)
             phi.log("dive")
     return steps
+
+
+def _whole_own(
+    problem: ScaledProblem, restriction: Restriction, node: Solved
+) -> tuple[Decision, ...]:
+    """Round up the fractional own integer that is nearest to that: it usually switches one on."""
+    fractional = np.flatnonzero(own_fractions(problem, restriction, node.own) >= FRACTIONAL)
+    if node.own is None or problem.extension is None or not len(fractional):
+        return ()
+    j = fractional[ranked(-(node.own[fractional] % 1), 1e3)[0]]
+    return (Own(problem.extension.own.start + j, np.ceil(node.own[j]), np.inf),)
 
 
 def _whole_counts(

@@ -1,5 +1,6 @@
-"""What to do about an infeasible problem: which demands conflict, and how much can be met."""
+"""What to do about an infeasible problem: what conflicts, and how much can be met."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,19 +8,13 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import beamformers, pad, zero_force
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
+from sdmaopt.solvers._branch_and_price.first_allocation import FAST_BACK_ENDS, with_sum_rate
 from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._runtime.findings import DualBound, Findings
 from sdmaopt.solvers._runtime.run import Run
 
-# There are dozens of trials, so they run on the fast back ends whatever the configuration.
-_TRIAL: dict[str, Any] = {
-    "node_limit": 50,
-    "master_solver": "highspy",
-    "master_options": {},
-    "subproblem_solver": "search",
-    "subproblem_options": {},
-}
+_TRIAL = FAST_BACK_ENDS | {"node_limit": 50}
 _HALVINGS = 20
 _PRECISION = 0.005
 _NEGLIGIBLE = 1e-9
@@ -27,18 +22,53 @@ _NEGLIGIBLE = 1e-9
 
 def diagnose(run: Run, found: Findings) -> dict[str, Any]:
     """The ``diagnosis`` of a result, as far as the remaining time allows."""
-    problem = run.problem
-    conflict, minimal = _conflict(run, found.dual)
-    fraction, allocation = _fraction(run)
+    problem, in_conflict, about_rows, minimal = run.problem, run, {}, True
+    if problem.extension:  # its objective has no part in a conflict
+        run = replace(run, problem=with_sum_rate(problem))
+        in_conflict, minimal = _fewest_rows(run)
+        rows = in_conflict.problem.extension.rows if in_conflict.problem.extension else None
+        about_rows = {"rows": list(dict.fromkeys(rows.names[rows.stated])) if rows else []}
+    conflict, fewest = _conflict(in_conflict, found.dual)
+    diagnosis = {"conflict": conflict, **about_rows, "minimal": minimal and fewest}
+
+    fraction, allocation = _fraction(run) if conflict else (0.0, None)
+    if allocation is None:
+        return diagnosis | {"fraction": 0.0, "rates": None, "beamformers": None}
     beams = beamformers(problem, allocation.sets.members, allocation.shares)
-    rates, users = measure(problem, beams).rates, problem.real_time
-    return {
-        "conflict": conflict,
-        "minimal": minimal,
+    met = run.problem.changed(min_rates=problem.min_rates * fraction)
+    rates, users = measure(met, beams).rates, problem.real_time
+    return diagnosis | {
         "fraction": min(fraction, float(np.min(rates[users] / problem.min_rates[users])) + 1e-14),
         "rates": rates,
         "beamformers": beams,
     }
+
+
+def _fewest_rows(run: Run) -> tuple[Run, bool]:
+    """The run without the rows that it is proved infeasible without. Also: is none left to drop?
+
+    Rows go in halves, and in smaller parts only where a half is needed.
+    """
+    extension, minimal = run.problem.extension, True
+    assert extension
+    names, kept = extension.rows.names, np.ones(len(extension.rows.rhs), bool)
+
+    def with_rows(chosen: Array) -> Run:
+        return replace(run, problem=run.problem.changed(extension=extension.with_rows(chosen)))
+
+    parts = [list(dict.fromkeys(names[extension.rows.stated]))]
+    while parts and (part := set(listed := parts.pop())):
+        if run.clock.must_stop():
+            return with_rows(kept), False
+        rest = kept & np.array([name not in part for name in names])
+        trial = _trial(with_rows(rest), run.problem.min_rates)
+        if trial.infeasible:
+            kept = rest
+        elif len(listed) > 1:
+            parts += [listed[: len(listed) // 2], listed[len(listed) // 2 :]]
+        elif not trial.incumbent:
+            minimal = False
+    return with_rows(kept), minimal
 
 
 def _trial(run: Run, demands: Array, any_will_do: bool = True) -> Findings:
@@ -56,22 +86,22 @@ def _conflict(run: Run, dual: DualBound | None) -> tuple[list[int], bool]:
         users = users[np.argsort((dual.multipliers["rates"] * demands)[users], kind="stable")]
     for user in users:
         rest = np.where(np.arange(len(demands)) == user, 0.0, demands)
-        if not rest.any():
+        if not rest.any() and not run.problem.extension:
             continue
         trial = None if run.clock.must_stop() else _trial(run, rest)
-        if trial and trial.bound < 0:
+        if trial and trial.infeasible:
             demands = rest
         elif not (trial and trial.incumbent):
             minimal = False
     return np.flatnonzero(demands).tolist(), minimal
 
 
-def _fraction(run: Run) -> tuple[float, Allocation]:
+def _fraction(run: Run) -> tuple[float, Allocation | None]:
     """Bisect on a common factor of the demands. Each assignment found is stretched to its limit."""
     problem = run.problem
     low, high = 0.0, 1.0
     sets = zero_force(problem, pad(problem, [[]] * problem.subcarriers))[1]
-    best = Allocation(sets, np.zeros(sets.cost.shape), 0.0)
+    best = None if problem.extension else Allocation(sets, np.zeros(sets.cost.shape), 0.0)
     for _ in range(_HALVINGS):
         if run.clock.must_stop() or high - low <= _PRECISION * high or high < _NEGLIGIBLE:
             break

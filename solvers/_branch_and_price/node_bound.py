@@ -8,8 +8,8 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._backends.master import MasterError
-from sdmaopt.solvers._branch_and_price.column_pool import ColumnPool
 from sdmaopt.solvers._decomposition.column_generation import Step, generate_columns
+from sdmaopt.solvers._decomposition.column_pool import ColumnPool
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
@@ -26,6 +26,7 @@ class Solved(NamedTuple):
     best: Evaluation
     columns: Columns
     weights: Array  # of the columns, in the master's solution
+    own: Array | None = None  # the own variables of any extension, in that solution
 
 
 def solve_node(
@@ -69,7 +70,7 @@ def solve_node(
                 return bound
             if enough(step._replace(best=best)):
                 break
-        return Solved(bound, best, *pool.solution())
+        return Solved(bound, best, *pool.solution(), pool.own_values())
     except MasterError as error:
         if not run.clock.must_stop():
             run.log.warn(f"{error}; that node was split with the bound it had")
@@ -85,5 +86,6 @@ def worth_proving(phi: DualFunction, best: Evaluation, bound: float) -> bool:
 def tailing_off(phi: DualFunction, part: float, step: Step) -> bool:
     """Whether more columns could close no more than this part of the gap that is left."""
     value = step.best.value
-    left = min(value - phi.found.cutoff, 0.01 * value)
-    return value - step.floor <= max(part * left, phi.run.gap / 10 * value)
+    size = phi.found.size(value)
+    left = min(value - phi.found.cutoff, 0.01 * size)
+    return value - step.floor <= max(part * left, phi.run.gap / 10 * size)

@@ -1,6 +1,7 @@
 """Branch and price: the dual at the root, then the tree search with the dual at every node."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,16 +9,18 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import independent, pad, zero_force
 from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
 from sdmaopt.solvers._branch_and_price import branching
-from sdmaopt.solvers._branch_and_price.column_pool import ColumnPool
 from sdmaopt.solvers._branch_and_price.diving import PeriodicDives
+from sdmaopt.solvers._branch_and_price.first_allocation import find_first
 from sdmaopt.solvers._branch_and_price.node_bound import Solved, solve_node
 from sdmaopt.solvers._branch_and_price.reduced_cost_fixing import fix_by_reduced_cost
-from sdmaopt.solvers._branch_and_price.root import prepare_root
+from sdmaopt.solvers._branch_and_price.root import plain_root, prepare_root
 from sdmaopt.solvers._capacity.fallback import before_long_search
 from sdmaopt.solvers._decomposition.column_generation import Step
+from sdmaopt.solvers._decomposition.column_pool import ColumnPool
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.incumbents import round_off
+from sdmaopt.solvers._decomposition.prices import Evaluation
 from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
@@ -28,10 +31,18 @@ _SMALL_TREE, _FEW_BLOCKS = 200, 32
 _NEAR = 0.015  # a gap that a small tree can close
 _ROUNDING_PERIOD = 8  # nodes; a solution with fractional counts seldom rounds well
 
+# From Φ, the root and its best evaluation, to a function that branches or else returns None.
+Listing = Callable[[DualFunction, Restriction, Evaluation], Callable[[Node], Explored | None]]
 
-def search(run: Run, found: Findings) -> str:
-    """Close the gap or prove infeasibility, and return the stop reason. Power is built in."""
+
+def search(run: Run, found: Findings, listing: Listing | None = None) -> str:
+    """Close the gap or prove infeasibility, and return the stop reason. Power is built in.
+
+    A ``listing`` replaces the heuristics and the branching rule at the top of the tree.
+    """
     phi = DualFunction(run, found)
+    if run.problem.extension and (reason := find_first(phi, search)):
+        return reason
     dual = solve_dual(phi, rounding=True, before_proof=before_long_search)
     run.log.count(nodes=1)
     run.roles.solver("power")
@@ -40,9 +51,13 @@ def search(run: Run, found: Findings) -> str:
     if reason := run.limit_reached():
         return reason
 
+    tree = TreeSearch(run, found, Scope.ZERO_FORCING, "tree")
+    if listing:
+        root, pool = plain_root(phi, dual)
+        expand, explore = listing(phi, root, dual.best), partial(_explore, phi, pool, root, None)
+        return tree.search(dual.best.prices, lambda node: expand(node) or explore(node))
     root, pool, prices = prepare_root(phi, dual)
     explore = partial(_explore, phi, pool, root, PeriodicDives(phi, pool, root))
-    tree = TreeSearch(run, found, Scope.ZERO_FORCING, "tree")
     return tree.search(prices, explore, partial(_depth_first, phi))
 
 
@@ -54,20 +69,20 @@ def _depth_first(phi: DualFunction) -> bool:
     """
     run = phi.run
     small = min(_SMALL_TREE, (run.config.node_limit or math.inf) / 4)
-    near = phi.found.bound < (1 + _NEAR) * phi.found.cutoff
+    near = phi.found.is_within(_NEAR)
     return near and run.log.nodes < small and run.problem.blocks <= _FEW_BLOCKS
 
 
 def _explore(
-    phi: DualFunction, pool: ColumnPool, root: Restriction, dives: PeriodicDives, node: Node
+    phi: DualFunction, pool: ColumnPool, root: Restriction, dives: PeriodicDives | None, node: Node
 ) -> Explored:
     """Bound a node by column generation, and branch unless that prunes it."""
     problem, bound = phi.run.problem, node.bound
     phi.run.log.count(nodes=bool(node.decisions))
-    if not (restriction := branching.restrict(problem, root, node.decisions)):
+    if not (restriction := branching.restrict(problem, root, node.decisions, phi.found.floor)):
         return Explored(-np.inf)
 
-    if restriction.fixed.all():
+    if restriction.fixed.all() and not problem.extension:
         bound = min(bound, _leaf(phi, restriction))
         if bound < phi.found.cutoff or bound == 0 or not problem.curve.stepped:
             return Explored(bound)
@@ -76,9 +91,30 @@ def _explore(
     solved = solve_node(phi, pool, restriction, node.start, _NODE_ITERATIONS, enough, bound)
     if not isinstance(solved, Solved):
         return Explored(min(bound, solved))
-    if not _depth_first(phi):
+    if dives and not _depth_first(phi):
         dives.consider(node.decisions, solved)
+    if problem.extension and _deserves_more_columns(phi, restriction, node, solved):
+        return Explored(
+            -np.inf, (Node(min(bound, solved.bound), node.decisions, solved.best.prices),)
+        )
     return _branch(phi, root, restriction, node._replace(bound=min(bound, solved.bound)), solved)
+
+
+def _deserves_more_columns(
+    phi: DualFunction, restriction: Restriction, node: Node, solved: Solved
+) -> bool:
+    """Offer a whole solution, and say whether more columns could then close its node.
+
+    Under an extension no closed form settles a leaf, so it is solved again while that gains.
+    """
+    found, before = phi.found, phi.found.floor
+    if not branching.is_whole(
+        phi.run.problem, solved.columns, solved.weights, restriction, solved.own
+    ):
+        return False
+    round_off(phi, solved.columns, solved.weights, solved.best.prices)
+    lowered = node.bound - solved.bound > 1e-3 * (node.bound - found.cutoff)
+    return solved.bound >= found.cutoff and (lowered or found.floor > before)
 
 
 def _branch(
@@ -86,9 +122,11 @@ def _branch(
 ) -> Explored:
     """Round a node's solution, fix what reduced costs allow, and make its children."""
     problem, found, prices = phi.run.problem, phi.found, solved.best.prices
-    split = partial(branching.split, problem, solved.columns, solved.weights, prices)
+    split = partial(
+        branching.split, problem, solved.columns, solved.weights, prices, own=solved.own
+    )
     branches = split(restriction)
-    on_count = bool(branches) and isinstance(branches[0][0], branching.Count)
+    on_count = bool(branches) and isinstance(branches[0][0], branching.Count | branching.Own)
 
     if not on_count or found.objective is None or phi.run.log.nodes % _ROUNDING_PERIOD == 0:
         round_off(phi, solved.columns, solved.weights, prices)
@@ -99,11 +137,12 @@ def _branch(
     if not on_count and solved.best.exact:
         fixings, excluded = fix_by_reduced_cost(phi, restriction, solved.best)
         decisions += fixings
-        if fixings and (narrower := branching.restrict(problem, root, decisions)):
+        if fixings and (narrower := branching.restrict(problem, root, decisions, found.floor)):
             branches = [()] if narrower.fixed.all() else split(narrower)
 
     # A branch on a count excludes no column, so the parent's evaluation still holds.
-    start = solved.best if on_count and len(root.ranges.table) == 1 else prices
+    holds = on_count and len(root.ranges.table) == 1 and not problem.extension
+    start = solved.best if holds else prices
     return Explored(excluded, tuple(Node(node.bound, decisions + new, start) for new in branches))
 
 
@@ -111,8 +150,8 @@ def _should_branch(phi: DualFunction, step: Step) -> bool:
     """Whether more columns could neither lower a node's bound much, nor prune the node."""
     if step.floor > phi.found.cutoff and _depth_first(phi):
         return True
-    value = step.best.value
-    slack = max(phi.run.gap / 10 * value, min(0.2 * (step.floor - phi.found.cutoff), 1e-3 * value))
+    value, size = step.best.value, phi.found.size(step.best.value)
+    slack = max(phi.run.gap / 10 * size, min(0.2 * (step.floor - phi.found.cutoff), 1e-3 * size))
     return value - step.floor <= slack
 
 

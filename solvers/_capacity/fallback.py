@@ -34,8 +34,12 @@ def _grace(run: Run) -> float:
 
 
 def _prove(run: Run, found: Findings, seconds: float) -> None:
-    # A table of rates may promise more than Shannon's formula.
-    if run.problem.curve.stepped or found.bound_on(Scope.ANY_SCHEME) < math.inf:
+    # A table of rates may promise more than Shannon's formula, and an objective need be no rate.
+    if (
+        run.problem.curve.stepped
+        or run.problem.extension
+        or found.bound_on(Scope.ANY_SCHEME) < math.inf
+    ):
         return
     with run.clock.paused():
         from sdmaopt.solvers._capacity.bound import capacity

@@ -20,7 +20,7 @@ MOST_MET = 1e7
 _ITERATIONS = 300
 _DENSE_PRICES = 500
 _FLAT = 1e-6
-_NEW = 1e-10 * SIZE  # a cut must raise the model by more than its own rounding
+NEW = 1e-10 * SIZE  # a cut must raise the model by more than its own rounding
 _FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 1e-3, 1e6
 
 
@@ -41,6 +41,7 @@ class CuttingPlaneModel:
         self.group_of = np.arange(parts) * groups // parts
         self.cuts = Cuts(np.empty(0, int), np.empty(0), np.empty((0, len(cost))))
         self.least, self.on = np.zeros(len(cost)), np.empty(0, bool)
+        self.power_cost = 0.0  # what the objective itself charges for the budget, in y's units
         self._solved: tuple[Prices, Array, Array] | None = None  # prices, y and the heights there
         self._all_groups, self._duals = groups + further, np.empty(0)
 
@@ -77,12 +78,8 @@ class CuttingPlaneModel:
         if self._groups < len(utility):
             first = np.searchsorted(self.group_of, np.arange(self._groups))
             utility, slope = np.add.reduceat(utility, first), np.add.reduceat(slope, first)
-        if self._solved and self._solved[0] is at:
-            _, y, heights = self._solved
-        else:
-            heights = self._heights(y := self.vector(at))
-        self._solved = None
-        new = np.flatnonzero(utility + slope @ y > heights[: self._groups] + _NEW)
+        (y, heights), self._solved = self._at(at), None
+        new = np.flatnonzero(utility + slope @ y > heights[: self._groups] + NEW)
         numbers = np.full(self._groups, -1)
         numbers[new] = self.add_cuts(Cuts(new, utility[new], slope[new]))
         return numbers[self.group_of]
@@ -106,6 +103,13 @@ class CuttingPlaneModel:
     def weights(self) -> Array:
         """Every cut's weight in the last solution."""
         return np.append(self._duals, np.zeros(len(self.cuts.group) - len(self._duals)))
+
+    def _at(self, prices: Prices) -> tuple[Array, Array]:
+        """These prices as y, and each group's height there."""
+        if self._solved and self._solved[0] is prices:
+            return self._solved[1:]
+        y = self.vector(prices)
+        return y, self._heights(y)
 
     def _value(self, y: Array, heights: Array) -> float:
         return float(self._cost @ y + heights.sum()) * self.unit
@@ -192,7 +196,7 @@ class _Box:
         model, centre = self._model, self._centre
         self._size = np.maximum(self._size / 2, self._natural)
         lower, upper = centre - self.radius * self._size, centre + self.radius * self._size
-        lower[0] = centre[0] / (1 + min(self.radius, 10.0))
+        lower[0] = (centre[0] + model.power_cost) / (1 + min(self.radius, 10.0)) - model.power_cost
         lower = np.maximum(lower, np.minimum(model.least, centre))
         prices, value = model.solve(lower, upper)
 

@@ -7,6 +7,7 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._decomposition.extension_terms import stream_terms
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 
 # Far from the best prices a stream may ask for any power. Less still gives a valid cut.
@@ -42,14 +43,21 @@ class Columns(NamedTuple):
     def reduced_costs(self, problem: ScaledProblem, prices: Prices) -> tuple[Array, float]:
         """How far each set, at its best powers, is from its block's best; and the largest value."""
         worth = problem.weights[self.members] + prices.rates[self.ranges]
+        power_price, dearness, in_block = stream_terms(problem, prices)
+        cost, bonus = self.cost, prices.bonus[self.ranges]
+        if dearness is not None:
+            of_block = problem.stack(dearness, 1.0)[self.block]
+            cost = cost * np.take_along_axis(of_block, self.members[:, None], axis=2)
+        if in_block is not None:
+            bonus = bonus + in_block[self.block[:, None], self.members]
         if prices.demands is None:
-            earned = problem.curve.best_response(worth[:, None], self.cost, prices.power)[1].sum(1)
+            earned = problem.curve.best_response(worth[:, None], cost, power_price)[1].sum(1)
         else:
             from sdmaopt.solvers._backends.pricing.capped import capped_responses
 
-            own = prices.power, worth, prices.demands[self.ranges]
-            earned = capped_responses(problem, self.members, self.cost.transpose(0, 2, 1), own)[1]
-        values = np.where(self.members >= 0, earned + prices.bonus[self.ranges], 0.0).sum(axis=1)
+            own = power_price, worth, prices.demands[self.ranges]
+            earned = capped_responses(problem, self.members, cost.transpose(0, 2, 1), own)[1]
+        values = np.where(self.members >= 0, earned + bonus, 0.0).sum(axis=1)
         best = np.full(problem.blocks, -np.inf)
         np.maximum.at(best, self.block, values)
         return best[self.block] - values, float(np.abs(values).max())

@@ -12,12 +12,14 @@ from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._decomposition.column_generation import generate_columns
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.extended_pool import ExtendedPool
+from sdmaopt.solvers._decomposition.extension_terms import first_extended_prices
 from sdmaopt.solvers._decomposition.incumbents import construct, leaves_many_out, offer, round_off
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.primal_heuristics.rounding import evenly_weighted
 from sdmaopt.solvers._decomposition.restricted_master import RestrictedMaster
 from sdmaopt.solvers._decomposition.subgradient import descend
-from sdmaopt.solvers._runtime.findings import Findings
+from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._ties import improves
 
@@ -25,6 +27,7 @@ _STEPS_BEFORE_MASTER = 15
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
 _MOST_GROUPS = 64
 _MANY_PRICES = 32
+_LARGE = 2000  # memberships
 _TOLERANCE = 2e-7
 
 
@@ -45,16 +48,15 @@ def solve_dual(
     ``before_proof`` may then supply another bound. It is told the value of the quick ones.
     """
     run, found = phi.run, phi.found
-    _bound_by_queues(phi)
-    dual, recent = _by_subgradient(phi, rounding)
+    if run.problem.extension:
+        dual, recent = _first_step(phi, rounding), deque[Evaluation]()
+    else:
+        _bound_by_queues(phi)
+        dual, recent = _by_subgradient(phi, rounding)
 
     converged = dual.stop_reason == "converged" and dual.best.exact
     if run.config.dual == "master" and not converged and not _finished(phi):
-        groups = min(run.problem.blocks, max(_MOST_GROUPS, 3 * len(run.problem.priced)))
-        make_master = partial(run.roles.master, run.problem, must_stop=run.clock.must_stop)
-        master = RestrictedMaster(
-            run.problem, phi.unrestricted.ranges, groups, dual.best, make_master
-        )
+        master = _new_master(phi, dual.best)
         for evaluation in recent:
             master.learn(evaluation)
         dual = _by_master(phi, master, dual.best, rounding, thorough=False)
@@ -68,7 +70,35 @@ def solve_dual(
             offer(phi, dual.best.sets)
         if dual.master and _gap_is_open(phi):
             dual = _by_master(phi, dual.master, dual.best, rounding, thorough=True)
+    if dual.master and dual.best.prices.rows is not None:
+        found.row_prices = dual.best.prices.rows, dual.best.value
     return dual
+
+
+def _new_master(phi: DualFunction, start: Evaluation) -> RestrictedMaster:
+    """The root's master, on the configured back end."""
+    run, problem, ranges = phi.run, phi.run.problem, phi.unrestricted.ranges
+    make_master = partial(run.roles.master, problem, must_stop=run.clock.must_stop)
+    if problem.extension:
+        master = ExtendedPool(run, ranges, start, make_master)
+        master.add(Columns.of(problem, start))
+        master.enter(phi.unrestricted)
+        return master
+    groups = min(problem.blocks, max(_MOST_GROUPS, 3 * len(problem.priced)))
+    return RestrictedMaster(problem, ranges, groups, start, make_master)
+
+
+def _first_step(phi: DualFunction, rounding: bool) -> Dual:
+    """Φ at a first guess. An extension's prices are too many for subgradient steps."""
+    problem = phi.run.problem
+    phi.found.prove(
+        problem.goal.best if problem.limits.tightest is not None else -math.inf, Scope.ZERO_FORCING
+    )
+    first = phi(first_extended_prices(problem), thorough=False)
+    if rounding and problem.blocks * problem.users > _LARGE:  # the master will take a while
+        round_off(phi, Columns.of(problem, first), np.ones(problem.blocks), first.prices, True)
+    phi.log("first prices")
+    return Dual(first, None, "iteration_limit")
 
 
 def _tolerance(phi: DualFunction) -> float:
@@ -87,7 +117,7 @@ def _finished(phi: DualFunction) -> bool:
     reached = found.dual and found.dual.value <= (found.objective or 0.0) * (1 + _tolerance(phi))
     if reached and phi.run.problem.saturates:
         return True
-    return found.bound < 0 or found.cutoff == math.inf or phi.run.clock.must_stop()
+    return found.infeasible or found.cutoff == math.inf or phi.run.clock.must_stop()
 
 
 def _gap_is_open(phi: DualFunction) -> bool:
@@ -141,7 +171,7 @@ def _by_master(
     run, found = phi.run, phi.found
 
     def find_allocation() -> None:
-        if rounding and found.bound >= 0:
+        if rounding and not found.infeasible:
             round_off(phi, *master.solution(), best.prices, chains=not thorough)
             phi.log("rounding")
 
@@ -153,7 +183,8 @@ def _by_master(
             if thorough:  # each step is costly, so see whether the gap is met already
                 find_allocation()
             enough = thorough and found.bound < found.cutoff
-            if enough or _finished(phi) or best.value - step.floor <= tolerance * abs(best.value):
+            close = best.value - step.floor <= tolerance * found.size(best.value)
+            if enough or close or _finished(phi):
                 reason = "converged"
                 break
     except MasterError as error:

@@ -23,6 +23,7 @@ class Prices(NamedTuple):
     bonus: Array  # for each set that holds the user: the price of its count
     # Only in the tightened master: the price of each demand. ``rates`` then price the queues.
     demands: Array | None = None
+    rows: Array | None = None  # of any extension
 
     @classmethod
     def of(cls, power: float, rates: Array) -> "Prices":
@@ -32,10 +33,13 @@ class Prices(NamedTuple):
     def for_ranges(self, ranges: CountRanges) -> "Prices":
         """Prices by user, as the same prices for each of its count ranges."""
         demands = None if self.demands is None else self.demands[ranges.owner]
-        return Prices(self.power, self.rates[ranges.owner], self.bonus[ranges.owner], demands)
+        rates, bonus = self.rates[ranges.owner], self.bonus[ranges.owner]
+        return self._replace(rates=rates, bonus=bonus, demands=demands)
 
     def tightened(self) -> "Prices":
         """The same prices in the tightened master, where they give no higher a bound."""
+        if self.rows is not None:  # a rate's price may then be for more than its demand
+            return self._replace(demands=np.zeros(len(self.rates)))
         return self._replace(rates=np.minimum(self.rates, 0.0), demands=np.maximum(self.rates, 0.0))
 
     @property

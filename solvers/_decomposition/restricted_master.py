@@ -10,6 +10,7 @@ from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import Cuts, Master
 from sdmaopt.solvers._decomposition.column_generation import MOST_MET, SIZE, CuttingPlaneModel
 from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.extension_terms import objective_size
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import CountRanges
 
@@ -51,10 +52,10 @@ class RestrictedMaster(CuttingPlaneModel):
         make_master: Callable[[int, Array], Master],
         counted: bool = False,
     ) -> None:
-        self._problem, self._owner = problem, ranges.owner
+        self._problem, self._owner, extension = problem, ranges.owner, problem.extension
         self._tight = start.prices.demands is not None
         priced, queued = np.isin(ranges.owner, problem.priced), problem.queued[ranges.owner]
-        self._rates = _Entries.of(queued if self._tight else priced, first=1)
+        self._rates = _Entries.of(queued if self._tight and not extension else priced, first=1)
         demanding = (problem.min_rates[ranges.owner] > 0) & self._tight
         self._demands = _Entries.of(demanding, self._rates.part.stop)
         self._counts = _Entries.of(priced & counted, self._demands.part.stop)
@@ -66,10 +67,14 @@ class RestrictedMaster(CuttingPlaneModel):
         cost = np.zeros(self._counts.part.stop)
         cost[0], cost[self._rates.part] = 1.0, -1.0 * ~(problem.queued[owners] | counted)
         unit = max(abs(start.value), 1e-3 * start.prices.power) / SIZE
+        if extension:  # the prices of its rows follow
+            cost = np.append(cost, extension.rows.rhs / problem.limits.row_scale)
+            unit = objective_size(problem, start) / SIZE
         master = make_master(groups + len(self._owing), cost)
         super().__init__(master, cost, problem.blocks, groups, unit, len(self._owing))
         self.least[0] = _SPARE_POWER if problem.saturates else 0.0
-        worthless = -self._weights * problem.queued[owners] * self._scale / self.unit
+        may_fall = problem.queued[owners] | bool(extension)
+        worthless = -self._weights * may_fall * self._scale / self.unit
         self.least[self._rates.part], self.least[self._counts.part] = worthless, -np.inf
 
         self._columns: list[Columns] = []

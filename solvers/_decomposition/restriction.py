@@ -59,9 +59,11 @@ class Restriction(NamedTuple):
     fixed: Array  # (blocks, K) int8: 1 must be a member, -1 must not, 0 free
     ranges: CountRanges
     levels: Array | None = None  # (2, N, K) int16: each stream's lowest and highest step of a table
+    box: Array | None = None  # (2, variables): the bounds on the vector of any extension
 
     @classmethod
     def none(cls, problem: ScaledProblem) -> "Restriction":
         K = problem.users
         ranges = CountRanges.whole(np.zeros(K, int), np.full(K, problem.blocks))
-        return cls(np.zeros((problem.blocks, K), np.int8), ranges)
+        box = problem.limits.declared if problem.extension else None
+        return cls(np.zeros((problem.blocks, K), np.int8), ranges, None, box)

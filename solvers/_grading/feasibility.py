@@ -15,7 +15,7 @@ _LEAKAGE = 1e-10  # of |h|² |w|²: admits beamformers computed in single precis
 
 
 class Violation(NamedTuple):
-    """A broken constraint: ``power_budget``, ``minimum_rate``, ``zero_forcing``, or a rule."""
+    """What is broken: ``power_budget``, ``minimum_rate``, ``zero_forcing``, a rule or a row."""
 
     constraint: str
     amount: float
@@ -29,10 +29,17 @@ class Measurement(NamedTuple):
     violations: tuple[Violation, ...]
     largest_violation: float  # tolerated or not: share of the budget, or bps/Hz
     levels: Array | None  # (K, N): each stream's row of the table, from 1; 0 for none
+    value: float  # the objective as the solvers maximise it
+    variables: Array | None = None  # the vector of any extension
 
 
-def measure(problem: ScaledProblem, beamformers: Array) -> Measurement:
-    """Recompute power and rates, with interference counted."""
+def measure(
+    problem: ScaledProblem, beamformers: Array, claimed: Array | None = None
+) -> Measurement:
+    """Recompute power and rates, with interference counted.
+
+    An extension's variables get their best values, unless ``claimed`` ones keep nonlinear rows.
+    """
     signal, interference = received_power(problem, beamformers)
     sinr = signal / (1 + problem.snr_gap * interference)
     rates = np.minimum(problem.curve.rate(sinr).sum(axis=0), problem.max_rates)
@@ -53,7 +60,36 @@ def measure(problem: ScaledProblem, beamformers: Array) -> Measurement:
     violations += _broken_rules(problem, beamformers, interference)
     objective = float(problem.weights @ rates)
     levels = problem.curve.rows[problem.curve.level(sinr.T)] if problem.curve.stepped else None
-    return Measurement(rates, objective, power, tuple(violations), largest, levels)
+    measured = Measurement(rates, objective, power, tuple(violations), largest, levels, objective)
+    return _with_rows(problem, beamformers, measured, claimed) if problem.extension else measured
+
+
+def _with_rows(
+    problem: ScaledProblem, beamformers: Array, measured: Measurement, claimed: Array | None
+) -> Measurement:
+    """A measurement with the extension's objective, its credited rates and its broken rows."""
+    from sdmaopt.solvers._backends.power.with_rows.credit import credit
+
+    assert problem.extension
+    spent = np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2, axis=2).T
+    serves = 1.0 * (problem.by_block(np.count_nonzero(beamformers, axis=2).T) > 0)
+    found = None
+    if problem.extension.nonlinear and claimed is not None:
+        found = credit(problem, measured.rates, spent, serves, claimed)
+    if found is None or found.broken:
+        found = credit(problem, measured.rates, spent, serves)
+    broken = tuple(
+        Violation(name, excess, f"the row {name} is broken by {excess:.4g}")
+        for name, excess in found.broken.items()
+    )
+    return measured._replace(
+        rates=found.values[problem.extension.rate],
+        objective=problem.goal.shown(found.objective),
+        violations=measured.violations + broken,
+        largest_violation=max([measured.largest_violation, *found.broken.values()]),
+        value=found.objective,
+        variables=found.values,
+    )
 
 
 def is_zero_forcing(problem: ScaledProblem, beamformers: Array) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdmaopt.models._beams.streams import served
 from sdmaopt.models._problem import Array
-from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.models._problem.scaled import ScaledProblem, without_extension
 from sdmaopt.solvers._grading.allocation_forms import Lists, are_zeros_and_ones
 from sdmaopt.solvers._grading.feasibility import Violation, measure
 from sdmaopt.solvers._grading.given_beams import better_convention, within_budget
@@ -32,7 +32,11 @@ def to_beamformers(
         beamformers, notes = within_budget(problem, allocation.astype(complex))
         if problem.antennas == 1 and allocation.any() and are_zeros_and_ones(allocation):
             notes.append("these zeros and ones were taken as beamformers; give a mask as booleans")
-        return beamformers, [], notes + better_convention(problem, beamformers, flags)
+        return (
+            beamformers,
+            [],
+            notes + better_convention(without_extension(problem), beamformers, flags),
+        )
     beamformers, faults, unmet, doubt = with_best_power(problem, allocation)
     note = "only an assignment was given, so it got the best power"
     if unmet:
@@ -50,6 +54,6 @@ def best_power_on_same_sets(problem: ScaledProblem, beamformers: Array) -> BestP
         return BestPower(None, f"no power mends these sets, which break {broken}")
     # With a table the search may be cut short, and then the given power may be the better one.
     both = measure(problem, powered.beamformers), measure(problem, beamformers)
-    if feasible := [each.objective for each in both if not each.violations]:
-        return BestPower(max(feasible), powered.doubt)
+    if feasible := [each.value for each in both if not each.violations]:
+        return BestPower(problem.goal.shown(max(feasible)), powered.doubt)
     return BestPower(None, f"{powered.unmet or 'no feasible power was found'} on the same sets")

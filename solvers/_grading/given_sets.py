@@ -6,7 +6,7 @@ import numpy as np
 
 from sdmaopt.models._beams import zero_forcing
 from sdmaopt.models._problem import Array
-from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.models._problem.scaled import ScaledProblem, without_extension
 from sdmaopt.solvers._grading.allocation_forms import Lists
 from sdmaopt.solvers._grading.feasibility import Violation, oversized, place
 
@@ -29,6 +29,9 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
     for block in np.flatnonzero(~zero_forcing.independent(problem, sets)):
         faults.append(_unusable(problem, int(block), members[problem.block_starts[block]]))
         sets.cost[problem.block_of == block] = np.inf
+    if problem.extension:
+        shares, unmet, doubt = _with_rows(problem, sets)
+        return Powered(zero_forcing.beamformers(problem, members, shares), faults, unmet, doubt)
     shares, merit, _, bound = best_power(problem, sets)
     unmet = doubt = ""
     if merit < 0:
@@ -37,6 +40,27 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
     elif bound > merit * (1 + 1e-6):
         doubt = f"within {100 * (1 - merit / bound):.2g} % of the best"
     return Powered(zero_forcing.beamformers(problem, members, shares), faults, unmet, doubt)
+
+
+def _with_rows(problem: ScaledProblem, sets: zero_forcing.Sets) -> tuple[Array, str, str]:
+    """The best shares under an extension, and the ``unmet`` and ``doubt`` of a ``Powered``."""
+    from sdmaopt.solvers._backends.power.water_filling import allocate
+    from sdmaopt.solvers._backends.power.with_rows.best_power import best_with_rows
+
+    best, bound = best_with_rows(problem, sets, -np.inf, True, bool)
+    if best:
+        gap = problem.goal.gap(best.objective, bound)
+        return best.shares, "", f"within {100 * gap:.2g} % of the best" * (gap > 1e-6)
+    zeros, plain = np.zeros(problem.users), without_extension(problem)
+    relaxations = {
+        "the demands": problem.changed(min_rates=zeros),
+        "the rows": plain,
+        "the demands and the rows": plain.changed(min_rates=zeros),
+    }
+    found = ((what, allocate(relaxed, sets)) for what, relaxed in relaxations.items())
+    ignored, best = next(each for each in found if each[1])
+    assert best
+    return best.shares, f"no power was found that meets {ignored}", ""
 
 
 def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, list[Violation]]:

@@ -9,7 +9,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._grading.feasibility import measure
+from sdmaopt.solvers._grading.feasibility import Measurement, measure
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
@@ -19,32 +19,38 @@ _PACKAGES = ("sdmaopt", "numpy", "numba", "cvxpy", "pyomo")
 
 def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
     """The result of a run. ``problem`` has the user's weights; the run's may be stand-ins."""
-    found, log = outcome.found, run.log
+    found, log, goal = outcome.found, run.log, problem.goal
     fields: dict[str, Any] = {"status": "unknown", "stop_reason": outcome.stop_reason}
-    bound = found.bound
+    bound, measured = found.bound, None
     if run.any_will_do and 0 <= bound < math.inf:
         bound = 0.0
-    if (beamformers := _verified(problem, run, found)) is not None:
-        rates, objective, *_, levels = measure(problem, beamformers)
-        fields |= {"status": "feasible", "objective": objective, "rates": rates}
+    if verified := _verified(problem, run, found):
+        beamformers, measured = verified
+        fields |= {"status": "feasible", "objective": measured.objective, "rates": measured.rates}
         fields |= {
             "beamformers": beamformers,
             "assignment": served(beamformers, problem.block_size),
-            "levels": levels,
+            "levels": measured.levels,
         }
-        if objective > bound + 1e-6 * objective:
+        if (
+            measured.value > bound and goal.gap(measured.value, max(bound, goal.worst)) > 1e-6
+        ) or bound < goal.worst:
             log.warn("the allocation beats the bound by using the tolerances, so none is given")
             bound = math.inf
         if bound < math.inf:
-            bound = max(bound, objective)
-            fields["gap"] = (bound - objective) / bound if bound else 0.0
+            bound = max(bound, measured.value)
+            fields["gap"] = goal.gap(measured.value, bound)
             if fields["gap"] <= run.gap:
                 fields["status"] = "optimal"
-    elif bound < 0:
+    elif bound < goal.worst:
         fields |= {"status": "infeasible", "stop_reason": "infeasible"}
         fields["diagnosis"] = outcome.diagnosis
-    if 0 <= bound < math.inf:
-        fields["bound"] = bound
+    if goal.worst <= bound < math.inf:
+        fields["bound"] = goal.shown(bound)
+    if problem.extension:
+        fields |= _about_extension(
+            problem, measured, None if found.infeasible else found.row_prices
+        )
     if found.dual and not run.any_will_do and bound < math.inf:
         fields["dual_bound"], fields["multipliers"] = found.dual
     if (capacity := found.bound_on(Scope.ANY_SCHEME)) < math.inf:
@@ -71,9 +77,46 @@ def beamformers_of(problem: ScaledProblem, found: Findings) -> Array | None:
     return found.beams.beamformers if found.beams else None
 
 
-def _verified(problem: ScaledProblem, run: Run, found: Findings) -> Array | None:
-    beamformers = beamformers_of(problem, found)
-    if beamformers is not None and (violations := measure(problem, beamformers).violations):
-        run.log.warn(f"rounding errors spoiled the allocation found: {violations[0].message}")
+def _verified(
+    problem: ScaledProblem, run: Run, found: Findings
+) -> tuple[Array, Measurement] | None:
+    if (beamformers := beamformers_of(problem, found)) is None:
         return None
-    return beamformers
+    measured = measure(problem, beamformers, found.beams and found.beams.values)
+    if measured.violations:
+        run.log.warn(
+            f"rounding errors spoiled the allocation found: {measured.violations[0].message}"
+        )
+        return None
+    return beamformers, measured
+
+
+def own_variables(problem: ScaledProblem, values: Array | None) -> dict[str, float]:
+    """The values of the variables that the user declared, by name."""
+    if problem.extension is None or values is None:
+        return {}
+    names, places, *_ = problem.extension.variables
+    own = zip(names, places, values[problem.extension.own].tolist(), strict=True)
+    return {name: value + 0.0 for name, place, value in own if place}
+
+
+def _about_extension(
+    problem: ScaledProblem, measured: Measurement | None, root: tuple[Array, float] | None
+) -> dict[str, Any]:
+    """A result's fields for an extension. A price is the objective's change with a row's side."""
+    assert problem.extension
+    goal, rows, prices = problem.goal, problem.extension.rows, dict[str, float]()
+    if root:
+        slope = goal.shown(root[1]) if goal.logarithmic else goal.sign
+        for name, price in zip(
+            rows.names[rows.stated], (root[0] * rows.side)[rows.stated], strict=True
+        ):
+            prices[name] = prices.get(name, 0.0) + slope * float(price)
+    return {
+        "objective_name": goal.name,
+        "sense": "maximise" if goal.sign > 0 else "minimise",
+        "extension": {
+            "variables": own_variables(problem, measured and measured.variables),
+            "prices": prices,
+        },
+    }

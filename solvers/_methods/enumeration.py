@@ -2,21 +2,33 @@
 
 import itertools
 import math
+from dataclasses import replace
+from operator import getitem
 
 import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import all_sets, independent
 from sdmaopt.solvers._backends.power.water_filling import best_power
-from sdmaopt.solvers._backends.pricing.table import MAX_ENTRIES, picked
+from sdmaopt.solvers._backends.pricing.table import MAX_ENTRIES, picked, set_values
+from sdmaopt.solvers._branch_and_price.branching import Decision, WholeSet, restrict
+from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.dual_function import DualFunction, pricing_problem
+from sdmaopt.solvers._decomposition.prices import Evaluation
+from sdmaopt.solvers._decomposition.restriction import Restriction
+from sdmaopt.solvers._methods.branch_and_price import powered_again
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._ties import improves
+from sdmaopt.solvers._tree_search import Explored, Node
+
+_EXACT = 1e-6  # the gap to which an assignment is solved under an extension
 
 
 def solve(run: Run, found: Findings) -> Outcome:
     problem = run.problem
+    if problem.extension:
+        return _with_rows(run, found)
     # For the duality gap, and so that an unfinished run has a bound.
     solve_dual(DualFunction(run, found))
     table = all_sets(problem, MAX_ENTRIES, "enumerate")
@@ -45,3 +57,48 @@ def solve(run: Run, found: Findings) -> Outcome:
     found.prove(optimum, Scope.ZERO_FORCING)
     run.log.step("enumeration", found)
     return Outcome(found, "exhausted")
+
+
+def _with_rows(run: Run, found: Findings) -> Outcome:
+    """Enumerate under an extension, where no closed form gives an assignment's optimum.
+
+    The assignments become the leaves of the tree. Those that a row or the root's prices rule out
+    are skipped, and the others are solved with a true bound, own integers and levels included.
+    """
+    exact = replace(run, roles=run.roles.changed(gap=min(run.gap, _EXACT)))
+    searched = exact.findings()
+    reason = search(exact, searched, _EveryAssignment)
+    if best := searched.incumbent:
+        found.offer(powered_again(run, best))
+    found.take_bounds(searched)
+    return Outcome(found, "exhausted" if reason == "gap" else reason)
+
+
+class _EveryAssignment:
+    """Gives a node a child for each set of its next block, bounded by the sets' reduced costs."""
+
+    def __init__(self, phi: DualFunction, root: Restriction, best: Evaluation) -> None:
+        problem = phi.run.problem
+        table = all_sets(problem, MAX_ENTRIES, "enumerate")
+        pricing = pricing_problem(problem, best.prices, phi.unrestricted)[0]
+        values = set_values(problem, table, independent(problem, table), pricing)
+        members = [tuple(users[users >= 0].tolist()) for users in table.members[0]]
+        self._phi, self._root, self._best = phi, root, best
+        self._reduced_costs: list[dict[Decision, float]] = [
+            {WholeSet(block, users): cost for users, cost in zip(members, costs, strict=True)}
+            for block, costs in enumerate((best.by_block[:, None] - values).tolist())
+        ]
+
+    def __call__(self, node: Node) -> Explored | None:
+        """The node's children, or None if it is a whole assignment."""
+        problem, chosen = self._phi.run.problem, node.decisions
+        if len(chosen) >= problem.blocks:
+            return None
+        if not restrict(problem, self._root, chosen, self._phi.found.floor):
+            return Explored(-np.inf)
+        bound = self._best.bound - sum(map(getitem, self._reduced_costs, chosen))
+        children = (
+            Node(min(bound - cost, node.bound), (*chosen, choice), node.start)
+            for choice, cost in self._reduced_costs[len(chosen)].items()
+        )
+        return Explored(-np.inf, tuple(children))

@@ -34,7 +34,7 @@ def solve(run: Run, found: Findings, given: Problem) -> Outcome:
         for fault in faults:
             run.log.warn(f"{name}: {fault.message}")
         if not faults:
-            found.offer(Beams(beamformers, measured.objective))
+            found.offer(Beams(beamformers, measured.value))
             if not problem.linear and not is_zero_forcing(problem, beamformers):
                 run.log.warn(
                     f"{name}'s beamformers are not zero-forcing, so the bound does not apply; "

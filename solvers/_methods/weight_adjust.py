@@ -23,8 +23,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     reason = "iteration_limit"
     for _ in range(run.config.iterations):
         allocation, power_price = _without_demands(phi, extra, power_price)
-        sets, shares, _ = allocation
-        rates = user_rates(problem, sets, shares)
+        rates = user_rates(problem, allocation.sets, allocation.shares)
         short = rates * (1 + 1e-12) < problem.min_rates
         if not short.any():
             found.offer(allocation._replace(objective=float(problem.weights @ rates)))

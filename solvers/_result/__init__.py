@@ -36,6 +36,9 @@ class Result:
     beamformers: Array | None = None
     levels: Array | None = None
     diagnosis: Mapping[str, Any] | None = None
+    objective_name: str = "sum-rate"
+    sense: str = "maximise"
+    extension: Mapping[str, Mapping[str, float]] | None = None
     warnings: tuple[str, ...] = ()
     iterations: int = 0
     nodes: int = 0

@@ -1,10 +1,16 @@
 """A result or a report as labelled lines for a reader."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 Line = tuple[str, str]
+_MEANINGS = {
+    "proportional-fair": "the weighted geometric mean of the rates",
+    "max-min": "the least rate over weight",
+    "min-power": "the power, which is minimised",
+}
+_MOST_LISTED = 8
 
 
 def printable(text: Any) -> str:
@@ -26,7 +32,10 @@ def result_lines(result: Any) -> Iterator[Line]:
     nodes = f", {result.nodes} nodes" * (result.nodes > 1)
     yield "Status", f"{result.status} (stop: {result.stop_reason}; {result.seconds:.2f} s{nodes})"
     if result.status != "infeasible":
-        yield from _figures(result)
+        yield from _figures(result, result.objective_name, result.sense == "minimise")
+        if result.extension:
+            yield from _by_name("Variables", result.extension["variables"])
+            yield from _by_name("Prices", result.extension["prices"])
     if result.dual_bound is not None and result.multipliers:
         proof = "; under 0, it proves infeasibility" * (result.dual_bound < 0)
         price = result.multipliers["power"]
@@ -41,20 +50,22 @@ def result_lines(result: Any) -> Iterator[Line]:
 
 
 def report_lines(
-    report: Any, budget: float, precoding: str, proof: Any, best_power: Any
+    report: Any, budget: float, precoding: str, goal: Any, proof: Any, best_power: Any
 ) -> Iterator[Line]:
     """A report's summary. ``proof`` gave the bound; ``best_power`` is None if it adds nothing."""
     yield "Verdict", "feasible" if report.feasible else "not feasible"
     for violation in report.violations:
         yield "Broken", f"{violation.constraint}: {violation.message}"
     yield "Power", f"{report.power:.9g} of {budget:g}"
-    yield from _figures(report)
+    yield from _figures(report, goal.name, goal.sign < 0)
+    yield from _by_name("Variables", report.variables or {})
     if best_power is not None:
-        yield "Best power", _best_power(report, *best_power)
+        yield "Best power", _best_power(report, goal, *best_power)
     for note in report.notes:
         yield "Note", note
     if proof.status == "infeasible":
-        yield "Note", f"no {precoding} allocation meets these demands, so there is no bound"
+        asked = "demands" if report.variables is None else "demands and rows"
+        yield "Note", f"no {precoding} allocation meets these {asked}, so there is no bound"
     elif was_cut_short(proof):
         effect = "there is none" if report.bound is None else "the gap may be overstated"
         yield "Note", f"the search for the bound was cut short ({proof.stop_reason}), so {effect}"
@@ -65,29 +76,53 @@ def was_cut_short(proof: Any) -> bool:
     return proof.status not in ("optimal", "infeasible")
 
 
-def _best_power(report: Any, objective: float | None, remark: str) -> str:
+def _best_power(report: Any, goal: Any, objective: float | None, remark: str) -> str:
     if objective is None:
         return remark
     text = f"{objective:.8g} on the same sets"
-    if report.bound:
-        text += f", a gap of {100 * max(1 - objective / report.bound, 0):.3g} %"
+    if report.bound is not None:
+        text += f", a gap of {100 * max(goal.shortfall(objective, report.bound), 0):.3g} %"
     return text + f"; that power is {remark}" * bool(remark)
 
 
-def _figures(graded: Any) -> Iterator[Line]:
-    for label, value in (("Objective", graded.objective), ("Bound", graded.bound)):
-        yield label, "–" if value is None else f"{value:.8g}"
+def _figures(graded: Any, objective_name: str, minimised: bool) -> Iterator[Line]:
+    own = f"your own, {'minimised' if minimised else 'maximised'}" * (objective_name == "own")
+    meaning = _MEANINGS.get(objective_name, own)
+    objective = "–" if graded.objective is None else f"{graded.objective:.8g}"
+    yield "Objective", objective + f" ({meaning})" * bool(meaning)
+    yield "Bound", "–" if graded.bound is None else f"{graded.bound:.8g}"
     yield "Gap", "–" if graded.gap is None else f"{100 * graded.gap:.3g} %"
 
 
+def _by_name(label: str, values: Mapping[str, float]) -> Iterator[Line]:
+    """The first few values that are not 0, if there are any values."""
+    shown = [f"{name} = {value:.6g}" for name, value in values.items() if abs(value) > 0]
+    zeros = len(values) - len(shown)
+    if values:
+        yield label, "; ".join(filter(None, [_listed(shown), f"{zeros} at 0" * (zeros > 0)]))
+
+
+def _listed(items: list[Any]) -> str:
+    more = len(items) - _MOST_LISTED
+    return ", ".join(map(str, items[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
+
+
 def _advice(diagnosis: Any) -> Iterator[Line]:
-    users, fraction = diagnosis["conflict"], diagnosis["fraction"]
-    if len(users) == 1:
-        yield "Conflict", f"the demand of user {users[0]} cannot be met even alone"
+    users, rows, fraction = diagnosis["conflict"], diagnosis.get("rows"), diagnosis["fraction"]
+    fewer = "" if diagnosis["minimal"] else "; fewer of them may conflict too"
+    listed = ", ".join(map(str, users))
+    demands = (
+        f"the demand of user {listed}" if len(users) == 1 else f"the demands of users {listed}"
+    )
+    if rows:
+        named = f"the row{'s' * (len(rows) > 1)} {_listed(list(rows))}"
+        yield "Conflict", f"{named} cannot hold{f' with {demands}' * bool(users)}{fewer}"
+    elif len(users) == 1:
+        yield "Conflict", f"{demands} cannot be met even alone"
     else:
-        fewer = "" if diagnosis["minimal"] else "; fewer of them may conflict too"
-        listed = ", ".join(map(str, users))
-        yield "Conflict", f"the demands of users {listed} cannot all be met{fewer}"
+        yield "Conflict", f"{demands} cannot all be met{fewer}"
+    if not users:
+        return
     met = "no positive fraction of every demand was found: drop one in the conflict"
     if fraction > 0:
         unit = 10 ** (math.floor(math.log10(fraction)) - 3)  # round down, so that it stays true

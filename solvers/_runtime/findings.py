@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.goal import Goal
 from sdmaopt.solvers._backends.power.water_filling import Allocation
 from sdmaopt.solvers._ties import improves
 
@@ -29,13 +30,25 @@ class Beams(NamedTuple):
 
     beamformers: Array  # (K, N, M), in the user's units
     objective: float
+    values: Array | None = None  # the vector of any extension
 
 
 class Findings:
-    """The best allocation and the least bounds so far. ``scope`` is what the method looks among."""
+    """The best allocation and the least bounds so far. ``scope`` is what the method looks among.
 
-    def __init__(self, gap: float, any_will_do: bool, scope: Scope = Scope.ZERO_FORCING) -> None:
+    Values are always maximised. With an extension, its ``goal`` relates them to the user's.
+    """
+
+    def __init__(
+        self,
+        gap: float,
+        any_will_do: bool,
+        scope: Scope = Scope.ZERO_FORCING,
+        goal: Goal | None = None,
+    ) -> None:
         self._gap, self._any_will_do, self._scope = gap, any_will_do, scope
+        self.goal, self._extended = goal or Goal(), goal is not None
+        self.row_prices: tuple[Array, float] | None = None  # at the root, with its value there
         self._bounds = dict.fromkeys(Scope, math.inf)
         self._incumbent: Allocation | None = None
         self._beams: Beams | None = None
@@ -52,11 +65,16 @@ class Findings:
                 self._incumbent, self._beams = None, allocation
 
     def prove(self, bound: float | DualBound, scope: Scope) -> None:
-        """Record that no allocation in ``scope`` is worth more. Under 0, there is none."""
+        """Record that no allocation in ``scope`` is worth more.
+
+        Under the goal's worst value, which for the sum rate is 0, there is none at all.
+        """
         if isinstance(bound, DualBound):
             if self._dual is None or bound.value < self._dual.value:
                 self._dual = bound
             bound = bound.value
+        if self._extended:  # there a bound may cover only what beats the incumbent
+            bound = max(self.goal.rounded_down(bound), self.floor)
         self._bounds[scope] = min(self._bounds[scope], bound)
 
     def take_bounds(self, other: "Findings") -> None:
@@ -65,6 +83,7 @@ class Findings:
             self.prove(other.bound_on(scope), scope)
         if other.dual:
             self.prove(other.dual, Scope.ZERO_FORCING)
+        self.row_prices = self.row_prices or other.row_prices
 
     def bound_on(self, scope: Scope) -> float:
         return min(bound for wider, bound in self._bounds.items() if wider >= scope)
@@ -72,6 +91,10 @@ class Findings:
     @property
     def bound(self) -> float:
         return self.bound_on(self._scope)
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound < self.goal.worst
 
     @property
     def dual(self) -> DualBound | None:
@@ -93,11 +116,26 @@ class Findings:
         return best.objective if best else None
 
     @property
+    def floor(self) -> float:
+        """The objective, or -inf if there is none yet."""
+        return -math.inf if self.objective is None else self.objective
+
+    def size(self, value: float) -> float:
+        """What a relative gap near this value is a part of."""
+        return self.goal.size(value)
+
+    def is_within(self, gap: float) -> bool:
+        """Whether the bound is under the cutoff raised by this part of itself."""
+        return self.objective is not None and self.bound < self.cutoff + gap * self.size(
+            self.cutoff
+        )
+
+    @property
     def cutoff(self) -> float:
         """A bound under this leaves nothing to look for."""
         if self.objective is None:
-            return 0.0
-        return math.inf if self._any_will_do else self.objective / (1 - 0.99 * self._gap)
+            return self.goal.worst
+        return math.inf if self._any_will_do else self.goal.raised(self.objective, 0.99 * self._gap)
 
 
 class Outcome(NamedTuple):

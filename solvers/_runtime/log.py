@@ -45,14 +45,14 @@ class Log:
 
     def step(self, stage: str, found: Findings, **figures: Any) -> None:
         """Add a step to the history, and show it."""
-        bound = found.bound_on(self._scope)
+        bound, shown = found.bound_on(self._scope), found.goal.shown
         step = {
             "stage": stage,
             "iteration": self._iterations,
             "nodes": self._nodes,
             "seconds": self._clock.seconds,
-            "bound": bound if math.isfinite(bound) else None,
-            "objective": found.objective,
+            "bound": shown(bound) if math.isfinite(bound) else None,
+            "objective": None if found.objective is None else shown(found.objective),
         } | figures
         if not self._figures:
             step |= {"bound": None, "objective": None}

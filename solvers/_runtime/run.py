@@ -52,7 +52,8 @@ class Run:
 
     def findings(self, scope: Scope = Scope.ZERO_FORCING) -> Findings:
         """An empty record for this run's method to fill and return."""
-        return Findings(self.gap, self.any_will_do, scope)
+        goal = self.problem.goal if self.problem.extension else None
+        return Findings(self.gap, self.any_will_do, scope, goal)
 
     def aside(self, **settings: Any) -> "Run":
         """A run for a side question. Its steps stay out of the history, but not its warnings."""

@@ -5,6 +5,7 @@ groups and prices, and stays feasible when cuts arrive or the box moves.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import highspy
 import numpy as np
@@ -45,6 +46,25 @@ class HighsMaster:
             np.zeros(len(rows)), np.arange(len(rows)), rows, np.repeat([1.0, -1.0], len(cost))
         )
 
+        self._first_cut = 2 * len(cost)
+        self._variables = np.empty(0)
+
+    def add_variables(self, gain: Array, slope: Any, bounds: Array) -> None:
+        """Before any cut, add the most of (gain + slope · y) x within ``bounds``, for each x."""
+        entries = slope.tocoo()
+        self._add_columns(-gain, entries.row, entries.col, -entries.data)
+        self._first_cut += len(gain)
+        self._variables = np.zeros(len(gain))
+        self.bound_variables(bounds)
+
+    def bound_variables(self, bounds: Array) -> None:
+        columns = np.arange(2 * self._prices, self._first_cut, dtype=np.int32)
+        self._highs.changeColsBounds(len(columns), columns, *np.ascontiguousarray(bounds))
+
+    def variables(self) -> Array:
+        """Their values in the last solution."""
+        return self._variables
+
     def add(self, cuts: Cuts) -> None:
         entries = np.column_stack([-cuts.slope, np.ones(len(cuts.group))])
         column, row = np.nonzero(entries)
@@ -58,18 +78,18 @@ class HighsMaster:
 
     def switch(self, cuts: Array, on: Array) -> None:
         """Switch the cuts of these numbers on or off."""
-        columns = (cuts + 2 * self._prices).astype(np.int32)
+        columns = (cuts + self._first_cut).astype(np.int32)
         upper = np.where(on, highspy.kHighsInf, 0.0)
         self._highs.changeColsBounds(len(cuts), columns, np.zeros(len(cuts)), upper)
 
     def drop(self, cuts: Array) -> Array:
         """Delete those of these cuts that the basis does not need, and return their numbers."""
-        basis, columns = self._highs.getBasis(), cuts + 2 * self._prices
+        basis, columns = self._highs.getBasis(), cuts + self._first_cut
         if basis.valid:
             status = basis.col_status
             columns = columns[[status[j] != highspy.HighsBasisStatus.kBasic for j in columns]]
         self._highs.deleteCols(len(columns), columns.astype(np.int32))
-        return columns - 2 * self._prices
+        return columns - self._first_cut
 
     def solve(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         if not self._complete:
@@ -88,8 +108,9 @@ class HighsMaster:
             ending = highs.modelStatusToString(highs.getModelStatus())
             raise MasterError(f"highspy ended the master with: {ending}")
         solution = highs.getSolution()
-        weights = np.array(solution.col_value, float)[slacks:]
-        return -np.array(solution.row_dual[: self._prices]), weights
+        values = np.array(solution.col_value, float)
+        self._variables = values[slacks : self._first_cut]
+        return -np.array(solution.row_dual[: self._prices]), values[self._first_cut :]
 
     def _run(self) -> bool:
         for _ in range(_STRETCHES):

@@ -9,6 +9,7 @@ from sdmaopt.models._beams.streams import per_user, user_rates
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.extension import LOG_OF_ZERO
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
 from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate, best_power
@@ -40,6 +41,8 @@ class ConvexPower:
     def __call__(self, sets: Sets) -> Allocation | None:
         problem = self._problem
         exact = allocate(problem, sets, must_stop=self._must_stop)
+        if exact and problem.extension:
+            return self._with_rows(exact)
         if exact is None or exact.objective == 0:
             return exact
         model = self._program.for_sets(sets, problem.weights / problem.weights.max())
@@ -65,6 +68,36 @@ class ConvexPower:
             self._report(f"{self._solver.name} gave an inaccurate answer with status {status}")
             return exact
         return Allocation(sets, shares, objective)
+
+    def _with_rows(self, exact: Allocation) -> Allocation:
+        """The same under an extension. A conic solver takes no integers, so ``exact`` sets them."""
+        from sdmaopt.solvers._backends.power.with_rows.best_power import credited
+
+        problem, sets, goal = self._problem, exact.sets, self._problem.goal
+        if exact.objective == LOG_OF_ZERO:
+            return exact
+        whole = None if problem.curve.stepped else exact.values
+        program, left = (
+            self._program.for_sets(sets, problem.weights, whole).program,
+            self._remaining(),
+        )
+        try:
+            status = self._solver.solve(program, left and max(left, _LEAST_SECONDS))
+        except SolverError as error:
+            self._report(str(error))
+            return exact
+        if problem.curve.stepped:
+            shares = self._on_steps(sets, program.var_dict["at_level"].value)
+        else:
+            shares = program.var_dict["share"].value.reshape(sets.cost.shape).clip(0)
+            short = user_rates(problem, sets, shares) < problem.min_rates
+            shares = np.where(short[sets.members] | (sets.cost == np.inf), exact.shares, shares)
+            shares /= max(shares.sum(), 1.0)
+        found = credited(problem, sets, shares)
+        if found and goal.raised(found.objective, _ACCURACY) >= exact.objective:
+            return found
+        self._report(f"{self._solver.name} gave an inaccurate answer with status {status}")
+        return exact
 
     def _on_steps(self, sets: Sets, at_level: Array) -> Array:
         """The exact shares of the levels that the solver took."""

@@ -14,11 +14,12 @@ from sdmaopt.solvers._kernels.threads import MustStop
 
 
 class Allocation(NamedTuple):
-    """One set per subcarrier, each stream's share of the budget, and the weighted sum rate."""
+    """One set per subcarrier, each stream's share of the budget, and the objective."""
 
     sets: Sets
     shares: Array
     objective: float
+    values: Array | None = None  # the vector of any extension
 
 
 class Filling(NamedTuple):
@@ -71,6 +72,10 @@ def allocate(
     thorough: bool = True,
     must_stop: MustStop = bool,
 ) -> Allocation | None:
-    """The best power for an assignment, or None if it cannot meet the demands."""
+    """The best power for an assignment, or None if it cannot meet the demands or the rows."""
+    if problem.extension:
+        from sdmaopt.solvers._backends.power.with_rows.best_power import best_with_rows
+
+        return best_with_rows(problem, sets, above, thorough, must_stop)[0]
     shares, merit, *_ = best_power(problem, sets, above, thorough, must_stop)
     return Allocation(sets, shares, merit) if merit >= 0 else None

@@ -17,6 +17,8 @@ class PricingProblem(NamedTuple):
 
     With ``demand_prices`` the problem's ``block_caps`` hold: a member earns its worth on its rate
     in the block up to its queue, and that price besides up to its demand. Neither is negative.
+
+    An extension's rows may make one stream's power dearer than another's, and add a bonus by block.
     """
 
     worth: Array  # (ranges, K): c + μ
@@ -26,6 +28,8 @@ class PricingProblem(NamedTuple):
     levels: Array | None = None  # (2, N, K) int16: each stream's lowest and highest step of a table
     demand_prices: Array | None = None  # (ranges, K)
     tolerance: float = 0.0  # a set within this of its block's bound will do
+    dearness: Array | None = None  # (N, K): a positive factor on each stream's price of power
+    block_bonus: Array | None = None  # (blocks, K)
 
 
 class PricingSolution(NamedTuple):

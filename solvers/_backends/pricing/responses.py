@@ -23,10 +23,27 @@ def best_responses(
 
     For sets of shape (N, ...), the shapes are (ranges, N, ...) and (ranges, blocks, ...).
     """
-    members, levels = sets.members[:: problem.block_size], pricing.levels
-    if levels is not None:
-        subcarriers = np.arange(problem.subcarriers).reshape(-1, *[1] * (members.ndim - 1))
-        levels = levels[:, subcarriers, sets.members]
+    if pricing.dearness is None:
+        shares, values = _at_one_price(problem, pricing, sets)
+    else:  # a stream's value depends on its price times its cost alone
+        dearness = _of_members(pricing.dearness, sets.members)
+        shares, values = _at_one_price(problem, pricing, sets._replace(cost=sets.cost * dearness))
+        shares = shares / dearness
+    if pricing.block_bonus is not None:
+        values = values + _of_members(pricing.block_bonus, sets.members[:: problem.block_size])
+    return shares, values
+
+
+def _of_members(table: Array, members: Array) -> Array:
+    """The entries of a table (..., N, K) for the members (N, ...) of some sets."""
+    return table[..., np.arange(len(members)).reshape(-1, *[1] * (members.ndim - 1)), members]
+
+
+def _at_one_price(
+    problem: ScaledProblem, pricing: PricingProblem, sets: Sets
+) -> tuple[Array, Array]:
+    members = sets.members[:: problem.block_size]
+    levels = None if pricing.levels is None else _of_members(pricing.levels, sets.members)
     if pricing.demand_prices is None:
         worth, limits = pricing.worth[:, sets.members], None if levels is None else tuple(levels)
         shares, values = problem.curve.best_response(worth, sets.cost, pricing.power_price, limits)

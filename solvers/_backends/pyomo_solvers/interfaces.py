@@ -20,6 +20,7 @@ class Family(NamedTuple):
     defaults: Mapping[str, Any] = {}
     least_gap: float = 0.0
     seconds: str | None = None  # its option for the time limit, which some interfaces do not set
+    with_extension: Mapping[str, Any] = {}  # further defaults, for a set model that has one
 
 
 _FAMILIES = {
@@ -27,7 +28,12 @@ _FAMILIES = {
         gap="mip_rel_gap", defaults={"output_flag": False, "log_to_console": False, "threads": 1}
     ),
     "scip": Family(
-        "pip install pyscipopt", ("scip_direct", "scip"), "limits/gap", {"display/verblevel": 0}
+        "pip install pyscipopt",
+        ("scip_direct", "scip"),
+        "limits/gap",
+        {"display/verblevel": 0},
+        # SCIP 10 can fail there when it probes a variable that presolve has replaced by a sum.
+        with_extension={"presolving/donotmultaggr": True},
     ),
     "glpk": Family("install GLPK (Debian: glpk-utils)", gap="mipgap"),
     "cbc": Family("install CBC (Debian: coinor-cbc)", gap="ratioGap"),

@@ -76,6 +76,8 @@ class PyomoSolver:
     ) -> Outcome:
         known = family(self.interface)
         options = dict(known.defaults)
+        if model.component("in_chosen_set") is not None:
+            options |= known.with_extension
         if known.gap:
             options[known.gap] = max(gap, known.least_gap)
         if known.seconds and seconds is not None:

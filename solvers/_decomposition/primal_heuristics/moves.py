@@ -27,6 +27,7 @@ class State(NamedTuple):
     ceiling: float
     node: Array  # by user, and 0 for the user -1
     own: Array  # each user's level when neither its demand nor its queue binds
+    fair: Array  # the weight of the logarithm of each rate
     demand: Array
     queue: Array
     members: Array  # (blocks, width)
@@ -64,7 +65,8 @@ def gain_of(s: State, user: int, without: int, extra: int) -> tuple[float, float
                 count = _list(s, count, s.cost, block * s.size, block_length(s, block), position)
     if extra >= 0:
         count = _list(s, count, s.trial, zero, block_length(s, without), extra)
-    return user_gain(s.streams, count, s.own[user], s.demand[user], s.queue[user], s.cap, s.ceiling)
+    terms = s.own[user], s.fair[user], s.demand[user], s.queue[user]
+    return user_gain(s.streams, count, *terms, s.cap, s.ceiling)
 
 
 @kernel(allocates=False)

@@ -68,8 +68,8 @@ def _make(s: State, chain: Array, least: float, changed: Array) -> bool:
 
 
 @kernel(
-    "i8(c16[:, :, ::1], f8[:, ::1], i8, f8, f8, i8[::1], f8[::1], f8[::1], f8[::1], i8[:, ::1], "
-    "u1[::1])"
+    "i8(c16[:, :, ::1], f8[:, ::1], i8, f8, f8, i8[::1], f8[::1], f8[::1], f8[::1], f8[::1], "
+    "i8[:, ::1], u1[::1])"
 )
 def sweep(
     channels: Array,
@@ -79,6 +79,7 @@ def sweep(
     ceiling: float,
     node: Array,
     own: Array,
+    fair: Array,
     demand: Array,
     queue: Array,
     members: Array,
@@ -91,7 +92,7 @@ def sweep(
     for n in range(N):
         streams[3, n] = cap
     work = np.full((N, width), np.inf), own.copy(), np.zeros(K), streams, new_basis(size, width, M)
-    data = channels, snr, size, loss, cap, ceiling, node, own, demand, queue, members
+    data = channels, snr, size, loss, cap, ceiling, node, own, fair, demand, queue, members
     s = State(*data, *work, np.empty((size, width)))
     total = 0.0
     for block in range(blocks):

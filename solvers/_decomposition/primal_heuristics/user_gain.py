@@ -11,6 +11,8 @@ from sdmaopt.solvers._backends.power.water_levels import water_level
 from sdmaopt.solvers._kernels.jit import kernel
 
 _HIGHEST = 3.0  # an unmet demand is priced at this level, in budgets: more than any stream can have
+_UNSERVED = 1e-12  # nats: what a fair objective takes for a user with no stream
+_NEWTON_STEPS = 40
 
 
 @kernel(allocates=False)
@@ -25,21 +27,50 @@ def stream_gain(level: float, cost: float, cap: float, ceiling: float) -> float:
 
 
 @kernel(allocates=False)
+def _fair_level(streams: Array, count: int, own: float, fair: float, cap: float) -> float:
+    """The level at which one more nat earns what it costs: (level − own) · rate = fair."""
+    cheapest = math.inf
+    for i in range(count):
+        cheapest = min(cheapest, streams[0, i])
+    if not count:
+        return own + _HIGHEST
+    depth = math.log(own + max(fair / count, 2 * cheapest))
+    for _ in range(_NEWTON_STEPS):
+        rate, wet, level = 0.0, 0.0, math.exp(depth)
+        for i in range(count):
+            rate += min(max(depth - streams[1, i], 0.0), cap)
+            wet += 0 <= depth - streams[1, i] < cap
+        step = ((level - own) * rate - fair) / max(level * rate + (level - own) * wet, 1e-300)
+        depth -= max(step, -1.0)
+        if abs(step) < 1e-7:
+            break
+    return math.exp(depth)
+
+
+@kernel(allocates=False)
 def user_gain(
-    streams: Array, count: int, own: float, demand: float, queue: float, cap: float, ceiling: float
+    streams: Array,
+    count: int,
+    own: float,
+    fair: float,
+    demand: float,
+    queue: float,
+    cap: float,
+    ceiling: float,
 ) -> tuple[float, float]:
-    """The most of own · rate − shares between a demand and a queue, and the level that gives it.
+    """The most of own · rate + fair · log(rate) − shares from demand to queue, and its level.
 
     The first ``count`` columns of ``streams`` hold costs, their logarithms, ones, and ``cap``.
     """
-    carried, depth = 0.0, math.log(own)
+    level = _fair_level(streams, count, own, fair, cap) if fair else own
+    carried, depth = 0.0, math.log(level)
     for i in range(count):
         carried += min(max(depth - streams[1, i], 0.0), cap)
-    level, target = own, min(max(carried, demand), queue)
+    target = min(max(carried, demand), queue)
     if target != carried:
         base, height = water_level(streams[1], streams[2], streams[3], count - count, count, target)
-        level = min(math.exp(base + height), max(own, _HIGHEST * (1 + 1 / demand)))
-    gain = (own - level) * target
+        level = min(math.exp(base + height), max(level, _HIGHEST * (1 + 1 / demand)))
+    gain = (own - level) * target + (fair * math.log(target + _UNSERVED) if fair else 0.0)
     for i in range(count):
         gain += stream_gain(level, streams[0, i], cap, ceiling)
     return gain, level

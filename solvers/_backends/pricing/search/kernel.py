@@ -39,13 +39,15 @@ Group = tuple[Any, ...]  # of arguments. Numba recognises a plain tuple far soon
 @kernel(allocates=False, inline=True)
 def _load(w: Work, count: int, block: int, cell: Group, users: Group, antennas: int) -> None:
     """Fill table 0 with the users listed in ``order``, and so many of their coordinates."""
-    (channels, snr, block_size), (terms, _, _, levels, _) = cell, users
+    (channels, snr, block_size), (terms, _, _, levels, _, block_bonus) = cell, users
     here, first, w.size[0] = table(w, ZERO), block * block_size, count
     for j in range(count):
         k = w.order[j]
         here[USER, j] = float(k)
         for row in range(w.terms):
             here[RANGES + row, j] = terms[row, k]
+        for t in range(w.ranges if len(block_bonus) else 0):
+            here[RANGES + 2 * t + 1, j] += block_bonus[block, k]
     for n in range(w.subcarriers):
         section = here + section_row(w, n)
         for j in range(count):
@@ -80,7 +82,7 @@ def _begin(
     stop: Array,
 ) -> Work:
     """The work on a block before any search: the empty set, and its forced members in ``order``."""
-    (channels, _, block_size), (terms, ranges, fixed, levels, tolerance) = cell, users
+    (channels, _, block_size), (terms, ranges, fixed, levels, tolerance, _) = cell, users
     (N, K, M), (tables, reals, integers) = channels.shape, space
     order, forced = pointer_to(integers[0]), ZERO
     for k in range(K):
@@ -161,7 +163,7 @@ def signature(capped: bool) -> str:
         "c16[:, :, ::1], f8[:, ::1], i8",
         CURVE_TYPES,
         "f8, f8" if capped else None,
-        "f8[:, ::1], i8, i1[:, ::1], i2[:, :, ::1], f8",
+        "f8[:, ::1], i8, i1[:, ::1], i2[:, :, ::1], f8, f8[:, ::1]",
         "i8[::1], i8[:, ::1], i8, i8, b1",
         "i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], b1[::1]",
         "u1[::1], i8[::1]",
@@ -175,7 +177,7 @@ def search(
     cell: Group,  # the channels, their SNRs, and the block size
     curve: Group,  # the price of power, and the rate curve's ceiling, thresholds and rates
     smooth: Group | None,  # ``RateCurve.smooth`` where there are caps
-    users: Group,  # their rows of a table, the number of ranges, fixed, levels and tolerance
+    users: Group,  # their terms, the number of ranges, fixed, levels, tolerance and block_bonus
     task_fields: Group,  # of ``Tasks``
     found_fields: Group,  # of ``Found``
     shared: Group,  # by all threads: the stop flag, and the counter that hands out tasks

@@ -23,7 +23,7 @@ _OWN_STEPS, _SMALL_BLOCK = 4000, 2000
 _TASKS = 32
 _RESTARTS = 12  # the first quick searches try a new start each; later ones let the prices settle
 _MOST_BYTES = 2**28  # for the workspaces of all threads but one
-_NO_LEVELS = np.empty((0, 0, 0), np.int16)
+_NO_LEVELS, _NO_BONUS = np.empty((0, 0, 0), np.int16), np.empty((0, 0))
 
 
 class Search:
@@ -34,7 +34,7 @@ class Search:
         self._span = min(problem.block_size, problem.subcarriers)
         self._blocks = np.arange(problem.blocks)
         self._last = np.full((problem.blocks, problem.width), -1)
-        self._calls = 0
+        self._calls, self._cell = 0, _cell(problem, None)
         firsts = np.unique(np.arange(_TASKS) * problem.users // _TASKS)
         self._starts = (firsts[:, None] + np.arange(problem.width)) % problem.users
         # A search for small sets can usually finish, so it pays to let it. Others only warm up.
@@ -46,6 +46,7 @@ class Search:
     def best_sets(self, pricing: PricingProblem, thorough: bool) -> PricingSolution:
         # The first time, every block gets a set before any is polished, in case time runs out.
         call, self._calls = self._calls, self._calls + 1
+        self._cell = _cell(self._problem, pricing.dearness)
         quick = Tasks(self._blocks, self._last, self._quick_steps, exchanging=call > 0)
         found = self._search(pricing, quick)
         self._last = found.members
@@ -62,6 +63,8 @@ class Search:
             improve(found, hard, self._search(pricing, tasks), tasks.parts)
         members, cost = found.members, found.cost.reshape(-1, self._problem.width)
         sets = Sets(members[self._problem.block_of], cost[: self._problem.subcarriers])
+        if pricing.dearness is not None:
+            sets.cost[:] /= np.take_along_axis(pricing.dearness, sets.members, axis=1)
         return PricingSolution(sets, found.upper, bool(found.finished.all()))
 
     def _polish(self, hard: Array) -> Tasks:
@@ -94,7 +97,7 @@ class Search:
         limited, capped = pricing.levels is not None, pricing.demand_prices is not None
         terms, search = _terms(problem, pricing), compiled_search(capped)
         arguments = (
-            (problem.channels, problem.snr, self._span),
+            (*self._cell, self._span),
             (float(pricing.power_price), curve.ceiling, curve.thresholds, curve.rates),
             curve.smooth if capped else None,
             (
@@ -103,6 +106,7 @@ class Search:
                 np.ascontiguousarray(pricing.fixed, np.int8),
                 np.ascontiguousarray(pricing.levels, np.int16) if limited else _NO_LEVELS,
                 float(pricing.tolerance),
+                _NO_BONUS if pricing.block_bonus is None else pricing.block_bonus,
             ),
             tuple(tasks),
             tuple(found),
@@ -131,6 +135,13 @@ def compiled_search(capped: bool) -> Any:
 
         return capped_kernel.search
     return kernel.search
+
+
+def _cell(problem: ScaledProblem, dearness: Array | None) -> tuple[Array, Array]:
+    """The channels and SNRs to search. Dearer power is the same as a weaker channel."""
+    if dearness is None:
+        return problem.channels, problem.snr
+    return problem.channels / np.sqrt(dearness)[..., None], problem.snr / dearness
 
 
 def _terms(problem: ScaledProblem, pricing: PricingProblem) -> Array:

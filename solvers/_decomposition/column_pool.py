@@ -1,6 +1,8 @@
 """One master for the whole tree. A node switches off the columns that break its restriction."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,15 +22,23 @@ _KEPT_PER_ROW, _KEPT_AT_LEAST = 4, 300  # columns; the pool is cut back when it 
 class ColumnPool(RestrictedMaster):
     _master: HighsMaster
 
-    def __init__(self, run: Run, ranges: CountRanges, start: Evaluation) -> None:
-        problem, master = run.problem, partial(run.roles.tree_master, must_stop=run.clock.must_stop)
+    def __init__(
+        self,
+        run: Run,
+        ranges: CountRanges,
+        start: Evaluation,
+        make_master: Callable[..., Any] | None = None,
+    ) -> None:
+        problem = run.problem
+        master = make_master or partial(run.roles.tree_master, must_stop=run.clock.must_stop)
         super().__init__(problem, ranges, problem.blocks, start, master, counted=True)
         self._known = np.zeros((len(ranges.owner), problem.blocks + 1), bool)  # corners, by count
         self._corner = np.empty((3, 0), int)  # the cut, the range and the count of each
         self._last_used = np.empty(0, int)  # by cut
         self._visits = 0
         self._entered: Restriction | None = None
-        self._master.prefer_small_prices()
+        if not make_master:
+            self._master.prefer_small_prices()
 
     def add(self, columns: Columns) -> None:
         self._record(columns, self.add_cuts(Cuts(columns.block, *self._cuts(columns))))
@@ -41,8 +51,7 @@ class ColumnPool(RestrictedMaster):
         self._add_corners(ranges)
 
         on = np.empty(len(self.cuts.group), bool)
-        cut, which, count = self._corner
-        on[cut] = (ranges.at_least[which] <= count) & (count <= ranges.at_most[which])
+        on[self._corner[0]] = self._corners_within(ranges)
         columns, cut = self._pool()
         # Most nodes differ from the last one in their counts alone.
         same = self._entered is not None and _same_columns(self._entered, restriction)
@@ -61,6 +70,14 @@ class ColumnPool(RestrictedMaster):
         on = np.flatnonzero(self.on[cuts])
         return columns.take(on), self.weights()[cuts[on]]
 
+    def own_values(self) -> Array | None:
+        """The own variables of any extension, in the last solution."""
+        return None
+
+    def _corners_within(self, ranges: CountRanges) -> Array:
+        _, which, count = self._corner
+        return (ranges.at_least[which] <= count) & (count <= ranges.at_most[which])
+
     def _add_corners(self, ranges: CountRanges) -> None:
         """Add the cuts for those ends of the ranges that no earlier node had."""
         live = self._counts.ranges[(ranges.at_least <= ranges.at_most)[self._counts.ranges]]
@@ -77,17 +94,26 @@ class ColumnPool(RestrictedMaster):
         new = np.full(len(self.cuts.group) - len(self._last_used), self._visits)
         self._last_used = np.append(self._last_used, new)
         self._last_used[self.weights() > 1e-9] = self._visits + 1
-        columns, cuts = self._pool()
+        cuts = self._droppable()
         kept = max(_KEPT_AT_LEAST, _KEPT_PER_ROW * (self._problem.blocks + len(self.least)))
         if len(cuts) < 2 * kept:
             return
         stale = np.argsort(self._last_used[cuts], kind="stable")[:-kept]
         keep = np.ones(len(self.on), bool)
         keep[self._master.drop(np.sort(cuts[stale]))] = False
-        renumbered = np.cumsum(keep) - 1
+        self._keep(keep)
+
+    def _droppable(self) -> Array:
+        """The cuts that may be forgotten: those that would be found again if they were needed."""
+        return self._pool()[1]
+
+    def _keep(self, keep: Array) -> None:
+        """Follow the LP, which has dropped the other cuts."""
+        (columns, cuts), renumbered = self._pool(), np.cumsum(keep) - 1
         self._duals = self.weights()[keep]
         self.cuts = Cuts(*(part[keep] for part in self.cuts))
         self.on, self._last_used = self.on[keep], self._last_used[keep]
+        self._corner = self._corner[:, keep[self._corner[0]]]
         self._corner[0] = renumbered[self._corner[0]]
         self._columns = [columns.take(np.flatnonzero(keep[cuts]))]
         self._cut_of_column = [renumbered[cuts[keep[cuts]]]]
@@ -103,7 +129,7 @@ def _same_columns(one: Restriction, other: Restriction) -> bool:
 
 def _allowed(problem: ScaledProblem, columns: Columns, restriction: Restriction) -> Array:
     """Which columns obey the restriction."""
-    fixed, ranges, levels = restriction
+    fixed, ranges, levels, _ = restriction
     present = columns.members >= 0
     marks = fixed[columns.block[:, None], columns.members] * present
     fits = (marks >= 0) & ((ranges.at_least <= ranges.at_most)[columns.ranges] | ~present)

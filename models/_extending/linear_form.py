@@ -1,0 +1,232 @@
+"""Reading the model that ``extend`` leaves into arrays."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.user_code import RecordingModel, quiet_pyomo, run_extend
+from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.additions import Statement
+from sdmaopt.models._problem.extension import Extension, Nonlinear, Objective, Rows, Variables
+from sdmaopt.models.extension import before_extend
+
+_HARMLESS = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
+_READ = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.BuildAction, pyo.BuildCheck)
+
+
+class _Linear(NamedTuple):
+    constant: float
+    columns: list[int]
+    coefficients: list[float]
+
+
+class _Row(NamedTuple):
+    name: str
+    body: _Linear
+    lower: float | None
+    upper: float | None
+    stated: bool
+
+
+def linear_form(problem: Problem) -> Extension:
+    """The extension of a problem. This calls its ``extend``."""
+    model = before_extend(problem)
+    given = model.objective.expr, model.objective.sense
+    run_extend(problem.extend, model)
+    with quiet_pyomo():
+        reader = _Reader(model, problem)
+        rows = list(reader.rows())
+        objective = reader.objective(given)
+
+    # Of the many powers and memberships, keep those that a row or the objective tells apart.
+    K, N, first = problem.users, problem.subcarriers, reader.first
+    kept = objective.gain != 0
+    kept[[column for row in rows for column in row.body.columns]] = True
+    kept[:K] = kept[first["own"] :] = True
+    powers = np.flatnonzero(kept[K : first["serves"]])
+    memberships = np.flatnonzero(kept[first["serves"] : first["own"]])
+    return Extension(
+        Statement.of(problem),
+        (powers % N, powers // N),
+        (memberships % len(model.blocks), memberships // len(model.blocks)),
+        reader.variables(),
+        _as_upper_limits(rows, reader.unit, kept),
+        objective._replace(gain=objective.gain[kept]),
+        reader.nonlinear(),
+    )
+
+
+class _Reader:
+    """Numbers the variables of a model: rates, powers, memberships, and then its own."""
+
+    def __init__(self, model: RecordingModel, problem: Problem) -> None:
+        self._model, self._problem = model, problem
+        for component in model.component_objects(active=True):
+            if component.ctype not in (*_HARMLESS, *_READ):
+                kind = component.ctype.__name__
+                raise InputError(f"extend: {model.named(component)} is a {kind}, not a linear row")
+        self._core = [*model.rate.values(), *model.power.values(), *model.serves.values()]
+        self._column = {id(variable): j for j, variable in enumerate(self._core)}
+        self._own = []
+        for variable in model.component_data_objects(pyo.Var):
+            if id(variable) not in self._column:
+                self._column[id(variable)] = len(self._column)
+                self._own.append(variable)
+        self.first = {"serves": len(model.rate) + len(model.power), "own": len(self._core)}
+        self.unit = np.ones(len(self._column))  # of each variable, in the user's terms
+        self.unit[problem.users : self.first["serves"]] = problem.power
+        self._curved: list[Any] = []
+
+    def variables(self) -> Variables:
+        bounds = np.empty((2, len(self._own)))
+        for j, variable in enumerate(self._own):
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise InputError(f"extend: {self._model.named(variable)} has gaps in its domain")
+            lower, upper = self._bounds(variable)
+            if variable.is_integer():
+                lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+            if not lower <= upper:
+                raise InputError(f"extend: no value is within the bounds of {variable.name}")
+            bounds[:, j] = lower, upper
+        return Variables(
+            tuple(variable.name for variable in self._own),
+            tuple(map(self._model.place, self._own)),
+            bounds,
+            np.array([variable.is_integer() for variable in self._own], bool),
+        )
+
+    def rows(self) -> Iterator[_Row]:
+        """The linear rows, and one for each of our variables that was fixed or given a bound."""
+        model = self._model
+        for j, variable in enumerate(self._core if self._problem.extend else ()):
+            binary = j >= self.first["serves"]
+            if variable.domain is not (pyo.Binary if binary else pyo.NonNegativeReals):
+                raise InputError(f"extend: the domain of {variable.name} cannot be changed")
+            if variable.fixed or variable.bounds != (0, 1 if binary else None):
+                lower, upper = self._bounds(variable)
+                variable.unfix()
+                sides = lower or None, upper if upper < (1 if binary else np.inf) else None
+                yield _Row(variable.name, _Linear(0.0, [j], [1.0]), *sides, True)
+        for row in model.component_data_objects(pyo.Constraint, active=True):
+            lower, body, upper = self._evaluated(row, partial(row.to_bounded_expression, True))
+            if (linear := self._linear(row, body)) is not None:
+                stated = bool(model.place(row)) or row.name == "max_users"
+                yield _Row(row.name, linear, lower, upper, stated)
+
+    def objective(self, given: tuple[Any, Any]) -> Objective:
+        """The active objective, over all variables. ``given`` is the one that we declared."""
+        problem, gain = self._problem, np.zeros(len(self.unit))
+        active = next(self._model.component_data_objects(pyo.Objective, active=True))
+        ours = active.expr is given[0] and active.sense == given[1]
+        name, sign = problem.objective if ours else "own", 1 if active.sense == pyo.maximize else -1
+        if name == "proportional-fair":
+            return Objective(name, 1, 0.0, gain, 0.0, problem.weights / problem.weights.sum())
+        if (linear := self._linear(active, active.expr)) is None:
+            return Objective(name, sign, 0.0, gain, 0.0)
+        gain[linear.columns] = linear.coefficients
+        gain *= sign * self.unit
+        powers = gain[problem.users : self.first["serves"]]
+        power_cost = max(-float(powers.max()), 0.0)  # what every stream pays at least
+        powers += power_cost
+        return Objective(name, sign, sign * linear.constant, gain, power_cost)
+
+    def nonlinear(self) -> Nonlinear | None:
+        if not self._curved:
+            return None
+        objective = any(part.ctype is pyo.Objective for part in self._curved)
+        return Nonlinear(tuple(map(self._model.named, self._curved)), objective, self._evaluate)
+
+    def _evaluate(
+        self, rates: Array, shares: Array, serves: Array, own: Array
+    ) -> tuple[float, list[tuple[str, float, float]]]:
+        values = np.concatenate([rates, shares.T.ravel(), serves.T.ravel(), own]) * self.unit
+        for variable, value in zip([*self._core, *self._own], values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        objective, rows = math.nan, []
+        for part in self._curved:
+            if part.ctype is pyo.Objective:
+                objective = _value(part.expr)
+                continue
+            value = _value(part.body)
+            sides = [
+                (sign, side) for sign, side in ((-1, part.lb), (1, part.ub)) if side is not None
+            ]
+            for sign, side in sides:
+                excess = math.inf if math.isnan(value) else sign * (value - side)
+                rows.append((part.name, excess, abs(side)))
+        return objective, rows
+
+    def _linear(self, part: Any, expression: Any) -> _Linear | None:
+        """An expression's terms. None if it is not linear, which is noted."""
+        terms = self._evaluated(part, partial(generate_standard_repn, expression, quadratic=False))
+        for variable in (*terms.linear_vars, *terms.nonlinear_vars):
+            if id(variable) not in self._column:
+                raise InputError(
+                    f"extend: {self._model.named(part)} uses a variable that is not on this model"
+                )
+        if not terms.is_linear():
+            self._curved.append(part)
+            return None
+        numbers = self._evaluated(
+            part, lambda: [float(x) for x in (terms.constant, *terms.linear_coefs)]
+        )
+        if not all(map(math.isfinite, numbers)):
+            raise InputError(f"extend: {self._model.named(part)} holds a number that is not finite")
+        return _Linear(numbers[0], [self._column[id(v)] for v in terms.linear_vars], numbers[1:])
+
+    def _bounds(self, variable: Any) -> tuple[float, float]:
+        lower, upper = self._evaluated(variable, lambda: variable.bounds)
+        if variable.fixed:
+            lower = upper = self._evaluated(variable, lambda: float(variable.value))
+        return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+    def _evaluated(self, part: Any, read: Any) -> Any:
+        try:
+            return read()
+        except (ValueError, TypeError, ArithmeticError) as error:  # such as a Param with no value
+            cause = " ".join(str(error).split())
+            raise InputError(
+                f"extend: {self._model.named(part)} cannot be read: {cause:.300}"
+            ) from error
+
+
+def _value(expression: Any) -> float:
+    """An expression's value, or NaN outside its domain."""
+    try:
+        with quiet_pyomo():
+            return float(pyo.value(expression))
+    except (ValueError, TypeError, ArithmeticError):
+        return math.nan
+
+
+def _as_upper_limits(rows: list[_Row], unit: Array, kept: Array) -> Rows:
+    """Each side of each row as ``≤``, over the variables that are ``kept``."""
+    sides = [
+        (row, side, side * (limit - row.body.constant))
+        for row in rows
+        for side, limit in ((1, row.upper), (-1, None if row.lower == row.upper else row.lower))
+        if limit is not None
+    ]
+    columns = np.array([j for row, *_ in sides for j in row.body.columns], int)
+    entries = np.array([side * a for row, side, _ in sides for a in row.body.coefficients])
+    starts = np.cumsum([0, *(len(row.body.columns) for row, *_ in sides)])
+    matrix = sparse.csr_array(
+        (entries * unit[columns], np.cumsum(kept)[columns] - 1, starts),
+        shape=(len(sides), kept.sum()),
+    )
+    matrix.eliminate_zeros()
+    return Rows(
+        matrix,
+        np.array([rhs for *_, rhs in sides], float),
+        np.array([row.lower == row.upper for row, *_ in sides], bool),
+        np.array([row.name for row, *_ in sides], object),
+        np.array([side for _, side, _ in sides], int),
+        np.array([row.stated for row, *_ in sides], bool),
+    )

@@ -1,0 +1,151 @@
+"""The model that ``extend`` leaves, as arrays: what the solvers price, and verify against.
+
+Its variables form one vector: every user's rate, then the powers (in shares of the budget) and the
+memberships that some row or the objective names, then the model's own variables. The objective is
+always maximised.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdmaopt.models._problem.additions import Statement
+from sdmaopt.models._problem.numbers import Array
+
+LOG_OF_ZERO = -750.0  # its exponential is 0 in double precision
+
+
+class Variables(NamedTuple):
+    """The model's own variables."""
+
+    names: tuple[str, ...]
+    places: tuple[str, ...]  # the user's line that declared each; empty for those that we did
+    bounds: Array  # (2, variables)
+    integer: Array
+
+
+class Rows(NamedTuple):
+    """``matrix @ values ≤ rhs``, or ``=`` where ``equal``. A row with two sides appears twice."""
+
+    matrix: Any  # a sparse array, by rows
+    rhs: Array
+    equal: Array
+    names: Array
+    side: Array  # -1 where the user's row was negated to get this form, and otherwise 1
+    stated: Array  # False for a row that only defines one of our helper variables
+
+    def take(self, kept: Array) -> "Rows":
+        """The rows where ``kept`` is true."""
+        return Rows(*(part[np.flatnonzero(kept)] for part in self))
+
+
+class Objective(NamedTuple):
+    """constant + gain · values − power_cost · (all power) + Σ log_weights · log(rate)."""
+
+    name: str  # one of ``OBJECTIVES``, or "own"
+    sign: int  # -1 if the user minimises the negative of this
+    constant: float
+    gain: Array
+    power_cost: float
+    log_weights: Array | None = None  # (K,), with a sum of 1
+
+
+class Nonlinear(NamedTuple):
+    """What the arrays leave out. Only ``minlp`` takes such a model."""
+
+    parts: tuple[str, ...]  # each as a message names it
+    objective: bool  # whether that is one of them
+    # From rates (K,), shares (N, K), memberships (blocks, K) and own variables, to the user's
+    # objective and, for each nonlinear row, its name, its excess and the size of its sides.
+    evaluate: Callable[[Array, Array, Array, Array], tuple[float, list[tuple[str, float, float]]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Extension:
+    statement: Statement
+    streams: tuple[Array, Array]  # the subcarrier and the user of each power in the vector
+    memberships: tuple[Array, Array]  # the block and the user of each membership in it
+    variables: Variables
+    rows: Rows
+    objective: Objective
+    nonlinear: Nonlinear | None = None
+
+    @cached_property
+    def rate(self) -> slice:
+        """Where the rates are in the vector. The next three say the same of the other kinds."""
+        return slice(0, len(self.statement.weights))
+
+    @cached_property
+    def power(self) -> slice:
+        return slice(self.rate.stop, self.rate.stop + len(self.streams[0]))
+
+    @cached_property
+    def serves(self) -> slice:
+        return slice(self.power.stop, self.power.stop + len(self.memberships[0]))
+
+    @cached_property
+    def own(self) -> slice:
+        return slice(self.serves.stop, self.serves.stop + len(self.variables.names))
+
+    @cached_property
+    def integer(self) -> Array:
+        """Whether each entry of the vector is a whole number."""
+        whole = np.zeros(self.own.stop, bool)
+        whole[self.serves], whole[self.own] = True, self.variables.integer
+        return whole
+
+    @cached_property
+    def in_rows(self) -> Array:
+        """Whether each entry of the vector is in some row."""
+        return np.bincount(self.rows.matrix.indices, minlength=self.own.stop) > 0
+
+    @cached_property
+    def by_column(self) -> tuple[Any, Any]:
+        """The transpose of the rows' matrix, and the same with the sizes of its entries."""
+        transposed = self.rows.matrix.T.tocsr()
+        return transposed, abs(transposed)
+
+    @cached_property
+    def harmless_moves(self) -> tuple[Array, Array]:
+        """Whether each entry of the vector can fall, and can rise, and harm no row or goal."""
+        entries, gain = self.rows.matrix.tocoo(), self.objective.gain.copy()
+        gain[self.power] -= self.objective.power_cost
+        falls, rises, equal = gain <= 0, gain >= 0, self.rows.equal[entries.row]
+        falls[entries.col[equal | (entries.data < 0)]] = False
+        rises[entries.col[equal | (entries.data > 0)]] = False
+        return falls, rises
+
+    @cached_property
+    def log_weights(self) -> Array:
+        """The weight of the logarithm of each user's rate in the objective."""
+        weights = self.objective.log_weights
+        return np.zeros(self.rate.stop) if weights is None else weights
+
+    @property
+    def names_sets(self) -> bool:
+        """Whether it can matter that a user is in a set, even if it earns nothing there."""
+        return self.serves.stop > self.serves.start or self.nonlinear is not None
+
+    def value(self, values: Array, all_power: float) -> float:
+        """The objective at a vector, with this share of the budget set aside in all."""
+        objective, fair = self.objective, np.flatnonzero(self.log_weights)
+        if len(fair):
+            if values[fair].min() <= 0:
+                return LOG_OF_ZERO
+            return float(self.log_weights[fair] @ np.log(values[fair]))
+        return float(
+            objective.constant + objective.gain @ values - objective.power_cost * all_power
+        )
+
+    def with_rows(self, kept: Array) -> "Extension":
+        """The same model with only the rows where ``kept`` is true."""
+        return replace(self, rows=self.rows.take(kept))
+
+    def with_sum_rate(self) -> "Extension":
+        """The same rows under the sum of the rates: a stand-in where any allocation will do."""
+        gain = np.zeros(self.own.stop)
+        gain[self.rate] = 1.0
+        return replace(self, objective=Objective("sum-rate", 1, 0.0, gain, 0.0), nonlinear=None)

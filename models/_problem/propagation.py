@@ -1,0 +1,66 @@
+"""Bound propagation: what linear rows imply for each variable, given the bounds of the others."""
+
+import numpy as np
+
+from sdmaopt.models._problem.extension import Extension
+from sdmaopt.models._problem.numbers import Array
+
+_PASSES = 12
+_MARGIN = 1e-11  # of a row's terms. Each derived bound is loosened by it, to cover rounding
+_PROGRESS = 1e-3  # a bound that moves by less of its size is not worth another pass
+
+
+class Propagator:
+    """The rows of an extension and its linear objective, all as ``≤``, entry by entry."""
+
+    def __init__(self, extension: Extension) -> None:
+        rows, entries = extension.rows, extension.rows.matrix.tocoo()
+        count, twice = len(rows.rhs), rows.equal[entries.row]
+        gaining = np.flatnonzero(extension.objective.gain)
+        self._row = np.concatenate(
+            [entries.row, count + entries.row[twice], np.full(len(gaining), 2 * count)]
+        )
+        self._column = np.concatenate([entries.col, entries.col[twice], gaining])
+        self._entry = np.concatenate(
+            [entries.data, -entries.data[twice], -extension.objective.gain[gaining]]
+        )
+        self._rhs = np.concatenate([rows.rhs, np.where(rows.equal, -rows.rhs, 0.0)])
+        self._side = (self._entry < 0).astype(int)  # the bound at which each term is least
+        self._integer, self._objective = extension.integer, extension.objective
+
+    def tighten(self, box: Array, above: float = -np.inf) -> Array | None:
+        """A box, shape (2, variables), narrowed without losing a point worth ``above`` or more.
+
+        None if it holds no such point.
+        """
+        linear = self._objective.log_weights is None
+        rhs = np.append(self._rhs, self._objective.constant - above if linear else np.inf)
+        box = box.copy()
+        for _ in range(_PASSES):
+            if np.any(box[0] > box[1]) or (implied := self._implied(box, rhs)) is None:
+                return None
+            implied[0, self._integer] = np.ceil(implied[0, self._integer] - 1e-9)
+            implied[1, self._integer] = np.floor(implied[1, self._integer] + 1e-9)
+            moved = np.stack([implied[0] > box[0], implied[1] < box[1]])
+            far = abs(implied[moved] - box[moved]) > _PROGRESS * abs(implied[moved])
+            box[moved] = implied[moved]
+            if not far.any():
+                break
+        return None if np.any(box[0] > box[1]) else box
+
+    def _implied(self, box: Array, rhs: Array) -> Array | None:
+        """The bounds that single rows imply, or None if one cannot hold."""
+        row, entry = self._row, self._entry
+        least = entry * box[self._side, self._column]
+        endless = np.isinf(least)
+        least[endless] = 0.0
+        endless_terms = np.bincount(row, endless, len(rhs))
+        margin = _MARGIN * (np.bincount(row, abs(least), len(rhs)) + abs(rhs))
+        slack = rhs - np.bincount(row, least, len(rhs)) + margin
+        if np.any((slack < 0) & (endless_terms == 0)):
+            return None
+        limit = np.where(endless_terms[row] == endless, slack[row] + least, np.inf) / entry
+        implied = np.stack([np.full(box.shape[1], -np.inf), np.full(box.shape[1], np.inf)])
+        np.maximum.at(implied[0], self._column[entry < 0], limit[entry < 0])
+        np.minimum.at(implied[1], self._column[entry > 0], limit[entry > 0])
+        return implied

@@ -1,0 +1,115 @@
+"""What given streams are worth under an extension, and which of its rows they break.
+
+The streams only limit the model's variables: a rate may be credited with less than is carried, and
+more power may be set aside than is spent. So this finds the best values, own variables included.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.extension import Extension
+from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._backends.power.with_rows.pieces import NO_STREAMS, maximise
+from sdmaopt.solvers._backends.power.with_rows.program import Given, Program
+
+ROW_TOLERANCE = 1e-6  # of a row's largest continuous term
+_GRACE = 1e-7  # relative: a rate this near to a threshold earns the whole variable behind it
+_TIE = 1e-9  # of the objective: the reward for crediting a rate that it does not care about
+
+
+class Credit(NamedTuple):
+    values: Array  # the extension's vector
+    objective: float
+    broken: dict[str, float]  # each broken row's excess, in its own units
+
+
+def credit(
+    problem: ScaledProblem,
+    carried: Array,
+    spent: Array,
+    serves: Array,
+    claimed: Array | None = None,
+) -> Credit:
+    """The best values for rates (K,), shares (N, K) and memberships (blocks, K).
+
+    Where no values keep every row, these break the rows least. Values that are ``claimed`` are
+    checked in place of a search, which is the only way to satisfy a nonlinear row.
+    """
+    extension = problem.extension
+    assert extension
+    named = spent[extension.streams]
+    given = Given(carried, named, max(float(spent.sum() - named.sum()), 0.0))
+    box = problem.limits.stated.copy()
+    box[:, extension.rate] = np.minimum(carried, [problem.min_rates, problem.max_rates])
+    box[:, extension.power] = named, np.maximum(named, 1.0)
+    box[:, extension.serves] = serves[extension.memberships]
+
+    if claimed is None:
+        values = _best_values(problem, _without_choices(extension, box), given)
+    else:
+        values = np.where(extension.integer, claimed.round(), claimed).clip(*box)
+    objective = extension.value(values, given.other + values[extension.power].sum())
+    broken = _broken_rows(problem, values)
+    if extension.nonlinear:
+        aside = spent.copy()
+        aside[extension.streams] = values[extension.power]
+        parts = values[extension.rate], aside, serves, values[extension.own]
+        value, rows = extension.nonlinear.evaluate(*parts)
+        objective = extension.objective.sign * value if extension.nonlinear.objective else objective
+        broken |= {name: over for name, over, size in rows if over > ROW_TOLERANCE * max(size, 1)}
+    return Credit(values, objective, broken)
+
+
+def _without_choices(extension: Extension, box: Array) -> Array:
+    """Credit a rate in full, and set no more power aside, wherever nothing speaks against it."""
+    may_fall, may_rise = extension.harmless_moves
+    box, rate, power = box.copy(), extension.rate, extension.power
+    box[0, rate] = np.where(may_rise[rate], box[1, rate], box[0, rate])
+    box[1, power] = np.where(may_fall[power], box[0, power], box[1, power])
+    return box
+
+
+def _best_values(problem: ScaledProblem, box: Array, given: Given) -> Array:
+    if np.array_equal(box[0], box[1]):
+        return box[0]
+    program = Program(problem, box, given)
+    extension, scale = program.extension, problem.limits.scale
+    idle = np.flatnonzero((program.gain[extension.rate] == 0) & (extension.log_weights == 0))
+    program.gain[idle] = _TIE * (abs(program.gain * scale).max() or 1.0) / scale[idle]
+
+    if np.any(extension.integer & (box[0] < box[1])):
+        program.box, program.given = (
+            box.copy(),
+            given._replace(carried=given.carried * (1 + _GRACE)),
+        )
+        program.box[1, extension.rate] *= 1 + _GRACE
+        box = np.where(extension.integer, _solved(program), box)
+        program.box, program.given = box, given
+    return _solved(program)
+
+
+def _solved(program: Program) -> Array:
+    """The best vector. If the rows cannot hold, the best among those that break them least."""
+    rows = program.extension.rows
+    program.rhs = rows.rhs
+    if best := maximise(program, NO_STREAMS):
+        return best.values
+    if (nearest := program.least_broken()) is None:
+        return np.zeros(len(program.gain)).clip(*program.box)
+    activity = rows.matrix @ nearest
+    program.rhs = np.where(rows.equal, activity, np.maximum(activity, rows.rhs))
+    return best.values if (best := maximise(program, NO_STREAMS)) else nearest
+
+
+def _broken_rows(problem: ScaledProblem, values: Array) -> dict[str, float]:
+    """The rows that a vector breaks by more than the tolerance. Whole numbers are exact."""
+    extension = problem.extension
+    assert extension
+    rows, sizes = extension.rows, abs(extension.rows.matrix)
+    excess = rows.matrix @ values - rows.rhs
+    excess = np.where(rows.equal, abs(excess), excess)
+    inexact = np.where(extension.integer, 0.0, abs(values) + 1e-3 * problem.limits.scale)
+    tolerance = ROW_TOLERANCE * (sizes @ inexact) + 1e-12 * (sizes @ abs(values) + abs(rows.rhs))
+    return {rows.names[i]: float(excess[i]) for i in np.flatnonzero(~(excess <= tolerance))}

@@ -1,0 +1,48 @@
+"""What the heuristics make of a master's solution, where they cannot see an extension's rows."""
+
+import numpy as np
+
+from sdmaopt.models._beams.streams import per_user
+from sdmaopt.models._beams.zero_forcing import Sets
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._ties import ranks
+
+_WHOLE = 1 - 1e-6
+
+
+def heaviest_sets(
+    problem: ScaledProblem, columns: Columns, weights: Array
+) -> tuple[Sets, Array | None]:
+    """Each block's heaviest set. If no block mixes sets, also their mean shares (N, width)."""
+    used = np.flatnonzero(weights > 0)
+    columns, weights = columns.take(used), weights[used]
+    keys = np.column_stack([columns.block, columns.members])
+    _, first, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    totals, block = np.bincount(kind, weights), columns.block[first]
+    order = np.lexsort((ranks(-totals, 1e3), block))
+    chosen = order[np.searchsorted(block[order], np.arange(problem.blocks))]
+    sets = columns.take(first[chosen]).assignment(problem)
+    if np.any(totals[chosen] < _WHOLE * np.bincount(block, totals)):
+        return sets, None
+    shares = np.zeros((len(totals), *columns.shares.shape[1:]))
+    np.add.at(shares, kind, columns.shares * (weights / totals[kind])[:, None, None])
+    return sets, shares[chosen].reshape(-1, problem.width)[: problem.subcarriers]
+
+
+def on_steps(problem: ScaledProblem, sets: Sets, shares: Array) -> Array:
+    """Shares that are on a table's steps but for an LP's error, put on them. Others go down."""
+    snr = problem.curve.thresholds[problem.curve.level(shares / sets.cost * (2 - _WHOLE))]
+    return snr * np.where(sets.cost < np.inf, sets.cost, 0.0)
+
+
+def with_targets(problem: ScaledProblem, columns: Columns, weights: Array) -> ScaledProblem:
+    """A problem with no rows, in which each user that they name demands its rate in a solution."""
+    extension = problem.extension
+    assert extension
+    weights = weights / np.bincount(columns.block, weights)[columns.block]
+    rates = problem.curve.rate(columns.shares / columns.cost).sum(axis=1) * weights[:, None]
+    carried = per_user(problem, columns.members, rates).clip(problem.min_rates, problem.max_rates)
+    demands = np.where(extension.in_rows[extension.rate], carried, problem.min_rates)
+    return problem.changed(min_rates=demands, extension=None)
