@@ -10,13 +10,8 @@ from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
 from sdmaopt.solvers._backends.power.water_levels import BUDGET
 from sdmaopt.solvers._backends.power.with_rows.credit import credit
-from sdmaopt.solvers._backends.power.with_rows.pieces import (
-    Best,
-    Fairness,
-    Streams,
-    maximise,
-    worth,
-)
+from sdmaopt.solvers._backends.power.with_rows.outer_approximation import Best, maximise, worth
+from sdmaopt.solvers._backends.power.with_rows.pieces import Fairness, Streams
 from sdmaopt.solvers._backends.power.with_rows.program import Given, Pieces, Program
 from sdmaopt.solvers._kernels.threads import MustStop
 

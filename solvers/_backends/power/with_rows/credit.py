@@ -11,12 +11,13 @@ import numpy as np
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._backends.power.with_rows.pieces import NO_STREAMS, maximise
+from sdmaopt.solvers._backends.power.with_rows.outer_approximation import maximise
+from sdmaopt.solvers._backends.power.with_rows.pieces import NO_STREAMS
 from sdmaopt.solvers._backends.power.with_rows.program import Given, Program
 
 ROW_TOLERANCE = 1e-6  # of a row's largest continuous term
 _GRACE = 1e-7  # relative: a rate this near to a threshold earns the whole variable behind it
-_TIE = 1e-9  # of the objective: the reward for crediting a rate that it does not care about
+_TIE = 1e-10  # of the objective: the reward for crediting a rate that it does not care about
 
 
 class Credit(NamedTuple):
@@ -75,9 +76,8 @@ def _best_values(problem: ScaledProblem, box: Array, given: Given) -> Array:
     if np.array_equal(box[0], box[1]):
         return box[0]
     program = Program(problem, box, given)
-    extension, scale = program.extension, problem.limits.scale
-    idle = np.flatnonzero((program.gain[extension.rate] == 0) & (extension.log_weights == 0))
-    program.gain[idle] = _TIE * (abs(program.gain * scale).max() or 1.0) / scale[idle]
+    extension = program.extension
+    program.tie[extension.rate] = _TIE
 
     if np.any(extension.integer & (box[0] < box[1])):
         program.box, program.given = (

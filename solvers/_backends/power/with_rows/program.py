@@ -40,7 +40,7 @@ _NO_INDEX = np.empty(0, np.int32)
 class Pieces(NamedTuple):
     """Columns between 0 and ``length``. One unit of each carries ``rate`` and spends ``share``."""
 
-    stream: Array  # numbered from 0
+    stream: Array  # or group of streams, numbered from 0
     user: Array
     named: Array  # the stream's place among the extension's powers, or -1
     rate: Array
@@ -91,6 +91,7 @@ class Program:
         self.box, self.given, self.rhs = box, given, problem.extension.rows.rhs
         self.gain = self.extension.objective.gain.copy()
         self.gain[self.extension.power] -= self.extension.objective.power_cost
+        self.tie = np.zeros(len(self.gain))  # by usual step: settles ties, as a part of the gains
         self.nodes, self.gap = 2000, 1e-9  # where a MILP stops
         self.size = 0.0  # of the objective's terms, once that is known
 
@@ -108,7 +109,9 @@ class Program:
         spending = -cost * pieces.share * (pieces.named < 0)
         gain = np.concatenate([self.gain * scale, spending, utility.slope * scale[utility.user]])
         size = self.size or abs(gain[: len(scale) + len(spending)]).max() or 1.0
-        self._load(gain * (_SIZE / size), pieces, utility)
+        tilted = gain / size
+        tilted[: len(scale)] += self.tie
+        self._load(tilted * _SIZE, pieces, utility)
         if (point := self._run()) is None:
             return None
         self.size = float(abs(gain) @ abs(point))

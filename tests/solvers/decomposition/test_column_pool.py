@@ -5,8 +5,7 @@ from truth import EXPECTED, case
 
 import sdmaopt
 from sdmaopt.solvers._backends.master.highs import HighsMaster
-from sdmaopt.solvers._branch_and_price import column_pool
-from sdmaopt.solvers._decomposition import column_generation
+from sdmaopt.solvers._decomposition import column_generation, column_pool
 
 
 @pytest.mark.parametrize("dense_prices", [0, 500])
