@@ -15,10 +15,9 @@ from sdmaopt.models._problem.rules import missing_gap
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled, without_nonlinear_rows
 from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import standard_form
-from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure
+from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure, own_variables
 from sdmaopt.solvers._grading.given import BestPower, best_power_on_same_sets, to_beamformers
 from sdmaopt.solvers._grading.given_beams import linear_advice
-from sdmaopt.solvers._grading.verdict import own_variables
 from sdmaopt.solvers._result import Result, plain
 from sdmaopt.solvers._result.text import as_text, report_lines
 from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve_scaled

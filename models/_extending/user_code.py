@@ -15,7 +15,6 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem.additions import function_name
 
 _NOT_THE_USERS = ("pyomo", "sdmaopt", "numpy", "functools", "contextlib")  # packages
-_OURS = ("users", "blocks", "subcarriers", "rate", "power", "serves")
 
 
 class RecordingModel(pyo.ConcreteModel):
@@ -43,10 +42,10 @@ class RecordingModel(pyo.ConcreteModel):
 
 
 def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> None:
-    """Let the user's function add to the model. It must leave our variables and one objective."""
+    """Let the user's function add to the model. It must leave our parts, and one objective."""
     if extend is None:
         return
-    ours = {name: model.component(name) for name in _OURS}
+    ours = {name: part for name, part in model.component_map().items() if name != "objective"}
     who, model._recording = f"extend: {function_name(extend)}", True
     try:
         with quiet_pyomo():

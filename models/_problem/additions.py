@@ -81,7 +81,7 @@ def refuse_nonlinear(extension: Any, who: str) -> None:
         more = f", and so {'are' if len(rest) > 1 else 'is'} {len(rest)} more" * bool(rest)
         raise InputError(
             f"extend: {first} is nonlinear{more}; {who} takes only linear rows and objectives. "
-            "The method minlp takes any"
+            "The method minlp takes what its solver can"
         )
 
 

@@ -32,8 +32,11 @@ class Goal(NamedTuple):
         if self.logarithmic:
             return value - math.log1p(-gap)
         bound = value / (1 - gap) if value >= 0 else value * (1 - gap)
-        whole = -math.inf if self.whole_from is None else value + 1 - 1e-5
-        return max(bound, value + self.noise, whole)
+        return max(bound, value + self.noise, self.just_over(value))
+
+    def just_over(self, value: float) -> float:
+        """Up to here, an allocation is no better than one of this value, but for noise."""
+        return value + (self.noise / 2 if self.whole_from is None else 1 - 1e-5)
 
     def rounded_down(self, bound: float) -> float:
         """A bound, lowered to the next value that an allocation can have."""

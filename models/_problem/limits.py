@@ -81,9 +81,9 @@ class Limits:
         # An own continuous variable takes its scale from the rows that tie it to the others.
         loose = ~extension.integer
         loose[core] = False
-        entries, width = extension.rows.matrix.tocoo(), upper - self._box[0]
+        entries, reach = extension.rows.matrix.tocoo(), abs(self._box).max(axis=0)
         tied = self._row_sizes(entries, np.where(loose, 0.0, scale))[entries.row]
-        found = np.where((width > 0) & (width < 1), width, np.inf)
+        found = np.where((reach > 0) & (reach < 1), reach, np.inf)
         np.minimum.at(found, entries.col[tied > 0], (tied / abs(entries.data))[tied > 0])
         return np.where(loose & (found < np.inf), found, scale)
 

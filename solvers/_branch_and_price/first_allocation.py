@@ -50,7 +50,7 @@ def find_first(phi: DualFunction, search: Callable[[Run, Findings], str]) -> str
     )
     found.prove(goal.best, Scope.ZERO_FORCING)
     is_flat = goal.best - goal.worst <= 1e-5 * abs(goal.best) + 2 * goal.noise
-    if found.objective is None and (goal.worst == UNKNOWN_WORST or is_flat):
+    if found.objective is None and (goal.worst == UNKNOWN_WORST or is_flat) and not run.any_will_do:
         trial = run.trial(with_sum_rate(problem), any_will_do=True, **FAST_BACK_ENDS)
         reason = search(trial, any_one := trial.findings())
         if any_one.infeasible:

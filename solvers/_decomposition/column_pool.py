@@ -38,7 +38,7 @@ class ColumnPool(RestrictedMaster):
         self._visits = 0
         self._entered: Restriction | None = None
         if not make_master:
-            self._master.prefer_small_prices()
+            self._master.prefer_small_prices(self._counts.part.stop)
 
     def add(self, columns: Columns) -> None:
         self._record(columns, self.add_cuts(Cuts(columns.block, *self._cuts(columns))))

@@ -112,8 +112,9 @@ def repaired(problem: ScaledProblem, prices: Prices, box: Array, least_price: fl
         prices = prices._replace(rows=rows)
     if extension.power.stop == extension.power.start:
         return prices
-    most = reduced_gains(problem, prices)[0][extension.power].max() - extension.objective.power_cost
-    return prices._replace(power=max(prices.power, most + max(least_price, 1e-12 * most)))
+    most = reduced_gains(problem, prices)[0][extension.power].max()
+    least = most + max(least_price, 1e-12 * most) - extension.objective.power_cost
+    return prices._replace(power=max(prices.power, least))
 
 
 def _projected(problem: ScaledProblem, prices: Prices, far: Array, endless: Array) -> Array | None:
@@ -140,7 +141,7 @@ def objective_size(problem: ScaledProblem, evaluation: Evaluation) -> float:
     """About how much a solve's choices can change the objective, whose value may be near 0."""
     extension = problem.extension
     assert extension
-    steps = abs(extension.objective.gain * problem.limits.scale)[extension.serves.start :]
+    steps = abs(extension.objective.gain * problem.limits.scale) + extension.log_weights.sum()
     earned = abs(evaluation.by_block[np.isfinite(evaluation.by_block)]).sum()
     return float(max(evaluation.prices.power + earned, steps.max(initial=0.0), 1e-300))
 
@@ -152,10 +153,15 @@ def first_extended_prices(problem: ScaledProblem) -> Prices:
     objective, usual = extension.objective, limits.scale[extension.rate]
     each = usual * max(problem.blocks * problem.width / problem.users, 0.5) / 2  # a user's part
     weights = problem.weights + extension.log_weights / each
+    demands = problem.min_rates.copy()
+    if limits.tightest is not None:
+        demands[problem.priced] = limits.tightest[0, problem.priced]
     if not weights.any():  # the rates earn through the rows, if at all
-        worth = abs(objective.gain * limits.scale)[extension.serves.start :].sum()
+        worth = abs(objective.gain * limits.scale).sum() + objective.power_cost * (
+            not demands.any()
+        )
         weights = worth * extension.in_rows[extension.rate] / each / problem.users
-    prices = first_prices(problem.changed(weights=weights, extension=None))
+    prices = first_prices(problem.changed(weights=weights, min_rates=demands, extension=None))
 
     factor = 1.0
     if objective.power_cost and not weights.any():

@@ -138,3 +138,12 @@ def place(problem: ScaledProblem, block: int) -> str:
     first = block * problem.block_size
     last = min(first + problem.block_size, problem.subcarriers) - 1
     return f"subcarrier {first}" if first == last else f"subcarriers {first} to {last}"
+
+
+def own_variables(problem: ScaledProblem, values: Array | None) -> dict[str, float]:
+    """The values of the variables that the user declared, by name."""
+    if problem.extension is None or values is None:
+        return {}
+    names, places, *_ = problem.extension.variables
+    own = zip(names, places, values[problem.extension.own].tolist(), strict=True)
+    return {name: value + 0.0 for name, place, value in own if place}

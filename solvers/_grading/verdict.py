@@ -9,7 +9,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._grading.feasibility import Measurement, measure
+from sdmaopt.solvers._grading.feasibility import Measurement, measure, own_variables
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
@@ -89,15 +89,6 @@ def _verified(
         )
         return None
     return beamformers, measured
-
-
-def own_variables(problem: ScaledProblem, values: Array | None) -> dict[str, float]:
-    """The values of the variables that the user declared, by name."""
-    if problem.extension is None or values is None:
-        return {}
-    names, places, *_ = problem.extension.variables
-    own = zip(names, places, values[problem.extension.own].tolist(), strict=True)
-    return {name: value + 0.0 for name, place, value in own if place}
 
 
 def _about_extension(

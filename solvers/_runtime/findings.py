@@ -74,7 +74,7 @@ class Findings:
                 self._dual = bound
             bound = bound.value
         if self._extended:  # there a bound may cover only what beats the incumbent
-            bound = max(self.goal.rounded_down(bound), self.floor)
+            bound = self.goal.rounded_down(max(bound, min(self.floor, self.goal.best)))
         self._bounds[scope] = min(self._bounds[scope], bound)
 
     def take_bounds(self, other: "Findings") -> None:
@@ -117,8 +117,8 @@ class Findings:
 
     @property
     def floor(self) -> float:
-        """The objective, or -inf if there is none yet."""
-        return -math.inf if self.objective is None else self.objective
+        """The least value that would really beat the incumbent, or -inf if there is none yet."""
+        return -math.inf if self.objective is None else self.goal.just_over(self.objective)
 
     def size(self, value: float) -> float:
         """What a relative gap near this value is a part of."""

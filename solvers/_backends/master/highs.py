@@ -56,6 +56,8 @@ class HighsMaster:
         self._first_cut += len(gain)
         self._variables = np.zeros(len(gain))
         self.bound_variables(bounds)
+        # Rows on them make a node far from its parent's basis, which the dual simplex mends sooner.
+        self._highs.setOptionValue("simplex_strategy", 0)  # HiGHS chooses
 
     def bound_variables(self, bounds: Array) -> None:
         columns = np.arange(2 * self._prices, self._first_cut, dtype=np.int32)
@@ -71,9 +73,9 @@ class HighsMaster:
         place = np.where(row == self._prices, row + cuts.group[column], row)
         self._add_columns(-cuts.utility, column, place, entries[column, row])
 
-    def prefer_small_prices(self) -> None:
-        """Charge a trifle for each price but the budget's, or one that is idle drifts off."""
-        for row, side in enumerate(self._cost.tolist()[1:], 1):
+    def prefer_small_prices(self, prices: int) -> None:
+        """Charge a trifle for so many prices, but the budget's, or one that is idle drifts off."""
+        for row, side in enumerate(self._cost.tolist()[1:prices], 1):
             self._highs.changeRowBounds(row, side - _TRIFLE, side + _TRIFLE)
 
     def switch(self, cuts: Array, on: Array) -> None:
@@ -103,6 +105,7 @@ class HighsMaster:
         self._huge = max(upper.max(), -lower.min()) > _HUGE
         if not self._run() and not self._must_stop():
             highs.clearSolver()  # a basis that has served many nodes can go bad
+            highs.setOptionValue("simplex_strategy", _OPTIONS["simplex_strategy"])
             self._run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             ending = highs.modelStatusToString(highs.getModelStatus())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.scaled import ScaledProblem
@@ -58,8 +59,15 @@ def credit(
         aside[extension.streams] = values[extension.power]
         parts = values[extension.rate], aside, serves, values[extension.own]
         value, rows = extension.nonlinear.evaluate(*parts)
-        objective = extension.objective.sign * value if extension.nonlinear.objective else objective
-        broken |= {name: over for name, over, size in rows if over > ROW_TOLERANCE * max(size, 1)}
+        if extension.nonlinear.objective:
+            if not np.isfinite(value):
+                raise InputError("extend: the objective has no finite value at this allocation")
+            objective = extension.objective.sign * value
+        broken |= {
+            name: min(over, 1e300)
+            for name, over, size in rows
+            if over > ROW_TOLERANCE * max(size, 1)
+        }
     return Credit(values, objective, broken)
 
 

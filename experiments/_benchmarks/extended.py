@@ -1,0 +1,65 @@
+"""Speed and gaps with a user's own rows, a limit on users, and the other objectives."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.models._problem import Problem
+
+_WEAKEST_DB = 12
+
+
+def _at_most(blocks: int, m: Any) -> None:
+    @m.Constraint(m.users)
+    def blocks_each(m: Any, k: int) -> Any:
+        return sum(m.serves[k, b] for b in m.blocks) <= blocks
+
+
+def _mask(m: Any) -> None:
+    """The lower half of the band gets about a tenth of an equal share of the power."""
+
+    @m.Constraint(range(len(m.subcarriers) // 2))
+    def mask(m: Any, n: int) -> Any:
+        return sum(m.power[k, n] for k in m.users) <= 20
+
+
+def _slice(m: Any) -> None:
+    """The four weakest users get 60 bps/Hz between them."""
+    import pyomo.environ as pyo
+
+    m.slice = pyo.Constraint(expr=sum(m.rate[k] for k in list(m.users)[-4:]) >= 60)
+
+
+def _contiguous(m: Any) -> None:
+    import pyomo.environ as pyo
+
+    m.starts = pyo.Var(m.users, m.blocks, bounds=(0, 1))
+
+    @m.Constraint(m.users, m.blocks)
+    def run_starts(m: Any, k: int, b: int) -> Any:
+        return m.serves[k, b] - (m.serves[k, b - 1] if b else 0) <= m.starts[k, b]
+
+    @m.Constraint(m.users)
+    def one_run(m: Any, k: int) -> Any:
+        return sum(m.starts[k, b] for b in m.blocks) <= 1
+
+
+# What each row adds, the gap that it is solved to, and its time limit.
+_ROWS: dict[str, tuple[dict[str, Any], float, float]] = {
+    "two subcarriers each": ({"extend": partial(_at_most, 2)}, 1e-3, 1),
+    "a power mask": ({"extend": _mask}, 1e-3, 1),
+    "a slice": ({"extend": _slice}, 1e-3, 1),
+    "at most five users": ({"max_users": 5}, 1e-3, 1),
+    "contiguous subcarriers": ({"extend": _contiguous}, 5e-3, 10),
+    "proportional fairness": ({"objective": "proportional-fair"}, 3e-3, 10),
+    "max-min": ({"objective": "max-min"}, 3e-3, 10),
+    "least power, all demands 10": ({"objective": "min-power", "min_rates": {"all": 10}}, 1e-2, 10),
+}
+
+
+def _problem(shape: tuple[int, int, int], power: float, seed: int, **added: Any) -> Problem:
+    """Rayleigh fading, with users evenly from 0 to 12 dB weaker."""
+    amplitude = 10 ** (-np.linspace(0, _WEAKEST_DB, shape[0]) / 20)
+    return Problem(rayleigh(*shape, seed) * amplitude[:, None, None], power, **added)

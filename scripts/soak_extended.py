@@ -1,0 +1,98 @@
+"""Objectives and own rows against independent truth, on seeded problems. Needs SCIP.
+
+python scripts/soak_extended.py [--problems 1000] [--first 0] [--family NAME ...] [--method NAME
+...]
+
+Each seed gives one problem of each family. ``random`` has random rules, rows, own variables and an
+objective of either sense, and its truth is the set model on SCIP. ``restated`` is an awkward
+problem of the plain soak, over wide scales, with its demands, queues and objective written as rows.
+"""
+
+import argparse
+import contextlib
+import faulthandler
+import itertools
+import multiprocessing
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import sdmaopt
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import own_truth
+import rules_truth
+
+FAMILIES = ("random", "restated")
+METHODS: dict[str, dict[str, Any]] = {
+    "branch-and-price": {},
+    "split-counts": {"diagnose": False},
+    "declarative": {"declarative": True, "diagnose": False},
+    "enumerate": {"method": "enumerate"},
+}
+SLOW = ("declarative", "enumerate")  # these take every fifth seed
+HANG_SECONDS = 300
+
+
+def examine(task: tuple[int, str], methods: list[str]) -> list[tuple[str, str, list[str]]]:
+    """Each method's status and faults on one problem."""
+    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+    seed, family = task
+    if family == "random":
+        problem = own_truth.random_problem(seed)
+        judge = partial(own_truth.faults, problem, known=own_truth.optimum(problem))
+    else:
+        plain, problem = own_truth.restated(seed)
+        judge = partial(own_truth.restated_faults, plain, best=rules_truth.optimum(plain))
+    outcomes = []
+    for method in (method for method in methods if method not in SLOW or seed % 5 == 0):
+        splitting = method == "split-counts"
+        try:
+            with rules_truth.splitting_at_once() if splitting else contextlib.nullcontext():
+                result = sdmaopt.solve(problem, time_limit=20, **METHODS[method])
+        except Exception as error:
+            outcomes.append((method, "crash", [repr(error)]))
+            continue
+        faults = judge(result)
+        if result.status not in ("optimal", "infeasible"):
+            faults.append(f"no proof: {result.stop_reason}, gap {result.gap}")
+        faults += [
+            text for text in result.warnings if "spoiled" in text or "beats the bound" in text
+        ]
+        outcomes.append((method, result.status, faults))
+    faulthandler.cancel_dump_traceback_later()
+    return outcomes
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=1000, help="of each family")
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--family", action="append", choices=FAMILIES)
+    parser.add_argument("--method", action="append", choices=METHODS)
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
+    methods = arguments.method or list(METHODS)
+    seeds = range(arguments.first, arguments.first + arguments.problems)
+    tasks = list(itertools.product(seeds, arguments.family or FAMILIES))
+    statuses: dict[str, Counter[str]] = {method: Counter() for method in methods}
+    failed = 0
+    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
+        examined = pool.map(partial(examine, methods=methods), tasks)
+        for (seed, family), outcomes in zip(tasks, examined, strict=True):
+            for method, status, faults in outcomes:
+                statuses[method][status] += 1
+                failed += bool(faults)
+                if faults:
+                    print(f"{family} seed {seed}, {method}: {'; '.join(faults)}", flush=True)
+    for method, counts in statuses.items():
+        print(f"{method}: {dict(sorted(counts.items()))}")
+    print(f"{len(tasks)} problems, {failed} faulty results")
+    return int(failed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
