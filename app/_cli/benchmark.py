@@ -14,6 +14,7 @@ from sdmaopt.experiments._instances import load_instance, select
 from sdmaopt.experiments._tables import Table
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import additions_of, refuse_additions
 from sdmaopt.solvers._result.text import printable
 
 _TIMINGS = ("first-call", "paper-size", "scip", "cell", "antennas", "demands", "rules", "linear")
@@ -93,11 +94,13 @@ def _cell(word: str | None) -> tuple[str, Problem]:
     if word is None or names_instance(word):
         return word or _CELL, load_instance(word or _CELL)
     try:
-        return "Given file", load_problem(word)
+        problem = load_problem(word)
     except ListedReadings:
         raise InputError(
             f"--cell takes a problem file, with the keys channel and power, and {word} is not one"
         ) from None
+    refuse_additions(additions_of(problem), "--cell", "its timings are of the weighted sum rate")
+    return "Given file", problem
 
 
 def _library(names: list[str], limit: float, workers: int, figure: Path | None) -> list[Table]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from sdmaopt._cli.options import json_option, problem_from, problem_options
+from sdmaopt._cli.options import json_option, prints_aside, problem_from, problem_options
 from sdmaopt._cli.terminal import aside, show
 from sdmaopt._files.disk import check_destination
 from sdmaopt._files.results import to_json
@@ -30,13 +30,16 @@ def model(
             [key, f.about, " ".join(f.formats) + "; with --mcs, .lp .mps" * f.linear_with_table]
             for key, f in catalogue.FORMULATIONS.items()
         ]
-        show(Table("", ["name", "formulation", "exports"], rows, []), text_columns=3)
+        note = "Only .nl can hold a nonlinear row of --extend, or the objective proportional-fair."
+        show(Table("", ["name", "formulation", "exports"], rows, [note]), text_columns=3)
         return
     saved = None if out is None else check_destination(out, SUFFIXES, [file, flags["mcs"]])
     catalogue.find(name, saved.suffix if saved else None, table=True)  # FILE may hold one
     problem, source = problem_from(file, flags)
     aside(source.notes)
-    click.echo(formulation(name, problem, out, latex=latex, full=full), nl=False)
+    with prints_aside():
+        text = formulation(name, problem, out, latex=latex, full=full)
+    click.echo(text, nl=False)
 
 
 @click.command()

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,15 +14,18 @@ from sdmaopt._files.instances import names_instance, read_instance
 from sdmaopt._files.layouts.axes import arrange
 from sdmaopt._files.layouts.channels import Request, Source, keep
 from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading
+from sdmaopt._files.problem_keys import NUMBERS
 from sdmaopt._files.problems import make_problem, read_channel
 from sdmaopt._files.rate_tables import resolve_table
 from sdmaopt._files.rate_tables.columns import ROLES
-from sdmaopt._files.settings import load_config
+from sdmaopt._files.settings import load_config, resolve_extend
 from sdmaopt._files.values import parse_number
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._problem.rules import NUMBER_RULES, PRESETS
+from sdmaopt.models._problem.additions import OBJECTIVES
+from sdmaopt.models._problem.rules import PRESETS
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._config import Config, configure
 
@@ -78,6 +82,17 @@ problem_options = _together(
         help=f"The table's columns, by header or from 1. Roles: {', '.join(ROLES)}.",
     ),
     click.option("--max-rate", multiple=True, metavar="USER=RATE", help="A queue; as --min-rate."),
+    click.option(
+        "--objective",
+        metavar="NAME",
+        help=f"{OBJECTIVES[0]} (default), {', '.join(OBJECTIVES[1:])}.",
+    ),
+    click.option("--max-users", metavar="U", help="The most users that are in any set."),
+    click.option(
+        "--extend",
+        metavar="FILE.py:FUNCTION",
+        help="Run this to add variables, rows or an objective to a Pyomo model.",
+    ),
     click.option("--var", metavar="NAME", help="The variable in FILE, or REAL,IMAG."),
     click.option("--axes", metavar="LIST", help="Such as 0,user,antenna; or sionna, deepmimo."),
     click.option("--conjugate", is_flag=True, help="The file's users receive hᴴw, not hw."),
@@ -128,12 +143,23 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
         source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
     else:
         raise InputError(f"--rayleigh takes three whole numbers K,N,M, not {flags['rayleigh']!r}")
-    return make_problem(channel, stored, keywords_from(flags, len(channel), source.notes)), source
+    problem = make_problem(channel, stored, keywords_from(flags, len(channel), source.notes))
+    if problem.extend is not None:
+        with prints_aside():
+            scaled(problem)  # runs the function, so that a fault in it ends the command at once
+    return problem, source
+
+
+def prints_aside() -> contextlib.AbstractContextManager[Any]:
+    """Send what a user's function or a solver prints to standard error."""
+    return contextlib.redirect_stdout(sys.stderr)
 
 
 def keywords_from(flags: Flags, users: int, notes: list[str]) -> dict[str, Any]:
     """The keywords of a problem with so many users that the flags give. Doubts join ``notes``."""
-    given = {name: flags[name] for name in ("power", "noise", "precoding", *NUMBER_RULES)}
+    given = {name: flags[name] for name in ("power", "noise", "precoding", "objective", *NUMBERS)}
+    with prints_aside():
+        given["extend"] = resolve_extend(flags["extend"])
     in_file = flags["mcs"] is None and flags["rayleigh"] is None  # any table is read with FILE
     given["mcs"] = resolve_table(
         flags["mcs"], Path(), notes, None if in_file else flags["mcs_columns"]

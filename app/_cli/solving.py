@@ -1,7 +1,5 @@
 """The commands that work on one problem: ``solve``, ``verify`` and ``compare``."""
 
-import contextlib
-import sys
 from typing import Any
 
 import click
@@ -10,6 +8,7 @@ from sdmaopt._cli import summaries, terminal, verifying
 from sdmaopt._cli.options import (
     config_from,
     json_option,
+    prints_aside,
     problem_from,
     problem_options,
     solver_options,
@@ -17,13 +16,17 @@ from sdmaopt._cli.options import (
 from sdmaopt._files import results, tables
 from sdmaopt._files.disk import check_destination, write_text
 from sdmaopt._files.settings import resolve_method
+from sdmaopt.experiments._objectives import Objective
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem.additions import additions_of
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers import _compare, _solve
 from sdmaopt.solvers._config import METHODS
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
 _COMPARED = ("branch-and-price", "dual-feasible", "weight-adjust", "sus", "greedy")
 _COMPARED_LINEAR = ("branch-and-price", "wmmse", "rzf", "greedy")
+_COMPARED_WITH_ADDITIONS = ("branch-and-price", "minlp")
 
 
 @click.command()
@@ -43,7 +46,7 @@ def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **
         check_destination(out, results.SUFFIXES, [file, flags["mcs"]])
     picture = None if plot is None else check_destination(plot, (".png", ".pdf", ".svg"))
     problem, source = problem_from(file, flags)
-    with contextlib.redirect_stdout(sys.stderr):  # whatever a heuristic or solver prints
+    with prints_aside():
         config = config_from(flags, resolve_method(flags["method"]))
         with terminal.solve_progress() as progress:
             result = _solve.solve(problem, config=config, progress=progress)
@@ -110,17 +113,20 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     saved = None if out is None else check_destination(out, suffixes, inputs)
     problem, source = problem_from(file, flags)
     entries: list[list[str]] = []
-    usual = _COMPARED_LINEAR if problem.precoding == "linear" else _COMPARED
+    usual: tuple[str, ...] = _COMPARED_LINEAR if problem.precoding == "linear" else _COMPARED
+    if additions_of(problem):
+        usual = _COMPARED_WITH_ADDITIONS
     for word in ",".join(flags["method"] or usual).split(","):
         if "=" in word and entries:
             entries[-1].append(word.strip())
         else:
             entries.append([word.strip()])
-    with contextlib.redirect_stdout(sys.stderr):
+    with prints_aside():
         configs = [config_from(flags, resolve_method(name), rest) for name, *rest in entries]
         rows = _compare.compare(problem, configs)
+    objective = Objective.of_goal(scaled(problem).goal)._asdict() if additions_of(problem) else {}
     for row, entry in zip(rows, entries, strict=False):
-        row["method"] = " ".join(entry)
+        row.update(objective, method=" ".join(entry))
     table = summaries.comparison(rows)
     if saved and saved.suffix.lower() == ".csv":
         tables.write_csv(saved, rows)

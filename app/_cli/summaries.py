@@ -8,8 +8,10 @@ from sdmaopt._cli.terminal import say, show
 from sdmaopt._files.layouts.channels import Source
 from sdmaopt._files.rate_tables import Account
 from sdmaopt._user_rows import user_rows
+from sdmaopt.experiments._objectives import Objective
 from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import additions_in_words
 from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._config import METHODS
 from sdmaopt.solvers._result import Result
@@ -33,12 +35,16 @@ def problem_summary(problem: Problem, source: Source) -> None:
     )
     if rules := in_words(problem):
         say("Rules", ", ".join(rules))
+    if additions := additions_in_words(problem):
+        say("Added", ", ".join(additions))
 
 
 def result_summary(problem: Problem, result: Result) -> None:
     click.echo(str(result))
     settled = result.diagnosis or (result.status == "infeasible" and problem.precoding == "linear")
-    if result.objective is None and not settled and result.config["method"] != METHODS[0]:
+    nonlinear = problem._extension and problem._extension.nonlinear
+    untried = result.config["method"] != METHODS[0] and not nonlinear
+    if result.objective is None and not settled and untried:
         say("Next", "--method branch-and-price finds an allocation, or explains why there is none")
     elif result.diagnosis and result.diagnosis["fraction"] > 0:
         say("Next", "--json and --out give the diagnosis")
@@ -54,7 +60,8 @@ def comparison(rows: list[dict[str, Any]]) -> Table:
         [row["method"], row["status"], *(cell(row[name], form) for name, form in forms.items())]
         for row in rows
     ]
-    notes = [f"{row['method']}: {row['message']}" for row in rows if row["message"]]
+    notes = (Objective.of_rows(rows) or Objective()).notes()
+    notes += [f"{row['method']}: {row['message']}" for row in rows if row["message"]]
     return Table("Methods compared", ["method", "status", *forms], cells, notes)
 
 

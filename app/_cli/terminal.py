@@ -13,6 +13,7 @@ from rich.console import Console
 
 from sdmaopt._files.tables import plain_text
 from sdmaopt.experiments._tables import Table, cell
+from sdmaopt.models._problem.goal import Goal
 from sdmaopt.solvers._result.text import labelled, printable
 
 _LOG_SECONDS = 5.0  # between lines, where standard error is not a terminal
@@ -42,7 +43,7 @@ def solve_progress() -> Iterator[Callable[[Mapping[str, Any]], None]]:
 
         def on_step(step: Mapping[str, Any]) -> None:
             bound, best = step["bound"], step["objective"]
-            gap = None if not bound or best is None else 100 * (bound - best) / bound
+            gap = None if None in (bound, best) else 100 * abs(Goal().shortfall(best, bound))
             update(
                 f"{step['stage']}, iteration {step['iteration']}, {step['nodes']} nodes: bound "
                 f"{cell(bound, '.7g')}, best {cell(best, '.7g')}, gap {cell(gap, '.3g')} %"

@@ -5,7 +5,7 @@ import re
 import click
 
 from sdmaopt._cli import summaries, terminal
-from sdmaopt._cli.options import Flags, config_from, keywords_from, problem_from
+from sdmaopt._cli.options import Flags, config_from, keywords_from, prints_aside, problem_from
 from sdmaopt._files import results, tables
 from sdmaopt._files.allocations import Loaded, load_allocation
 from sdmaopt._files.allocations.matching import Target
@@ -58,7 +58,7 @@ def every_sample(file: str, path: str, flags: Flags, as_json: bool) -> bool:
     given = _load(path, flags, problems.blank, source)
     config, remedies = config_from(flags), _remedies(file, given)
     _headings(problems.blank, source, given, as_json)
-    with terminal.study_progress("verify", "samples") as progress:
+    with prints_aside(), terminal.study_progress("verify", "samples") as progress:
         report = grade_samples(
             problems, given.allocation, config, flags["workers"], progress, remedies
         )

@@ -1,7 +1,7 @@
 """Problems from files: a problem file, or a bare channel with the rest given apart."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,11 @@ from sdmaopt._files.formats.variables import Contents
 from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.channels import Request, Source, take_channel
 from sdmaopt._files.layouts.unclear import UnclearFile, offering_keywords
-from sdmaopt._files.problem_keys import KEYS, PER_USER, note_unread, stored_keys
+from sdmaopt._files.problem_keys import KEYS, NO_CODE, NUMBERS, PER_USER, note_unread, stored_keys
 from sdmaopt._files.rate_tables import assumptions, resolve_table
 from sdmaopt._files.values import parse_number, parse_numbers, parse_power
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem, numeric_array
-from sdmaopt.models._problem.rules import NUMBER_RULES
 from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._validation import suggest
 
@@ -47,6 +46,9 @@ def load_problem(
     mcs: PathLike | ArrayLike | None = None,
     mcs_columns: str | Mapping[str, str | int | None] | None = None,
     max_rates: PerUser = None,
+    objective: str | None = None,
+    max_users: int | None = None,
+    extend: Callable[[Any], Any] | None = None,
 ) -> Problem:
     """Read a problem file or a channel file. The keywords are the flags of ``sdmaopt solve``.
 
@@ -54,12 +56,14 @@ def load_problem(
     Values given here override the file's. ``{user: value}`` overrides only those users.
     ``mcs`` may also name a file that holds the table, or hold records or named columns.
     ``mcs_columns`` names its columns, by header or from 1, such as ``"sinr_db=SNR,rate=3"``.
+    ``extend`` is the function itself. No file can name one, so reading a file runs no code.
     Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
     request = Request(var, axes, bool(conjugate), users, subcarriers)
     given: tuple[Any, ...] = power, noise, min_rates, weights, max_rates, block_size
-    given += max_set_size, snr_gap_db, rate_cap, mcs, precoding, mcs_columns
-    return make_problem(*read_parts(path, request, dict(zip(KEYS, given, strict=True))))
+    given += max_set_size, snr_gap_db, rate_cap, max_users, mcs, precoding, objective, mcs_columns
+    keywords = dict(zip(KEYS, given, strict=True), extend=extend)
+    return make_problem(*read_parts(path, request, keywords))
 
 
 def read_parts(
@@ -128,7 +132,7 @@ def make_problem(channel: Array, stored: dict[str, Any], given: dict[str, Any]) 
         raise InputError("the power budget is missing: give --power")
     for name in ("power", "noise"):
         settings[name] = parse_power(settings.get(name, 1.0), name)
-    for name in NUMBER_RULES:
+    for name in NUMBERS:
         if isinstance(settings.get(name), str):
             settings[name] = parse_number(settings[name], name)
     for name in PER_USER:
@@ -157,6 +161,8 @@ def _json(file: Path) -> tuple[Contents, dict[str, Any]]:
         return contents, {}
     if "status" in data:
         raise InputError("this is a result, not a problem")
+    if "extend" in data:
+        raise InputError(NO_CODE)
     for key in data:
         check_decoded(key, "a key")
         if key not in ("channel", *KEYS, *_REMARKS):

@@ -1,6 +1,8 @@
 """Results in .json, .npz and .mat files."""
 
 import json
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from sdmaopt._files.disk import PathLike, check_destination, reading, write_text
 from sdmaopt._files.formats.text import read_json
 from sdmaopt._files.formats.variables import Contents
 from sdmaopt._files.layouts import arrays
+from sdmaopt.experiments._objectives import NAMES, SENSES, Objective
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._result import Result, plain, result_from_dict
 
@@ -29,7 +32,7 @@ def save_result(result: Result, path: PathLike) -> None:
     if file.suffix.lower() == ".json":
         write_text(file, to_json(result.to_dict()) + "\n")
         return
-    names = *_COPIED, *_BOUNDS, "rates", "beamformers", "levels"
+    names = *_COPIED, *_BOUNDS, *Objective._fields, "rates", "beamformers", "levels"
     variables = {name: getattr(result, name) for name in names}
     variables[RECORD] = to_json(plain(vars(result) | {"beamformers": None}))
     if result.beamformers is not None:
@@ -50,7 +53,7 @@ def load_result(path: PathLike) -> Result:
     """Read what ``save_result`` or ``sdmaopt solve --out`` wrote."""
     with reading(path) as file:
         if file.suffix.lower() == ".json":
-            return result_from_dict(read_json(file))
+            return checked_result(read_json(file))
         return stored_result(arrays.read_contents(file))
 
 
@@ -61,4 +64,31 @@ def stored_result(contents: Contents) -> Result:
     if "beamformers" in contents.variables:
         beamformers = np.atleast_3d(arrays.load(contents, "beamformers"))
         data["beamformers"] = np.ascontiguousarray(beamformers, complex)
-    return result_from_dict(data)
+    return checked_result(data)
+
+
+def checked_result(data: Any) -> Result:
+    """The result that a file's data holds, unless what it says of its objective is damaged."""
+    result = result_from_dict(data)
+    extension, diagnosis = result.extension, result.diagnosis
+    rows = diagnosis.get("rows", ()) if diagnosis else ()
+    demands = {
+        f"objective_name must be one of {', '.join(NAMES)}": result.objective_name in NAMES,
+        f"sense must be {' or '.join(SENSES)}": result.sense in SENSES,
+        "extension must hold variables and prices, each with numbers by name": extension is None
+        or (
+            isinstance(extension, Mapping)
+            and all(_are_numbers_by_name(extension.get(part)) for part in ("variables", "prices"))
+        ),
+        "the rows of its diagnosis must be a list of names": isinstance(rows, tuple)
+        and all(isinstance(name, str) for name in rows),
+    }
+    for demand in (demand for demand, is_met in demands.items() if not is_met):
+        raise InputError(f"the result is damaged: {demand}")
+    return result
+
+
+def _are_numbers_by_name(values: Any) -> bool:
+    return isinstance(values, Mapping) and all(
+        type(value) in (int, float) and math.isfinite(value) for value in values.values()
+    )

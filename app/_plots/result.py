@@ -8,24 +8,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sdmaopt._plots.style import COLOURS, picture
+from sdmaopt._plots.style import COLOURS, literal, picture
+from sdmaopt.experiments._objectives import Objective
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.additions import additions_in_words
 from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._verify import Report
 
 _MOST_LINES = 40  # between blocks; more would hide the map
+_MOST_NAMES, _LONGEST_NAME = 3, 30  # in a title
 
 
 def draw(problem: Problem, result: Result | Report, files: list[Path]) -> Figure:
     """Draw a result; if it is infeasible, the allocation that meets a fraction of its demands."""
     beamformers, rates, title = result.beamformers, result.rates, _title(result)
-    if isinstance(result, Result) and result.objective is None and result.diagnosis:
-        beamformers, rates = result.diagnosis["beamformers"], result.diagnosis["rates"]
-        fraction = result.diagnosis["fraction"]
+    diagnosis = result.diagnosis if isinstance(result, Result) else None
+    if diagnosis and diagnosis["beamformers"] is not None:
+        beamformers, rates = diagnosis["beamformers"], diagnosis["rates"]
+        fraction = diagnosis["fraction"]
         title += f"; shown: an allocation that meets about {fraction:.1%} of each demand"
-    if rules := in_words(problem):
-        title += f"\n{', '.join(rules)}"
+    stated = ", ".join([*in_words(problem), *additions_in_words(problem)])
+    title = "\n".join(literal(line) for line in (title, _at_fault(result), stated) if line)
     beams = np.zeros(problem.channel.shape) if beamformers is None else beamformers
     maps = {"Power": np.sum(np.abs(beams) ** 2, axis=2)}
     maps |= {} if result.levels is None else {"Level": result.levels}
@@ -48,8 +52,25 @@ def _title(result: Result | Report) -> str:
     else:
         title = "feasible" if result.feasible else "not feasible"
     if result.objective is not None:
-        title += f": {result.objective:.6g} bps/Hz"
+        title += f": {_objective(result).with_value(result.objective)}"
     return title if result.gap is None else f"{title}, gap {100 * result.gap:.2g} %"
+
+
+def _objective(result: Result | Report) -> Objective:
+    if isinstance(result, Result):
+        return Objective(result.objective_name, result.sense)
+    return Objective.of_goal(result._goal)
+
+
+def _at_fault(result: Result | Report) -> str:
+    """The first few names of what a report found broken, or of the rows that conflict."""
+    if isinstance(result, Result):
+        fault, names = "in conflict", list((result.diagnosis or {}).get("rows", ()))
+    else:
+        fault, names = "broken", list(dict.fromkeys(v.constraint for v in result.violations))
+    shown = [name[:_LONGEST_NAME] + "…" * (len(name) > _LONGEST_NAME) for name in names]
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return f"{fault}: {', '.join(shown[:_MOST_NAMES])}{more}" if names else ""
 
 
 def _stream_map(axes: Axes, name: str, values: Array, block_size: int) -> None:
@@ -90,10 +111,13 @@ def _progress(axes: Axes, result: Result) -> None:
         values = [step[name] for step in result.history] + [getattr(result, name)]
         marks: dict[str, Any] = {"marker": "o", "markevery": [-1], "color": COLOURS[colour]}
         axes.step(seconds, np.array(values, float), where="post", label=label, **marks)
-    if result.objective and result.bound:  # early values are far off, and would flatten the end
-        reach = max(3 * (result.bound - result.objective), 0.015 * result.bound)
-        low, high = axes.get_ylim()
-        axes.set_ylim(max(low, result.objective - reach), min(high, result.bound + reach))
-    axes.set(title="Progress", xlabel="Seconds", ylabel="Weighted sum rate")
+    if result.objective is not None and result.bound is not None:
+        # Early values are far off, and would flatten the end.
+        least, most = sorted((result.objective, result.bound))
+        if reach := max(3 * (most - least), 0.015 * max(-least, most)):
+            low, high = axes.get_ylim()
+            axes.set_ylim(max(low, least - reach), min(high, most + reach))
+    axes.set(title="Progress", xlabel="Seconds", ylabel=_objective(result).label)
     axes.set_xlim(left=0)
+    axes.locator_params("x", nbins=5)  # milliseconds have long labels
     axes.legend()

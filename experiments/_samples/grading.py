@@ -1,13 +1,16 @@
 """Grading an allocation for each of many problems, on all cores."""
 
+import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from sdmaopt.experiments._samples.report import Graded, SampleReport, graded, ungraded
+from sdmaopt.experiments._studies.packing import Packed, pack_extend, unpack
 from sdmaopt.experiments._workers import WORKER_DIED, run_tasks
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Array, Problem
@@ -30,6 +33,7 @@ class Task(NamedTuple):
     allocation: Array | Lists
     config: Config
     flags: Collection[str]
+    extend: Packed | None = None  # the problem's function, where that travels apart from it
 
 
 def grade_samples(
@@ -52,6 +56,8 @@ def grade_samples(
     show = progress or (lambda done, total: None)
     answers: Answers = {}
     tasks = _tasks(problems, iter(allocations), config, flags, answers)
+    if workers > 1:
+        tasks = map(_for_another_process, tasks)
     with _until_ctrl_c() as pressed, run_tasks(_grade, tasks, total, workers) as finished:
         show(0, total)
         for task, answer in finished:
@@ -111,11 +117,20 @@ def _tasks(
             yield Task(sample, problem, allocation, config, flags)
 
 
+def _for_another_process(task: Task) -> Task:
+    """The task with its problem's function as code, since a worker may not see its file."""
+    if (extend := task.problem.extend) is None:
+        return task
+    return task._replace(problem=replace(task.problem, extend=None), extend=pack_extend(extend))
+
+
 def _grade(task: Task) -> Graded | Exception:
     """Grade one sample, in a worker. A fault is returned, so that it costs no other sample."""
     try:
-        with threadpool_limits(1):
-            return graded(grade(task.problem, task.allocation, task.config, task.flags))
+        # A worker shares the command's standard output, which may be for a program to read.
+        with threadpool_limits(1), redirect_stdout(sys.stderr) if task.extend else nullcontext():
+            problem = replace(task.problem, **unpack(task.extend)) if task.extend else task.problem
+            return graded(grade(problem, task.allocation, task.config, task.flags))
     except (InputError, SolverError) as error:
         return type(error)(str(error))
     except Exception as error:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from sdmaopt.experiments._objectives import Objective
 from sdmaopt.solvers._result.text import Line, as_text, was_cut_short
 from sdmaopt.solvers._verify import Report
 
@@ -20,6 +21,8 @@ class Graded(NamedTuple):
     notes: tuple[str, ...] = ()
     cut_short: bool = False  # the search for its bound
     beyond_bound: bool = False  # its beams are of a kind that the bound does not cover
+    best_power_gap: float | None = None
+    objective: Objective | None = None
 
 
 def graded(report: Report) -> Graded:
@@ -29,7 +32,11 @@ def graded(report: Report) -> Graded:
     row |= {name: getattr(report, name) for name in _FIGURES}
     broken = "; ".join(violation.message for violation in report.violations)
     row |= {"stop_reason": proof.stop_reason, "message": broken}
-    return Graded(row, report.notes, was_cut_short(proof), not report._bound_applies)
+    best, goal, best_gap = report.best_power_objective, report._goal, None
+    if best is not None and report.bound is not None:
+        best_gap = max(goal.shortfall(best, report.bound), 0.0)
+    doubts = was_cut_short(proof), not report._bound_applies
+    return Graded(row, report.notes, *doubts, best_gap, Objective.of_goal(goal))
 
 
 def ungraded(error: Exception | None) -> Graded:
@@ -80,7 +87,8 @@ class SampleReport:
         return f"<SampleReport: mean gap {self._mean_in_words()}>"
 
     def __str__(self) -> str:
-        lines = [("Mean gap", self._mean_in_words()), *self._omissions(), *self._best_power()]
+        lines = [*self._objective(), ("Mean gap", self._mean_in_words())]
+        lines += [*self._omissions(), *self._best_power()]
         if self.cut_short:
             cut = "a limit stopped the search for the bound, so the gap may be overstated"
             lines.append(("Cut short", f"{_named(self.cut_short)}: {cut}"))
@@ -88,6 +96,12 @@ class SampleReport:
 
     def _where(self, holds: Callable[[Graded], bool]) -> list[int]:
         return [number for number, each in enumerate(self._samples) if holds(each)]
+
+    def _objective(self) -> Iterator[Line]:
+        """What the samples are graded by, unless that is the weighted sum rate in all."""
+        objectives = dict.fromkeys(each.objective for each in self._samples if each.objective)
+        if objectives.keys() - {Objective()}:
+            yield "Objective", "; ".join(each.in_words for each in objectives)
 
     def _mean_in_words(self) -> str:
         total = len(self.rows)
@@ -114,17 +128,9 @@ class SampleReport:
 
     def _best_power(self) -> Iterator[Line]:
         """The mean gaps with the best power and the given one, over the samples that have both."""
-        rows = [
-            row
-            for row in self.rows
-            if row["gap"] is not None and row["best_power_objective"] is not None
-        ]
-        if rows:
-            best = fmean(
-                max(1 - row["best_power_objective"] / row["bound"], 0) if row["bound"] else 0
-                for row in rows
-            )
-            given = fmean(row["gap"] for row in rows)
+        pairs = ((each.best_power_gap, each.row["gap"]) for each in self._samples)
+        if rows := [pair for pair in pairs if None not in pair]:
+            best, given = map(fmean, zip(*rows, strict=True))
             gaps = f"a mean gap of {100 * best:.3g} % on the same sets, against {100 * given:.3g} %"
             yield "Best power", f"{gaps}, over the {len(rows)} feasible with zero-forcing beams"
 

@@ -1,6 +1,7 @@
-"""A method's settings as bytes, from which each run gets a copy of the user's heuristic."""
+"""A user's function as bytes, from which each run gets a copy: a heuristic, or ``extend``."""
 
 import io
+import marshal
 import random
 import site
 import sys
@@ -8,7 +9,7 @@ import sysconfig
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -18,37 +19,48 @@ from sdmaopt.models._errors import InputError
 
 _CHOSEN_SEEDS = 2**96  # numpy gives a generator without a seed 128 random bits
 _GLOBAL_GENERATORS = threading.RLock()  # a Dask worker may run several draws at once
+_CALLED = {"method": "a heuristic", "extend": "the function of extend"}
 
 
 class Packed(NamedTuple):
     data: bytes
     unseeded: bool  # it holds a NumPy generator that starts elsewhere in another process
+    key: str = "method"  # where the settings have the function
 
 
-def pack(settings: dict[str, Any]) -> Packed:
-    """The settings with their heuristic's code and state, since workers may not see its file."""
-    home = _own_module(settings.get("method"))
+def pack(settings: dict[str, Any], key: str = "method") -> Packed:
+    """The settings with their function's code and state, since workers may not see its file."""
+    home = _own_module(settings.get(key))
     if home:
         cloudpickle.register_pickle_by_value(home)
     try:
         pickler = _Pickler(stream := io.BytesIO())
         pickler.dump(settings)
     except Exception as error:
-        raise InputError(f"a heuristic cannot be sent to the workers: {error}") from None
+        raise InputError(f"{_CALLED[key]} cannot be sent to the workers: {error}") from None
     finally:
         if home:
             cloudpickle.unregister_pickle_by_value(home)
-    return Packed(stream.getvalue(), pickler.unseeded)
+    return Packed(stream.getvalue(), pickler.unseeded, key)
+
+
+def pack_extend(extend: Any) -> Packed:
+    return pack({"extend": extend}, "extend")
+
+
+def unpack(packed: Packed) -> dict[str, Any]:
+    """A fresh copy of the settings."""
+    try:
+        return cloudpickle.loads(packed.data)
+    except Exception as error:
+        raise InputError(f"a worker cannot load {_CALLED[packed.key]}: {error}") from None
 
 
 @contextmanager
 def unpacked(packed: Packed, seed: np.random.SeedSequence) -> Iterator[dict[str, Any]]:
-    """A fresh copy of the settings. For a heuristic, the global generators follow ``seed``."""
-    try:
-        settings = cloudpickle.loads(packed.data)
-    except Exception as error:
-        raise InputError(f"a worker cannot load a heuristic: {error}") from None
-    with _seeded_globals(seed) if callable(settings.get("method")) else nullcontext():
+    """A fresh copy of the settings. For a function, the global generators follow ``seed``."""
+    settings = unpack(packed)
+    with _seeded_globals(seed) if callable(settings.get(packed.key)) else nullcontext():
         yield settings
 
 
@@ -73,6 +85,8 @@ class _Pickler(cloudpickle.Pickler):
     unseeded = False
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which messages give
+            return marshal.loads, (marshal.dumps(value),)
         for library in ("random", "numpy.random"):  # `from random import choice` holds one
             if value is _global_generator(library):
                 return _global_generator, (library,)
@@ -90,9 +104,9 @@ def _global_generator(library: str) -> Any:
     return sys.modules[library].shuffle.__self__
 
 
-def _own_module(heuristic: Any) -> ModuleType | None:
-    """The module that defines a heuristic, if that is the user's own and no installed library."""
-    name = getattr(getattr(heuristic, "func", heuristic), "__module__", None) or ""
+def _own_module(function: Any) -> ModuleType | None:
+    """The module that defines a function, if that is the user's own and no installed library."""
+    name = getattr(getattr(function, "func", function), "__module__", None) or ""
     if name.partition(".")[0] in ("sdmaopt", *sys.builtin_module_names):
         return None
     libraries = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()

@@ -14,7 +14,7 @@ from sdmaopt._files.formats.text import read_json, with_normal_keys
 from sdmaopt._files.formats.variables import Contents
 from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.unclear import UnclearFile
-from sdmaopt._files.results import RECORD, stored_result
+from sdmaopt._files.results import RECORD, checked_result, stored_result
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._grading.allocation_forms import (
     are_whole,
@@ -22,7 +22,7 @@ from sdmaopt.solvers._grading.allocation_forms import (
     has_repeats,
     regular_array,
 )
-from sdmaopt.solvers._result import Result, result_from_dict
+from sdmaopt.solvers._result import Result
 
 _LISTS = "an assignment, as the users of each subcarrier"
 _ARRAYS_ONLY = "samples need an array of beamformers or of masks, with a sample axis"
@@ -75,7 +75,7 @@ def _json(file: Path, array_expected: bool) -> Result | Contents | list[Any]:
     if isinstance(data, dict):
         data = with_normal_keys(data)
         if "format_version" in data and "status" in data:
-            return result_from_dict(data)
+            return checked_result(data)
         if data.get("beamformers") is not None:
             return json_contents("beamformers", data["beamformers"])
         if "real" in data:
@@ -107,7 +107,10 @@ def _from_record(found: Result | list[Any], channel: Target, from_one: bool) -> 
         return Loaded(lists_for(found, channel, from_one, False, notes), _LISTS, notes)
     if found.beamformers is None:
         return Loaded(found, "a saved result", notes)
-    return Loaded(beams_part(found.beamformers, channel, notes), "a saved result", notes)
+    beams = beams_part(found.beamformers, channel, notes)
+    # Only its own values of an extension's variables can show that a nonlinear row holds.
+    whole = found.extension and beams.shape == found.beamformers.shape
+    return Loaded(found if whole else beams, "a saved result", notes)
 
 
 def _from_array(
