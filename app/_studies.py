@@ -10,7 +10,7 @@ from sdmaopt._files.formats.text import read_toml
 from sdmaopt._files.layouts.channels import Request, Source
 from sdmaopt._files.problems import read_samples
 from sdmaopt._files.rate_tables import assumptions, resolve_table
-from sdmaopt._files.settings import resolve_method
+from sdmaopt._files.settings import resolve_extend, resolve_method
 from sdmaopt._files.tables import write_csv
 from sdmaopt._files.values import parse_power
 from sdmaopt.experiments._studies.store import open_store
@@ -41,7 +41,8 @@ def run_study(
     Parameters
     ----------
     study
-        A TOML file, or a mapping with the same keys, in which a method may be a function.
+        A TOML file, or a mapping with the same keys, in which a method or ``extend`` may be a
+        function.
     workers
         Local processes; by default one per core. With 1, draws run in this process.
     scheduler
@@ -80,6 +81,8 @@ def parse_study(given: Mapping[str, Any], folder: Path, notes: list[str] | None 
     if isinstance(problem := data.get("problem"), dict) and problem.keys() & {"mcs", "mcs_columns"}:
         table, columns = problem.get("mcs"), problem.pop("mcs_columns", None)
         problem["mcs"] = resolve_table(table, folder, [] if notes is None else notes, columns)
+    if isinstance(problem := data.get("problem"), dict) and "extend" in problem:
+        problem["extend"] = resolve_extend(problem["extend"], folder)
     if isinstance(channel := data.get("channel"), dict) and "path" in channel:
         data["channel"] = {"model": "file"} | channel | {"path": str(folder / str(channel["path"]))}
     if isinstance(methods := data.get("methods"), list):

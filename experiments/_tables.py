@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from sdmaopt.experiments._objectives import Objective
 from sdmaopt.experiments._studies.study import Row, Study
 
 
@@ -28,9 +29,12 @@ def overview(study: Study, summary: list[Row]) -> Table:
         for row in summary
     ]
     bound = "linear" if study.problem.precoding == "linear" else "dual"
+    bound = "best proved" if study.has_additions else bound
     notes = [
         f"Means ± standard errors over each method's feasible draws. Gaps are to the {bound} bound."
     ]
+    objective = Objective.of_rows(summary)
+    notes += objective.notes() if objective else ["summary.csv names the objective at each point."]
     notes += left_out(summary, "gap_percent", "The gap", "bound")
     return Table(study.title, header, rows, notes + failures(summary))
 

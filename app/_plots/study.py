@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sdmaopt._plots.style import line_styles, literal, picture
+from sdmaopt.experiments._objectives import Objective
 from sdmaopt.experiments._studies.study import Row, Study
 from sdmaopt.experiments.paper._catalogue import AXIS_NAMES
 
@@ -17,7 +18,8 @@ def draw(study: Study, summary: list[Row], files: list[Path]) -> None:
     with picture(files, 6, 4) as figure:
         axes = figure.subplots()
         means(axes, study, summary, "objective")
-        axes.set(title=literal(study.title), ylabel="Weighted sum rate (bps/Hz)")
+        objective = Objective.of_rows(summary)
+        axes.set(title=literal(study.title), ylabel=objective.label if objective else "Objective")
         axes.legend()
 
 

@@ -7,16 +7,18 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from sdmaopt.experiments._studies.draw import Task, failed_rows, run_task
-from sdmaopt.experiments._studies.packing import pack
+from sdmaopt.experiments._studies.draw import Task, drawn_problem, failed_rows, run_task
+from sdmaopt.experiments._studies.packing import pack, pack_extend
 from sdmaopt.experiments._studies.replay import Place, Replay
-from sdmaopt.experiments._studies.store import Store
+from sdmaopt.experiments._studies.store import Store, function_identity
 from sdmaopt.experiments._studies.study import Row, Study, config_at
 from sdmaopt.experiments._workers import WORKER_DIED, run_tasks
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.additions import refuse_nonlinear
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.roles import Roles
+from sdmaopt.solvers._config import method_name
 
 
 def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
@@ -25,10 +27,13 @@ def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
         raise InputError(f"the study asks for {study.draws} draws of a file with {len(samples)}")
     # A fault in a file's first sample is that draw's, not the study's.
     blank = None if samples is None else np.zeros(samples.shape[1:])
+    extend = pack_extend(study.problem.extend)
     for point in study.points:
-        problem = study.problem_at(point, 0, blank)
+        problem = drawn_problem(study, point, 0, blank, extend)
         for entry in study.entries:
             config = config_at(entry, point)
+            if config.method != "minlp":
+                refuse_nonlinear(problem._extension, method_name(config.method))
             if solvers_are_here:
                 Roles(config, scaled(problem))
 
@@ -40,6 +45,8 @@ def identity(study: Study, samples: Array | None) -> dict[str, Any]:
     )
     settings["sweep"] = list(study.sweep.items())
     settings["methods"] = study.methods
+    if study.problem.extend is not None:
+        settings.setdefault("problem", {})["extend"] = function_identity(study.problem.extend)
     if study.solver:
         settings["solver"] = study.solver
     if samples is not None:
@@ -75,8 +82,9 @@ def run(
         return found
 
     # Nothing is mixed into a finished folder, so there a built-in method is free to have changed.
-    methods = range(len(study.methods))
-    suspects = [i for i in methods if done < total or callable(study.entries[i].get("method"))]
+    # But only the methods' answers can show that the function of ``extend`` has.
+    methods, every = range(len(study.methods)), done < total or study.problem.extend is not None
+    suspects = [i for i in methods if every or callable(study.entries[i].get("method"))]
     notes = Replay(study, store, task, run_again).check(suspects) if done else []
     progress(done, total)
     if done == total:
@@ -96,12 +104,14 @@ def run(
 
 def _task_maker(study: Study, samples: Array | None) -> Callable[[Place, Iterable[int]], Task]:
     """A function that makes the task of some of the study's methods at a point and a draw."""
-    bare = cloudpickle.dumps(study.model_copy(update={"solver": {}, "methods": []}))
+    problem = study.problem.model_copy(update={"extend": None})
+    bare = study.model_copy(update={"problem": problem, "solver": {}, "methods": []})
+    shared = cloudpickle.dumps(bare), pack_extend(study.problem.extend), study.has_additions
     packed = [pack(entry) for entry in study.entries]
 
     def task(place: Place, methods: Iterable[int]) -> Task:
         point, draw = place
         sample = None if samples is None else np.array(samples[draw])
-        return Task(bare, point, draw, sample, [packed[i] for i in methods])
+        return Task(*shared, point, draw, sample, [packed[i] for i in methods])
 
     return task

@@ -1,12 +1,12 @@
 """Checking that a folder's draws are those of these methods, by running some of them again."""
 
-import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.experiments._studies.draw import Task
+from sdmaopt.experiments._objectives import Objective
+from sdmaopt.experiments._studies.draw import Task, goal_of
 from sdmaopt.experiments._studies.store import Store
 from sdmaopt.experiments._studies.study import Row, Study, config_at
 from sdmaopt.experiments._workers import WORKER_DIED
@@ -32,7 +32,7 @@ class Replay(NamedTuple):
     def check(self, methods: list[int]) -> list[str]:
         """Refuse the folder if one of these methods answers otherwise than it did.
 
-        Returns a note for each user's heuristic of which the draws cannot tell.
+        Returns a note for each user's function of which the draws cannot tell.
         """
         wanted: dict[Place, list[int]] = {}
         for method in methods:
@@ -44,7 +44,13 @@ class Replay(NamedTuple):
             for method, row in zip(wanted[place], rows[place], strict=True):
                 if _is_comparable(row):
                     answers[method][place] = row
-        return [note for method in methods if (note := self._judge(method, answers[method]))]
+        notes = [note for method in methods if (note := self._judge(method, answers[method]))]
+        if self.study.problem.extend is not None and not any(answers.values()):
+            notes.append(
+                "extend is taken to be the function that filled the folder, unchecked: no saved "
+                "draw can be compared"
+            )
+        return notes
 
     def _places(self, method: int) -> list[Place]:
         """Saved draws, evenly spread. Infeasible ones are a last resort, as methods agree there."""
@@ -66,12 +72,14 @@ class Replay(NamedTuple):
             old = self.store.rows(point, draw)[method]
             if not callable(name) and old["status"] == "error":  # no answer, so none that differs
                 continue
-            if (_brackets_meet if name in _SEARCHES else _objectives_agree)(old, new):
+            agree = _brackets_meet if name in _SEARCHES else _objectives_agree
+            if _same_objective(old, new) and agree(old, new):
                 continue
             if callable(name) and self._is_random(self.task((point, draw), [method]), old, new):
                 return doubt + "its answers vary from run to run"
             at = "".join(f", {key}={value:g}" for key, value in self.study.points[point].items())
             cause = "is another heuristic, or has another seed" if callable(name) else "has changed"
+            cause += ", or extend is another function" * (self.study.problem.extend is not None)
             raise InputError(
                 f"{self.store.folder}: {label} gave {_answer(old)} on draw {draw}{at}, and now "
                 f"gives {_answer(new)}: it {cause}; choose another folder with --out"
@@ -96,19 +104,25 @@ def _is_comparable(row: Row) -> bool:
     return row["stop_reason"] != "time_limit" and row["message"] != WORKER_DIED
 
 
+def _same_objective(one: Row, other: Row) -> bool:
+    return all(one.get(name) == other.get(name) for name in Objective._fields)
+
+
 def _objectives_agree(one: Row, other: Row) -> bool:
     if one["objective"] is None or other["objective"] is None:
         failed = one["status"] == "error", other["status"] == "error"
         return one["objective"] == other["objective"] and failed[0] == failed[1]
-    return math.isclose(one["objective"], other["objective"], rel_tol=_ROUNDING)
+    return abs(goal_of(one).shortfall(one["objective"], other["objective"])) <= _ROUNDING
 
 
 def _brackets_meet(one: Row, other: Row) -> bool:
     """Whether neither search beats the other's bound. Two optima are then within their gap."""
 
     def beats(row: Row, rival: Row) -> bool:
-        bound = -math.inf if rival["status"] == "infeasible" else rival["bound"]
-        return None not in (row["objective"], bound) and row["objective"] > bound * (1 + _ROUNDING)
+        objective, bound = row["objective"], rival["bound"]
+        if objective is None or bound is None:
+            return objective is not None and rival["status"] == "infeasible"
+        return goal_of(row).shortfall(objective, bound) < -_ROUNDING
 
     return other["status"] != "error" and not beats(one, other) and not beats(other, one)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from sdmaopt.experiments._studies.study import Row
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem.additions import function_name
 from sdmaopt.solvers._config import method_name
 
 FORMAT_VERSION = 3
@@ -140,13 +141,21 @@ def _stored(settings: dict[str, Any], version: int) -> Any:
 
 
 def _heuristic_name(heuristic: Any, version: int) -> str:
-    """What a folder of that format calls a heuristic. A replay tells apart those of one name."""
+    """What a folder of that format calls a heuristic."""
     inner = getattr(heuristic, "func", heuristic)
     if version < 3:
         return f"heuristic {method_name(inner if version == 1 else heuristic)}"
-    name = getattr(inner, "__name__", type(inner).__name__)
+    return f"heuristic {function_identity(heuristic)}"
+
+
+def function_identity(function: Any) -> str:
+    """A function's name, and the digest of any file that it was named by.
+
+    A replay tells apart the functions that share these.
+    """
+    inner = getattr(function, "func", function)
     file = _NAMED_BY_CONTENT.fullmatch(getattr(inner, "__module__", None) or "")
-    return f"heuristic {name}" + (f" of the file with digest {file[1]}" if file else "")
+    return function_name(function) + (f" of the file with digest {file[1]}" if file else "")
 
 
 def _drop_digests(settings: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """What a study is: a channel source, a problem, swept parameters, and the methods to run."""
 
 import itertools
+from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +12,7 @@ from sdmaopt.experiments._channels import draw_seed
 from sdmaopt.experiments._studies.source import SIZES, ByUser, Channel
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.additions import OBJECTIVES
 from sdmaopt.models._problem.rules import NUMBER_RULES, checked_table
 from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._compare import label
@@ -53,11 +55,17 @@ class Demands(Settings):
     rate_cap: Positive | None = None
     mcs: Annotated[Any, AfterValidator(_table)] = None
     max_rates: ByUser[Annotated[float, BeforeValidator(not_boolean)]] = {}
+    objective: Annotated[str, ANY_CASE] = OBJECTIVES[0]
+    max_users: Count | None = None
+    extend: Callable[[Any], Any] | None = Field(
+        default=None, exclude=True
+    )  # no data, so in no dump
 
 
+_NUMBERS = (*NUMBER_RULES, "max_users")
 _SWEEPABLE = {
     "channel": (*SIZES, "real_time_attenuation_db", "taps", "decay_db"),
-    "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight", *NUMBER_RULES),
+    "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight", *_NUMBERS),
     "solver": ("gap", "time_limit", "node_limit", "iterations", "step", "epsilon", "starts"),
 }
 
@@ -107,8 +115,25 @@ class Study(Settings):
         shared: dict[str, Any] = {"threads": 1, "diagnose": False} | self.solver
         return [shared | _settings(entry) for entry in self.methods]
 
-    def problem_at(self, point: Point, draw: int, sample: Array | None) -> Problem:
-        """The problem of one draw at one point. ``sample`` is its channel, if from a file."""
+    @property
+    def has_additions(self) -> bool:
+        """Whether it has another objective, a limit on users or ``extend``, at any point."""
+        problem = self.problem
+        limited = problem.max_users is not None or "max_users" in self.sweep
+        return limited or problem.objective != OBJECTIVES[0] or problem.extend is not None
+
+    @property
+    def reference_bound(self) -> str:
+        """The figure that gaps are measured to: the paper's dual bound, where there is one."""
+        return "bound" if self.problem.precoding == "linear" or self.has_additions else "dual_bound"
+
+    def problem_at(
+        self, point: Point, draw: int, sample: Array | None, extend: Any = None
+    ) -> Problem:
+        """The problem of one draw at one point.
+
+        ``sample`` is its channel, if from a file. ``extend`` is a copy of the study's function.
+        """
         source = Channel(**self.channel.model_dump(exclude_unset=True) | _part(point, "channel"))
         demands = Demands(**self.problem.model_dump() | _part(point, "problem"))
         if demands.power is None:
@@ -128,7 +153,8 @@ class Study(Settings):
         for values, common in ((min_rates, demands.min_rate), (weights, demands.real_time_weight)):
             values.update({} if common is None else dict.fromkeys(real_time, common))
         channel = channel * 10 ** (-loss / 20)[:, None, None]
-        rules = demands.model_dump(include={"precoding", "mcs", *NUMBER_RULES})
+        rules = demands.model_dump(include={"precoding", "mcs", "objective", *_NUMBERS})
+        rules["extend"] = self.problem.extend if extend is None else extend
         rules["max_rates"] = _by_user(demands.max_rates, users, "max_rates")
         return Problem(channel, demands.power, min_rates, weights, demands.noise, **rules)
 

@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from sdmaopt.experiments._objectives import Objective
+from sdmaopt.experiments._studies.draw import goal_of
 from sdmaopt.experiments._studies.store import Store
 from sdmaopt.experiments._studies.study import Point, Row, Study
 
@@ -20,7 +22,7 @@ _MEANS = (
     "bound",
     "capacity_bound",
 )
-_NOT_FIGURES = ("history", "versions", "format_version")
+_NOT_FIGURES = ("history", "versions", "format_version", "rounding")
 _JOBS = {
     "subproblem": "subproblems by",
     "master": "master by",
@@ -67,7 +69,9 @@ def summarise(study: Study, store: Store) -> list[Row]:
     for index, point in enumerate(study.points):
         statuses = [Counter[str]() for _ in study.labels]
         means = [{name: _Mean() for name in _MEANS} for _ in study.labels]
+        objective = dict.fromkeys(Objective._fields if study.has_additions else ())
         for _, rows in store.draws(index):
+            objective = {name: known or rows[0][name] for name, known in objective.items()}
             common = all(row["objective"] is not None for row in rows)
             for row, counts, mean in zip(_graded(study, rows), statuses, means, strict=True):
                 counts[row["status"]] += 1
@@ -76,7 +80,8 @@ def summarise(study: Study, store: Store) -> list[Row]:
                     if row["objective"] is not None and row[name] is not None:
                         mean[name].add(row[name])
         for label, counts, mean in zip(study.labels, statuses, means, strict=True):
-            summary.append(_place(point) | {"method": label} | _counts_and_means(counts, mean))
+            figures = _counts_and_means(counts, mean)
+            summary.append(_place(point) | {"method": label} | figures | objective)
     return summary
 
 
@@ -112,14 +117,18 @@ def _place(point: Point) -> Row:
 
 def _graded(study: Study, rows: list[Row]) -> list[Row]:
     """Grade every method of a draw against the same bound, and the same proved optimum."""
-    name = "bound" if study.problem.precoding == "linear" else "dual_bound"
-    bound = min((row[name] for row in rows if row[name] is not None), default=None)
-    optimum = max((row["objective"] for row in rows if row["status"] == "optimal"), default=None)
+    name, goal = study.reference_bound, goal_of(rows[0])
+    tightest, best = (min, max) if goal.sign > 0 else (max, min)
+    bound = tightest((row[name] for row in rows if row[name] is not None), default=None)
+    optimum = best((row["objective"] for row in rows if row["status"] == "optimal"), default=None)
 
     def percent(reference: float | None, objective: float | None) -> float | None:
-        if reference is None or objective is None or not bound or bound < 0:
+        if reference is None or objective is None or bound is None:
             return None
-        return 100 * (reference - objective) / bound
+        if not study.has_additions:
+            return 100 * (reference - objective) / bound if bound > 0 else None
+        size, short = max(abs(bound), abs(objective)), goal.sign * (reference - objective)
+        return 100 * short / size if size and abs(short) > goal.noise else 0.0
 
     return [
         row

@@ -72,6 +72,7 @@ _PRINTED: dict[str, _Printed] = {
 }
 TABLES = tuple(_PRINTED)
 AXIS_NAMES = {
+    "max_users": "Most users served",
     "min_rate": "Demand (bps/Hz)",
     "real_time_attenuation_db": "Attenuation (dB)",
     "real_time_users": "Real-time users",
