@@ -12,8 +12,8 @@ PACKAGE = """
     save_result solve user_rows verify
 """
 PROBLEM = """
-    antennas block_size channel max_rates max_set_size mcs min_rates noise power precoding rate_cap
-    snr_gap_db subcarriers users weights
+    antennas block_size channel extend max_rates max_set_size max_users mcs min_rates noise
+    objective power precoding rate_cap snr_gap_db subcarriers users weights
 """
 INSTANCE = """
     name family users subcarriers antennas demands weighted precoding rules best_known bound gap
@@ -22,6 +22,8 @@ INSTANCE = """
 FORMULATIONS = {
     "big_m": ["assignment", "build"],
     "capacity": ["build"],
+    "extended_master": ["add_cut", "build"],
+    "extension": ["build"],
     "interference": ["beamformers", "build"],
     "master": ["add_cut", "build"],
     "power_allocation": ["build"],

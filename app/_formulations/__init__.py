@@ -2,7 +2,6 @@
 
 from sdmaopt._files.disk import PathLike, check_destination, write_text
 from sdmaopt.models._problem import Problem
-from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._result.text import labelled
 from sdmaopt.solvers._solve import check_problem
 
@@ -33,21 +32,22 @@ def formulation(
         Every variable and constraint, not only the first few of each family.
     """
     from sdmaopt._formulations import catalogue
+    from sdmaopt._formulations.export import export
     from sdmaopt._formulations.latex import as_latex
-    from sdmaopt._formulations.parts import as_text, parts_of, size_line
+    from sdmaopt._formulations.parts import as_text, size_line
 
     check_problem(problem)
     saved = None if out is None else check_destination(out, SUFFIXES)
     suffix = saved.suffix.lower() if saved else None
-    built = catalogue.find(name, suffix, problem.mcs is not None).build(problem)
-    parts, notes = parts_of(built), []
+    model, parts, notes = catalogue.build(name, problem, suffix)
     if saved and suffix in SOLVER_FORMATS:
-        notes = catalogue.export(built, saved)
+        notes += export(model, saved, named=problem._extension is not None)
     else:
         if suffix == ".tex" or latex:
-            text = as_latex(name, parts, in_words(problem))
+            text = as_latex(name, parts, problem, notes, None if full else _SHOWN)
         else:
-            text = as_text(name, parts, None if full or saved else _SHOWN)
+            heading = f"{name}: {catalogue.FORMULATIONS[name].about}"
+            text = as_text(heading, parts, notes, None if full or saved else _SHOWN)
         if not saved:
             return text
         write_text(saved, text)

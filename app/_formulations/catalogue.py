@@ -1,14 +1,14 @@
-"""The formulations by name, and writing each in the formats that solvers read."""
+"""The formulations by name, what each can take, and the formats that it can be written in."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import pyomo.environ as pyo
-
-from sdmaopt._files.disk import writing
 from sdmaopt._formulations import SOLVER_FORMATS
+from sdmaopt._formulations.notes import notes_on
+from sdmaopt._formulations.parts import Part, cvxpy_parts, pyomo_parts
+from sdmaopt._formulations.power_rows import power_parts
 from sdmaopt._formulations.snapshots import (
+    extended_master_at_optimum,
     master_at_optimum,
     some_allocation,
     some_multipliers,
@@ -18,6 +18,7 @@ from sdmaopt._formulations.snapshots import (
 from sdmaopt.models import (
     big_m,
     capacity,
+    extension,
     interference,
     power_allocation,
     set_model,
@@ -27,9 +28,13 @@ from sdmaopt.models import (
 from sdmaopt.models._beams.streams import served
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import additions_of, refuse_additions, refuse_nonlinear
+from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.rules import refuse_rules, rules_of
+from sdmaopt.models._program import NamedProgram
 from sdmaopt.solvers._validation import suggest
 
+_TAKING_ADDITIONS = ("set", "power", "extension", "extended-master")
 _LOGARITHMS = "it has logarithms, which only .nl can hold"
 _UNLESS_TABLE = f"{_LOGARITHMS}; for zero-forcing with a table of rates it is linear"
 _CONIC = (
@@ -46,6 +51,10 @@ class Formulation(NamedTuple):
     linear_with_table: bool = False  # so that it then has every format
 
 
+def _some_sets(problem: Problem) -> list[list[int]]:
+    return [list(users) for users in served(some_allocation(problem), problem.block_size)]
+
+
 def _interference(problem: Problem) -> Any:
     refuse_rules(rules_of(problem), "the model with interference")  # before the search for a start
     return interference.build(problem, some_allocation(problem))
@@ -54,9 +63,7 @@ def _interference(problem: Problem) -> Any:
 FORMULATIONS = {
     "power": Formulation(
         "power allocation, for the best assignment found (cvxpy)",
-        lambda problem: power_allocation.build(
-            problem, served(some_allocation(problem), problem.block_size)
-        ),
+        lambda problem: power_allocation.build(problem, _some_sets(problem)),
         (),
         "it is a cvxpy problem, which has exponential cones unless there is a table of rates; "
         "the model set can be exported",
@@ -82,6 +89,13 @@ FORMULATIONS = {
     "tight-master": Formulation(
         "the master with coefficients capped at demands and queues (Pyomo)",
         tight_master_at_optimum,
+    ),
+    "extension": Formulation(
+        "rates, powers and sets, with the objective and the added rows (Pyomo)", extension.build
+    ),
+    "extended-master": Formulation(
+        "the master with a price for each added row, and the cuts that solve it (Pyomo)",
+        extended_master_at_optimum,
     ),
     "big-m-printed": Formulation(
         "the paper's big-M MINLP, as printed (Pyomo)",
@@ -117,6 +131,12 @@ FORMULATIONS = {
 }
 
 
+class Built(NamedTuple):
+    model: Any
+    parts: list[Part]
+    notes: list[str]
+
+
 def find(name: str, suffix: str | None, table: bool) -> Formulation:
     """The formulation of this name, if it can be written with this suffix, given a ``table``."""
     if not isinstance(name, str) or name not in FORMULATIONS:
@@ -128,16 +148,30 @@ def find(name: str, suffix: str | None, table: bool) -> Formulation:
     return formulation
 
 
-def export(model: pyo.ConcreteModel, file: Path) -> list[str]:
-    """Write the model for a solver to read. Returns what the user should know about the file."""
-    suffix, notes = file.suffix.lower(), []
-    options: dict[str, Any] = {"symbolic_solver_labels": suffix != ".nl"}
-    if suffix == ".mps":  # CBC ignores the sense of an .mps file, and GLPK rejects it
-        options["skip_objective_sense"] = True
-        objective = next(model.component_data_objects(pyo.Objective))
-        if objective.sense == pyo.maximize:
-            objective.expr, objective.sense = -objective.expr, pyo.minimize
-            notes.append("the objective is negated: solvers read .mps as a minimisation")
-    with writing(file) as draft:
-        model.write(str(draft), io_options=options)
-    return notes
+def build(name: str, problem: Problem, suffix: str | None) -> Built:
+    """A formulation of the problem. What it cannot take or be written as is refused first."""
+    formulation = find(name, suffix, problem.mcs is not None)
+    if name not in _TAKING_ADDITIONS:
+        advice = f"use one of {', '.join(_TAKING_ADDITIONS)}"
+        refuse_additions(additions_of(problem), f"the model {name}", advice)
+    added = problem._extension
+    if added and name in ("set", "extension") and suffix in (".lp", ".mps"):
+        _refuse_curves(added, f"the model {name} cannot be written as {suffix}")
+
+    if added and name == "power":
+        refuse_nonlinear(added, "the model power")
+        sets = _some_sets(problem)
+        model = power_allocation.build(problem, sets)
+        parts = power_parts(model, problem, sets)
+    elif isinstance(model := formulation.build(problem), NamedProgram):
+        parts = list(cvxpy_parts(model))
+    else:
+        own = added is not None and added.objective.name == "own" and name != "extended-master"
+        parts = list(pyomo_parts(model, own))
+    return Built(model, parts, notes_on(name, problem))
+
+
+def _refuse_curves(added: Extension, refusal: str) -> None:
+    if added.nonlinear or added.log_weights.any():
+        part = added.nonlinear.parts[0] if added.nonlinear else "the objective proportional-fair"
+        raise InputError(f"{refusal}: {part} is nonlinear, which only .nl can hold")

@@ -5,7 +5,11 @@ Pyomo's own printer fails on indexed Blocks and spells out every coefficient.
 
 from sdmaopt._files.tables import latex_text
 from sdmaopt._formulations.catalogue import FORMULATIONS
+from sdmaopt._formulations.latex_additions import added_formulas, own_section
 from sdmaopt._formulations.parts import Part, size_line
+from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import additions_in_words
+from sdmaopt.models._problem.rules import in_words
 
 _BLOCK = {
     "choose": r"y_{ns} \in \{0, 1\}",
@@ -155,19 +159,24 @@ _UNDER_RULES = (
     r"An SNR gap counts as noise. In the dual function, a queue $Q_k$ stands for $d_k$ where"
     r" $\mu_k < 0$."
 )
-_ORDER = ("objective", "constraint", "variable", "binary")
+_UNITS = "Power is in shares of the budget, and channels are scaled so that budget and noise are 1."
+_ORDER = ("objective", "constraint", "variable", "binary", "integer")
 
 
-def as_latex(name: str, parts: list[Part], rules: list[str]) -> str:
-    """A whole document, with each formula beside its name in the code and its count."""
-    formulas = dict(_FORMULAS[name])
-    for part in parts:
-        formulas |= _VARIANTS.get((name, part.name), {})
+def as_latex(
+    name: str, parts: list[Part], problem: Problem, notes: list[str], most: int | None
+) -> str:
+    """A whole document, with each formula beside its name in the code and its count.
+
+    What the user stated follows as text, with at most ``most`` members of each family.
+    """
+    rules, additions = in_words(problem), additions_in_words(problem)
+    ordered = [part for kind in _ORDER for part in parts if part.kind == kind]
+    ours = [part for part in ordered if not part.own]
+    formulas = _formulas(name, ours, problem)
     rows = [
         rf"& {formulas[part.name]} && \texttt{{{latex_text(part.name)}}}\ ({part.size})"
-        for kind in _ORDER
-        for part in parts
-        if part.kind == kind
+        for part in ours
     ]
     lines = [
         r"\documentclass{article}",
@@ -176,11 +185,25 @@ def as_latex(name: str, parts: list[Part], rules: list[str]) -> str:
         r"\begin{document}",
         rf"\section*{{{latex_text(name)}}}",
         latex_text(f"Model: {FORMULATIONS[name].about}. Size: {size_line(parts)}."),
-        "Power is in shares of the budget, and channels are scaled so that budget and noise are 1.",
+        *([_UNITS] if name != "extension" else []),
         *([latex_text(f"Rules: {', '.join(rules)}."), _UNDER_RULES] if rules else []),
+        *([latex_text(f"Added: {', '.join(additions)}.")] if additions else []),
+        *(latex_text(f"Note: {note}.") for note in notes),
         r"\begin{align*}",
-        " \\\\\n".join(rows),
+        " \\\\\n".join(rows) or "%",
         r"\end{align*}",
+        *own_section([part for part in ordered if part.own], most),
         r"\end{document}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _formulas(name: str, parts: list[Part], problem: Problem) -> dict[str, str]:
+    """The formula of each part of ours, by its name."""
+    formulas = {f"subcarrier.{key}": formula for key, formula in _BLOCK.items()}
+    formulas |= _FORMULAS.get(name, {})
+    for part in parts:
+        formulas |= _VARIANTS.get((name, part.name), {})
+    if (added := problem._extension) or name == "extension":
+        formulas |= added_formulas(name, added.objective.name if added else problem.objective)
+    return formulas

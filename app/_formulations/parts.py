@@ -1,14 +1,18 @@
 """A built model's named parts, its size, and its text."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sdmaopt._formulations.catalogue import FORMULATIONS
+from sdmaopt.models._extending.user_code import RecordingModel
 from sdmaopt.models._program import NamedProgram
+from sdmaopt.solvers._result.text import printable
+
+_LONGEST_LINE = 300
 
 
 class Part(NamedTuple):
@@ -18,61 +22,91 @@ class Part(NamedTuple):
     name: str
     size: int
     lines: Iterator[str]
+    own: bool = False  # whether the user stated it, so that only its lines can describe it
 
-
-def parts_of(model: Any) -> list[Part]:
-    return list(_cvxpy_parts(model) if isinstance(model, NamedProgram) else _pyomo_parts(model))
+    def shown(self, most: int | None) -> list[str]:
+        """Its lines, or at most ``most`` of them, shortened."""
+        shown = list(itertools.islice(self.lines, None if most is None else most + 1))
+        if most is not None:
+            cut = _LONGEST_LINE
+            shown = [line if len(line) <= cut else f"{line[:cut]} ..." for line in shown]
+            shown[most:] = ["... (--full shows all)"] * (len(shown) > most)
+        return shown
 
 
 def size_line(model_parts: list[Part]) -> str:
     def count(*kinds: str) -> int:
         return sum(part.size for part in model_parts if part.kind in kinds)
 
+    integer = f", {count('integer'):,} integer" * bool(count("integer"))
     return (
-        f"{count('variable', 'binary'):,} variables ({count('binary'):,} binary), "
-        f"{count('constraint'):,} constraints"
+        f"{count('variable', 'binary', 'integer'):,} variables ({count('binary'):,} binary"
+        f"{integer}), {count('constraint'):,} constraints"
     )
 
 
-def as_text(name: str, model_parts: list[Part], most: int | None) -> str:
+def as_text(heading: str, model_parts: list[Part], notes: list[str], most: int | None) -> str:
     """Every part under its name, with at most ``most`` of its members."""
-    lines = [f"{name}: {FORMULATIONS[name].about}", size_line(model_parts)]
+    lines = [heading, size_line(model_parts), *(f"note: {note}" for note in notes)]
     for part in model_parts:
-        shown = list(itertools.islice(part.lines, None if most is None else most + 1))
-        if most is not None:
-            shown = [line if len(line) <= 300 else f"{line[:300]} ..." for line in shown]
-            shown[most:] = ["... (--full shows all)"] * (len(shown) > most)
-        lines += ["", f"{part.kind} {part.name} ({part.size:,})", *(f"  {line}" for line in shown)]
-    return "\n".join(lines) + "\n"
+        lines += ["", f"{part.kind} {part.name} ({part.size:,})"]
+        lines += [f"  {line}" for line in part.shown(most)]
+    return "".join(f"{printable(line)}\n" for line in lines)
 
 
-def _pyomo_parts(model: pyo.ConcreteModel) -> Iterator[Part]:
-    if hasattr(model, "subcarrier"):
-        sets = [block.members[s] for block in model.subcarrier.values() for s in block.sets]
+def variable_line(name: str, low: float | None, high: float | None) -> str:
+    return f"{name} in [{-np.inf if low is None else low:g}, {np.inf if high is None else high:g}]"
+
+
+def pyomo_parts(model: pyo.ConcreteModel, own_objective: bool) -> Iterator[Part]:
+    if (blocks := model.component("subcarrier")) is not None and not _is_own(model, blocks):
+        sets = [block.members[s] for block in blocks.values() for s in block.sets]
         yield Part("set", "members", len(sets), (f"{s.name} = {list(s)}" for s in sets))
     for ctype in (pyo.Var, pyo.Objective, pyo.Constraint):
-        families: dict[str, list[Any]] = {}
-        for member in model.component_data_objects(ctype, active=True):
-            families.setdefault(member.parent_component().local_name, []).append(member)
-        for name, members in families.items():
-            if ctype is pyo.Var:
-                kind = "binary" if members[0].is_binary() else "variable"
-                lines = (f"{each.name} in [{_bounds(each)}]" for each in members)
-            elif ctype is pyo.Objective:
-                kind = "objective"
-                lines = (f"{each.sense.name} {each.expr}" for each in members)
-            else:
-                kind = "constraint"
-                lines = (f"{each.name}: {each.expr}" for each in members)
-            yield Part(kind, name, len(members), lines)
+        families: dict[tuple[str, str], list[Any]] = {}
+        for component in model.component_objects(ctype, active=True):
+            name = _family(model, component)
+            for member in (each for each in component.values() if each.active):
+                families.setdefault((_kind(member), name), []).append(member)
+        for (kind, name), members in families.items():
+            own = _is_own(model, members[0]) or (kind == "objective" and own_objective)
+            if name in ("rate", "power", "serves") and isinstance(model, RecordingModel):
+                own = own or (members[0].parent_block() is model and _are_narrowed(members))
+            yield Part(kind, name, len(members), map(_line, members), own)
 
 
-def _bounds(variable: Any) -> str:
-    low, high = variable.bounds
-    return f"{-np.inf if low is None else low:g}, {np.inf if high is None else high:g}"
+def _is_own(model: pyo.ConcreteModel, part: Any) -> bool:
+    return isinstance(model, RecordingModel) and bool(model.place(part))
 
 
-def _cvxpy_parts(model: NamedProgram) -> Iterator[Part]:
+def _are_narrowed(variables: list[Any]) -> bool:
+    """Whether ``extend`` has fixed or bounded one of the variables that it was given."""
+    return any(v.fixed or v.bounds != (0, 1 if v.is_binary() else None) for v in variables)
+
+
+def _family(model: pyo.ConcreteModel, component: Any) -> str:
+    """A component's name, with that of its block wherever another could be meant."""
+    block, name = component.parent_block(), component.local_name
+    if block is model or not (model.component(name) is not None or _is_own(model, component)):
+        return name
+    return f"{_family(model, block.parent_component())}.{name}"
+
+
+def _kind(member: Any) -> str:
+    if member.ctype is pyo.Var:
+        return "binary" if member.is_binary() else "integer" if member.is_integer() else "variable"
+    return "objective" if member.ctype is pyo.Objective else "constraint"
+
+
+def _line(member: Any) -> str:
+    if member.ctype is pyo.Var:
+        return variable_line(member.name, *((member.value,) * 2 if member.fixed else member.bounds))
+    if member.ctype is pyo.Objective:
+        return f"{member.sense.name} {member.expr}"
+    return f"{member.name}: {member.expr}"
+
+
+def cvxpy_parts(model: NamedProgram) -> Iterator[Part]:
     program = model.program
     for name, parameter in program.param_dict.items():
         values = np.ndenumerate(parameter.value)
@@ -84,8 +118,11 @@ def _cvxpy_parts(model: NamedProgram) -> Iterator[Part]:
         else:
             domain = ">= 0" if variable.is_nonneg() else "free"
             yield Part("variable", name, variable.size, iter([domain]))
-    yield Part(
-        "objective", "weighted_sum_rate", 1, iter([" ".join(str(program.objective).split())])
-    )
+    yield Part("objective", "weighted_sum_rate", 1, _cvxpy_line(program.objective))
     for name, constraint in model.constraints.items():
-        yield Part("constraint", name, constraint.size, iter([" ".join(str(constraint).split())]))
+        yield Part("constraint", name, constraint.size, _cvxpy_line(constraint))
+
+
+def _cvxpy_line(part: Any) -> Iterator[str]:
+    """A part as one line. cvxpy prints each entry of a sparse matrix with its type."""
+    yield re.sub(r"np\.float64\((.*?)\)", r"\1", " ".join(str(part).split()))

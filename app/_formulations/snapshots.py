@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from sdmaopt.models import master, split_master, tight_master
+from sdmaopt.models import extended_master, master, split_master, tight_master
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._backends.master import Cuts
@@ -19,8 +19,10 @@ from sdmaopt.solvers._branch_and_price.branching import fractions, memberships
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._decomposition.column_generation import generate_columns
 from sdmaopt.solvers._decomposition.column_pool import ColumnPool
+from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.extended_pool import ExtendedPool
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restricted_master import RestrictedMaster
 from sdmaopt.solvers._decomposition.restriction import Restriction
@@ -79,6 +81,21 @@ def tight_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     return model
 
 
+def extended_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
+    """The extended master with enough cuts that its optimum gives the root's bound."""
+    model, phi = extended_master.build(problem), _dual_function(problem)
+    start, root = solve_dual(phi).best, phi.unrestricted
+    pool = ExtendedPool(phi.run, root.ranges, start, HighsMaster)
+    pool.add(Columns.of(phi.run.problem, start))
+    pool.enter(root)
+    _minimise(phi, pool, start, root)
+    parts, utilities, slopes = pool.cuts
+    for i in np.flatnonzero(pool.on):
+        slope = sparse.csr_array(slopes[[i]]).toarray()[0].tolist()
+        extended_master.add_cut(model, int(parts[i]), float(utilities[i] * pool.unit), slope)
+    return model
+
+
 def _split(
     phi: DualFunction, restricted: RestrictedMaster, prices: Prices
 ) -> tuple[dict[int, int], ColumnPool]:
@@ -123,8 +140,8 @@ def _minimise(
 ) -> Evaluation:
     for step in generate_columns(model, best, lambda prices: phi(prices, True, part)):
         best = step.best
-        converged = best.value - step.floor <= 1e-8 * best.value
-        if converged or best.bound < 0 or phi.run.clock.must_stop():
+        converged = best.value - step.floor <= 1e-8 * phi.found.size(best.value)
+        if converged or best.bound < phi.found.goal.worst or phi.run.clock.must_stop():
             break
     return best
 
