@@ -1,32 +1,26 @@
-"""Add a constraint of your own to the set model, solve it, and verify the answer.
+"""Add a constraint of your own, solve the problem with it, and see what it costs.
 
-Needs SCIP: pip install pyscipopt
+On the command line: sdmaopt solve FILE --extend examples/own_constraint.py:one_subcarrier_each
 """
 
-import pyomo.environ as pyo
-
 import sdmaopt
-from sdmaopt.models import set_model
-
-problem = sdmaopt.Problem(sdmaopt.rayleigh(4, 2, 2, seed=3), power=200, min_rates={0: 4})
-free = sdmaopt.solve(problem)
-print(f"without the constraint: {free.objective:.3f} bps/Hz on {free.assignment}")
-
-model = set_model.build(problem)
 
 
-@model.Constraint(model.users)
-def one_subcarrier_each(model, user):
-    return sum(block.serves[user] for block in model.subcarrier.values()) <= 1
+def one_subcarrier_each(model):
+    @model.Constraint(model.users)
+    def one_each(model, user):
+        return sum(model.serves[user, block] for block in model.blocks) <= 1
 
 
-outcome = pyo.SolverFactory("scip_direct").solve(
-    model, options={"display/verblevel": 0, "limits/gap": 1e-4}
-)
-pyo.assert_optimal_termination(outcome)
+if __name__ == "__main__":
+    channel = sdmaopt.rayleigh(4, 2, 2, seed=3)
+    free = sdmaopt.solve(sdmaopt.Problem(channel, power=200, min_rates={0: 4}))
+    print(f"without the constraint: {free.objective:.3f} bps/Hz on {free.assignment}")
 
-# The constraint is on the assignment alone, so verify may allocate its power exactly.
-assignment = set_model.assignment(model)
-report = sdmaopt.verify(problem, assignment)
-print(f"with it: {report.objective:.3f} bps/Hz on {assignment}")
-print(f"feasible: {report.feasible}; the constraint costs {report.gap:.1%}")
+    problem = sdmaopt.Problem(channel, power=200, min_rates={0: 4}, extend=one_subcarrier_each)
+    result = sdmaopt.solve(problem)
+    print(f"with it: {result.objective:.3f} bps/Hz on {result.assignment}")
+    print(
+        "the first answer breaks:", [v.constraint for v in sdmaopt.verify(problem, free).violations]
+    )
+    print("feasible:", sdmaopt.verify(problem, result.beamformers).feasible)

@@ -40,6 +40,9 @@ def case(name):
 def optimum(problem, seconds=20):
     """SCIP's best objective and its bound: None for a proof of infeasibility, NaN for no answer."""
     model = set_model.build(problem)
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.bounds == (None, None):  # or SCIP may put it at 1e15, and lose every digit
+            variable.bounds = -1e4, 1e4
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     options = _SCIP | {"limits/time": seconds}
     found = pyo.SolverFactory("scip_direct").solve(model, options=options, load_solutions=False)

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from needs import needs
 from truth import CASES
 
 import sdmaopt
@@ -34,9 +33,10 @@ def test_page(cli, capsys, tmp_path, page):
         ran = cli(*shlex.split(line)[1:])
         assert ran.code == 0, ran
         assert not re.search(r"\berror\b|failed", ran.out), ran
+    names = {}  # a snippet may go on from those before it
     for code in blocks(page, "python"):
         (tmp_path / "snippet.py").write_text(code)
-        runpy.run_path("snippet.py")
+        names = runpy.run_path("snippet.py", names)
         printed = capsys.readouterr().out
         assert printed in blocks(page, "text") if page.name == "README.md" else printed
     for text in blocks(page, "json"):
@@ -72,7 +72,7 @@ def test_the_map_of_the_code_names_what_its_files_define():
     ("script", "phrase"),
     [
         ("heuristic.py", "strongest"),
-        pytest.param("own_constraint.py", "feasible: True", marks=needs("scip")),
+        ("own_constraint.py", "feasible: True"),
     ],
 )
 def test_example(capsys, script, phrase):

@@ -17,7 +17,17 @@ from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import additions_of, refuse_additions
 from sdmaopt.solvers._result.text import printable
 
-_TIMINGS = ("first-call", "paper-size", "scip", "cell", "antennas", "demands", "rules", "linear")
+_TIMINGS = (
+    "first-call",
+    "paper-size",
+    "scip",
+    "cell",
+    "antennas",
+    "demands",
+    "rules",
+    "linear",
+    "additions",
+)
 _CELL = "cell-1"
 _MOST_SECONDS = 1e6
 
@@ -48,7 +58,7 @@ def benchmark(
     The main part runs the instance library. Naming families or instances runs only those, and
     whatever --only adds. --cell and --against are for the other parts.
     """
-    from sdmaopt.experiments._benchmarks import demands, linear, speed
+    from sdmaopt.experiments._benchmarks import demands, extended, linear, speed
     from sdmaopt.experiments._benchmarks.other_installation import Installation
     from sdmaopt.experiments._benchmarks.timing import Cell
 
@@ -74,6 +84,7 @@ def benchmark(
         demands.many_demands(given, other),
         demands.rules(given, other),
         linear.linear_precoding(given, other),
+        extended.additions(),
     )
     header = ["Work", "Measured"] + ["The other installation"] * (other is not None)
     by_family: list[Table] = []

@@ -13,6 +13,7 @@ import loky
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.additions import additions_of
 from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
@@ -23,6 +24,7 @@ class Timing(NamedTuple):
     proved: bool
     gigabytes: float
     last: Result
+    gaps: tuple[float | None, ...] = ()
 
     @property
     def median(self) -> float:
@@ -86,18 +88,22 @@ def first_solve(precoding: str = "zero-forcing", mcs: Any = None, **settings: An
     return time.perf_counter() - start
 
 
-def timed(case: Case | Problem, **settings: Any) -> Timing:
-    problems = case.problems() if isinstance(case, Case) else [case]
+def timed(case: Case | Problem, *more: Problem, **settings: Any) -> Timing:
+    problems = case.problems() if isinstance(case, Case) else [case, *more]
     first_solve(case.precoding, problems[0].mcs, **settings | {"time_limit": 1})
-    seconds, proved = [], True
+    if additions_of(problems[0]):  # these load Pyomo, and kernels that a plain problem may not
+        small = Problem(rayleigh(6, 6, 2), 600, {"all": 1}, objective="max-min")
+        solve(small, time_limit=1)
+    seconds, gaps, proved = [], [], True
     for problem in problems:
         start = time.perf_counter()
         result = solve(problem, **settings)
         wall = time.perf_counter() - start
         # Our audit of a MINLP solver's bound is not that solver's time.
         seconds.append(result.seconds if "method" in settings else wall)
+        gaps.append(result.gap)
         proved &= result.status in ("optimal", "infeasible")
-    return Timing(seconds, proved, peak_gigabytes(), result)
+    return Timing(seconds, proved, peak_gigabytes(), result, tuple(gaps))
 
 
 def peak_gigabytes() -> float:

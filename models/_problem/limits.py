@@ -76,7 +76,8 @@ class Limits:
         scale[extension.rate], scale[extension.power] = self._usual_rate, self._usual_share
         core = slice(0, extension.power.stop)
         scale[core] = np.where(upper[core] > 0, np.minimum(scale[core], upper[core]), scale[core])
-        scale[scale <= 0] = 1.0
+        rates = scale[extension.rate]  # one that is always 0 must not set the scale of a row
+        rates[rates <= 0] = rates.min(initial=1.0, where=rates > 0)
 
         # An own continuous variable takes its scale from the rows that tie it to the others.
         loose = ~extension.integer

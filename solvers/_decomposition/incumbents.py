@@ -10,9 +10,11 @@ from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import allocate
 from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.extension_terms import stream_terms
 from sdmaopt.solvers._decomposition.prices import Prices
 from sdmaopt.solvers._decomposition.primal_heuristics.rounding import distinct_sets, round_solution
 from sdmaopt.solvers._decomposition.primal_heuristics.targets import (
+    at_one_price,
     heaviest_sets,
     on_steps,
     with_targets,
@@ -104,8 +106,11 @@ def _offer_improved(phi: DualFunction, proxy: ScaledProblem, sets: Sets, prices:
     with run.clock.paused():  # loading the kernel is no part of a solve
         from sdmaopt.solvers._decomposition.primal_heuristics import chains
     if extension := run.problem.extension:
-        price, fair = prices.power + extension.objective.power_cost, extension.log_weights
-        offer(phi, chains.improve_at_price(proxy, sets, price, fair, run.clock.must_stop))
+        proxy, price = at_one_price(proxy, stream_terms(run.problem, prices))
+        members = chains.improve_at_price(
+            proxy, sets, price, extension.log_weights, run.clock.must_stop
+        )
+        offer(phi, zero_force(run.problem, members)[1])
     else:
         offer(phi, chains.improve(proxy, sets, prices.power, run.clock.must_stop))
 

@@ -3,10 +3,11 @@
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.experiments._benchmarks import demands, linear
+from sdmaopt.experiments._benchmarks import demands, extended, linear
 from sdmaopt.experiments._benchmarks.other_installation import Installation, OtherTiming, beside
 from sdmaopt.experiments._benchmarks.timing import Case, Cell, Timing
 
@@ -91,3 +92,11 @@ def test_a_row_says_when_its_problem_was_not_proved():
 
 def test_an_interpreter_that_cannot_run_is_named(cli):
     cli("benchmark", "--against", "./nonesuch").refused("cannot run ./nonesuch")
+
+
+def test_every_addition_of_the_benchmark_changes_the_optimum():
+    plain = sdmaopt.solve(extended._problem((8, 8, 3), 3000, 0))
+    for name, (added, _, _) in extended._ROWS.items():
+        result = sdmaopt.solve(extended._problem((8, 8, 3), 3000, 0, **added), gap=0.05)
+        assert result.status == "optimal", name
+        assert not np.allclose(result.rates, plain.rates, rtol=0.01), name

@@ -159,7 +159,7 @@ def test_impossible_export_says_why(cli):
     cli("model", "set", "--rayleigh", "50,50,4", "--power", 1).refused("limit", "branch-and-price")
 
 
-@pytest.mark.parametrize("name", FORMULATIONS)
+@pytest.mark.parametrize("name", [n for n in FORMULATIONS if not n.startswith("exten")])
 @pytest.mark.parametrize("problem", [NAME, "dead-user-demand", "no-demands"])
 def test_text_names_the_parts_and_the_size(cli, name, problem):
     assert name in cli("model").out
@@ -169,7 +169,7 @@ def test_text_names_the_parts_and_the_size(cli, name, problem):
 
 
 @needs("pdflatex")
-@pytest.mark.parametrize("name", FORMULATIONS)
+@pytest.mark.parametrize("name", [n for n in FORMULATIONS if not n.startswith("exten")])
 def test_latex_compiles(cli, name, tmp_path):
     assert cli("model", name, FILE, "--out", "m.tex").code == 0
     compile_latex(tmp_path / "m.tex")

@@ -71,16 +71,16 @@ def improve_at_price(
     power_price: float,
     fair: Array,
     must_stop: Callable[[], bool],
-) -> Sets:
-    """An assignment that earns more at this price of power. Each user adds fair · log(rate)."""
+) -> Array:
+    """Members (N, width) that earn more at this price of power. A user adds fair · log(rate)."""
     nodes = np.union1d(problem.priced, np.flatnonzero(fair))
     if _too_large(problem, nodes):
-        return sets
+        return sets.members
     members, usual = sets.members[:: problem.block_size].copy(), 1 / (power_price * LN2)
     for _ in range(_SWEEPS):
         if must_stop() or not _sweep(problem, members, nodes, usual, fair, must_stop):
             break
-    return zero_force(problem, members[problem.block_of])[1]
+    return members[problem.block_of]
 
 
 def _too_large(problem: ScaledProblem, nodes: Array) -> bool:

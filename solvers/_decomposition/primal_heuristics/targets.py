@@ -7,9 +7,11 @@ from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.extension_terms import StreamTerms
 from sdmaopt.solvers._ties import ranks
 
 _WHOLE = 1 - 1e-6
+_CHEAPEST = 0.05  # of the mean price: power that is free now would not stay so after a move
 
 
 def heaviest_sets(
@@ -46,3 +48,13 @@ def with_targets(problem: ScaledProblem, columns: Columns, weights: Array) -> Sc
     carried = per_user(problem, columns.members, rates).clip(problem.min_rates, problem.max_rates)
     demands = np.where(extension.in_rows[extension.rate], carried, problem.min_rates)
     return problem.changed(min_rates=demands, extension=None)
+
+
+def at_one_price(problem: ScaledProblem, terms: StreamTerms) -> tuple[ScaledProblem, float]:
+    """The problem with weaker channels in place of dearer power, and the one price that is left."""
+    if terms.dearness is None:
+        return problem, terms.power_price
+    usual = float(terms.dearness.mean())
+    dearness = np.maximum(terms.dearness / usual, _CHEAPEST)
+    channels = problem.channels / np.sqrt(dearness)[..., None]
+    return problem.changed(channels=channels, snr=problem.snr / dearness), terms.power_price * usual

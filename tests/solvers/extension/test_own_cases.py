@@ -1,0 +1,106 @@
+"""Objectives and own rows against known optima, the set model on SCIP, and enumeration."""
+
+import dataclasses
+
+import numpy as np
+import own_truth
+import pytest
+import rules_truth
+from needs import needs
+from own_truth import EXPECTED, case, extensions
+
+import sdmaopt
+
+
+def check(name, **settings):
+    problem, best = case(name), EXPECTED[name]["optimum"]
+    result = sdmaopt.solve(problem, **settings)
+    assert result.status == ("infeasible" if best is None else "optimal")
+    assert own_truth.faults(problem, result, best and (best, best), tolerance=1e-6) == []
+    return problem, result
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_known_optimum(name):
+    problem, result = check(name)
+    if result.objective is not None:
+        report = sdmaopt.verify(problem, result.beamformers)
+        assert report.feasible
+        assert report.objective == pytest.approx(result.objective, rel=1e-7)
+        size = max(abs(result.bound), abs(result.objective))
+        assert result.gap == pytest.approx(abs(result.bound - result.objective) / size, abs=1e-8)
+
+
+@pytest.mark.parametrize("settings", [{"declarative": True}, {"method": "enumerate"}])
+@pytest.mark.parametrize(
+    "name",
+    ["contiguous", "fixed-ratio", "most-users-admitted", "fair", "min-power", "own-with-rules"],
+)
+def test_the_models_do_the_same_work(name, settings):
+    _, result = check(name, **settings)
+    assert result.config["solvers"]["master"].startswith("highs ")
+    assert "power_fallback" not in result.config["solvers"]
+
+
+@needs("scip")
+@pytest.mark.parametrize("name", ["at-a-loss", "own-with-rules", "max-min-table", "own-infeasible"])
+def test_minlp(name):
+    check(name, method="minlp")
+
+
+@needs("scip")
+@pytest.mark.parametrize("seed", [*range(12), 31, 34, 72, 76, 79, 82])
+def test_random_rows(seed):
+    problem = own_truth.random_problem(seed)
+    result = sdmaopt.solve(problem, diagnose=False)
+    assert result.status in ("optimal", "infeasible")
+    assert own_truth.faults(problem, result, own_truth.optimum(problem)) == []
+
+
+@pytest.mark.parametrize("seed", [*range(18), 47, 61, 73, 149])
+def test_demands_and_queues_as_rows_at_any_scale(seed):
+    plain, problem = own_truth.restated(seed)
+    result = sdmaopt.solve(problem, diagnose=False)
+    assert result.status in ("optimal", "infeasible")
+    assert own_truth.restated_faults(plain, result, rules_truth.optimum(plain)) == []
+
+
+@pytest.mark.parametrize("name", ["fair", "max-min", "min-power"])
+def test_split_counts(name):
+    with rules_truth.splitting_at_once():
+        _, result = check(name)
+    assert "split" in [step["stage"] for step in result.history]
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+def test_least_power_does_not_depend_on_units(factor):
+    problem = case("min-power")
+    other = dataclasses.replace(problem, power=factor * problem.power, noise=factor)
+    assert sdmaopt.solve(other).objective / factor == pytest.approx(17.791118, rel=1e-4)
+
+
+@pytest.mark.parametrize("budget", [1e5, 1e9, 1e12])
+def test_least_power_does_not_depend_on_a_spare_budget(budget):
+    result = sdmaopt.solve(dataclasses.replace(case("min-power"), power=budget))
+    assert result.status == "optimal"
+    assert result.bound <= 17.79112
+    assert result.objective == pytest.approx(17.791118, rel=1e-4)
+
+
+def test_the_judge_notices_a_wrong_answer():
+    problem = case("one-block-each")
+    free = sdmaopt.solve(dataclasses.replace(problem, extend=lambda m: None))
+    best = EXPECTED["one-block-each"]["optimum"]
+    assert own_truth.faults(problem, free, (best, best)) == [
+        "breaks a row, or has another objective",
+        "beats the optimum",
+    ]
+
+
+def test_larger_problems_get_chains_and_a_small_gap():
+    channel = sdmaopt.rayleigh(12, 8, 3) * np.logspace(0, -0.5, 12)[:, None, None]
+    for objective, extend in (("max-min", None), ("proportional-fair", extensions.power_per_user)):
+        problem = sdmaopt.Problem(channel, 120, objective=objective, extend=extend)
+        result = sdmaopt.solve(problem, gap=0.02, node_limit=30)
+        assert result.status == "optimal"
+        assert own_truth.answer_faults(problem, result) == []
