@@ -65,11 +65,11 @@ def add_cap(block: pyo.Block, cap: float) -> None:
         return b.rate[i] <= cap * b.choose[i[0]]
 
 
-def add_totals(block: pyo.Block) -> None:
+def add_totals(block: pyo.Block, layers: int) -> None:
     """What the coupling rows, and users' own constraints, read from a Block."""
     own = defaultdict(list)
     for i in block.streams:
-        own[i[1]].append(i)
+        own[i[1] // layers].append(i)
     block.power = pyo.Expression(expr=sum(block.share.values()))
     block.user_rate = pyo.Expression(block.users, rule=lambda b, k: sum(b.rate[i] for i in own[k]))
     block.serves = pyo.Expression(

@@ -39,7 +39,10 @@ def declare(channels: Array, weights: Array, demands: Array) -> NamedProgram:
     N, K, R, _ = channels.shape
     real_time = np.flatnonzero(demands)
     _refuse_too_large(channels, len(np.unique(weights)) << len(real_time))
-    groups, entries = _groups(weights, real_time.tolist()), np.arange(K * R * R).reshape(K, -1)
+    groups, entries = (
+        binding_groups(weights, real_time.tolist()),
+        np.arange(K * R * R).reshape(K, -1),
+    )
 
     covariance = cp.Variable((N, K * R * R), name="covariance")
     rate = cp.Variable(K, nonneg=True, name="rate")
@@ -71,7 +74,8 @@ def _refuse_too_large(channels: Array, groups: int) -> None:
         )
 
 
-def _groups(weights: Array, real_time: list[int]) -> list[list[int]]:
+def binding_groups(weights: Array, real_time: list[int]) -> list[list[int]]:
+    """The groups whose rows can bind: all users above a weight, with any that have demands."""
     groups = {
         tuple(sorted({*np.flatnonzero(weights >= level).tolist(), *joined}))
         for level in [*np.unique(weights), np.inf]

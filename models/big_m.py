@@ -22,6 +22,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from sdmaopt.models._beams.zero_forcing import as_listed
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.rate_curve import under_shannon
@@ -34,17 +35,18 @@ _MAX_TERMS = 500_000
 
 
 def build(problem: Problem | ScaledProblem, strengthened: bool = True) -> pyo.ConcreteModel:
-    """The unsolved model, strengthened or as printed."""
+    """The unsolved model, strengthened or as printed. With layers, ``users`` counts those."""
     problem = scaled(problem)
     refuse_rules(problem.rules, "the big-M model", BIG_M_TAKES)
-    terms = problem.users * problem.channels.size
+    terms = problem.candidates * problem.channels.size
     if terms > _MAX_TERMS:
         raise InputError(
             f"the big-M model has K²NM = {terms:,} terms, over its limit of {_MAX_TERMS:,}; "
             "use branch-and-price"
         )
     model = pyo.ConcreteModel("big-M model" + (", strengthened" if strengthened else ""))
-    model.users = pyo.RangeSet(0, problem.users - 1)
+    model.users = pyo.RangeSet(0, problem.candidates - 1)
+    model._layers = layers = problem.layers
     model.subcarriers = pyo.RangeSet(0, problem.subcarriers - 1)
     model.antennas = pyo.RangeSet(0, problem.antennas - 1)
     model.parts = pyo.Set(initialize=["re", "im"])
@@ -76,7 +78,9 @@ def build(problem: Problem | ScaledProblem, strengthened: bool = True) -> pyo.Co
 
     @model.Constraint(model.real_time_users)
     def minimum_rate(m: Any, k: int) -> Any:
-        return sum(m.rate[k, :]) >= float(problem.min_rates[k])
+        return sum(sum(m.rate[k * layers + layer, :]) for layer in range(layers)) >= float(
+            problem.min_rates[k]
+        )
 
     @model.Constraint(model.subcarriers)
     def set_size(m: Any, n: int) -> Any:
@@ -89,18 +93,19 @@ def build(problem: Problem | ScaledProblem, strengthened: bool = True) -> pyo.Co
     model.power_budget = pyo.Constraint(expr=sum(model.share.values()) <= 1)
     (_strengthen if strengthened else _as_printed)(model)
     model.weighted_sum_rate = pyo.Objective(
-        expr=sum(float(problem.weights[k]) * rate for (k, _), rate in model.rate.items()),
+        expr=sum(float(problem.weights[k // layers]) * rate for (k, _), rate in model.rate.items()),
         sense=pyo.maximize,
     )
     return model
 
 
-def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
-    """The users that get a rate on each subcarrier in a solved model."""
-    return [
+def assignment(model: pyo.ConcreteModel) -> list[list[Any]]:
+    """The users with a rate on each subcarrier of a solved model, or pairs (user, layer)."""
+    sets = (
         [k for k in model.users if model.serve[k, n].value > 0.5 and model.rate[k, n].value > 1e-5]
         for n in model.subcarriers
-    ]
+    )
+    return [as_listed(getattr(model, "_layers", 1), members) for members in sets]
 
 
 def _as_printed(model: pyo.ConcreteModel) -> None:

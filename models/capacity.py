@@ -11,13 +11,15 @@ users can together carry more than the base station hears of them::
 
 Only the groups of all users above some worth can bind, and a worth is a weight raised by the
 price of a demand. So the model lists the users above each weight, joined by any users with demands.
-"""
 
-import itertools
+A user with R antennas has an R × R ``covariance`` Q ⪰ 0 in place of q. Its term in the determinant
+is then Hᴴ Q H, and its power tr Q.
+"""
 
 import cvxpy as cp
 import numpy as np
 
+from sdmaopt.models import _covariances
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.rate_curve import LN2
@@ -34,6 +36,8 @@ def build(problem: Problem | ScaledProblem) -> NamedProgram:
     """The unsolved problem. ``share`` has shape (N, K), and ``rate`` shape (K,)."""
     problem = scaled(problem)
     refuse_rules(problem.rules, "the capacity model")
+    if problem.received is not None and problem.receivers > 1:
+        return _covariances.declare(problem.received, problem.weights, problem.min_rates)
     groups, real_time = _groups(problem), problem.real_time
 
     share = cp.Variable(problem.snr.shape, nonneg=True, name="share")
@@ -63,13 +67,7 @@ def _groups(problem: ScaledProblem) -> list[list[int]]:
             f'with demands: over its limit of {_MAX_ENTRIES:,} entries; precoding="linear" '
             "computes the same bound at any size"
         )
-    groups = {
-        tuple(sorted({*np.flatnonzero(weights >= level).tolist(), *joined}))
-        for level in [*levels, np.inf]
-        for size in range(len(real_time) + 1)
-        for joined in itertools.combinations(real_time, size)
-    }
-    return [list(group) for group in sorted(groups) if group]
+    return _covariances.binding_groups(weights, real_time)
 
 
 def _log_det(channels: Array, share: cp.Expression) -> cp.Expression:

@@ -22,6 +22,7 @@ from scipy import sparse
 from sdmaopt.models._beams.streams import received_power
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
+from sdmaopt.models._problem.combiners import refuse_receivers
 from sdmaopt.models._problem.rate_curve import under_shannon_split
 from sdmaopt.models._problem.rules import refuse_rules
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
@@ -73,6 +74,7 @@ def _check_size(problem: ScaledProblem) -> None:
 
 def _declare(problem: ScaledProblem, weights: Array) -> NamedProgram:
     refuse_rules(problem.rules, "the model with interference")
+    refuse_receivers(problem, "the model with interference")
     _check_size(problem)
     N, K, _ = problem.channels.shape
     real_time = problem.real_time

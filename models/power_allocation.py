@@ -34,7 +34,7 @@ from collections.abc import Iterable
 import cvxpy as cp
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import Sets, independent, pad, zero_force
+from sdmaopt.models._beams.zero_forcing import Sets, as_candidates, independent, pad, zero_force
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._extending.cvxpy_rows import with_extension
 from sdmaopt.models._problem import Problem
@@ -52,11 +52,11 @@ def build(problem: Problem, assignment: Iterable[Iterable[int]]) -> NamedProgram
     """The unsolved problem for ``assignment``, one list of users per subcarrier or block.
 
     Entry ``n * S + j`` of ``share`` and ``rate`` is the j-th user on subcarrier n. S is the least
-    of K, M and ``max_set_size``.
+    of K, M and ``max_set_size``. With layers, a member is a pair (user, layer), and K is K·L.
     """
     view = scaled(problem)
     refuse_nonlinear(view.extension, "the power model")
-    members = pad(view, assignment)
+    members = pad(view, as_candidates(view, assignment))
     if "max_set_size" in view.rules and members.shape[1] > view.width:
         raise InputError(f"max_set_size: a set of {members.shape[1]} users is over {view.width}")
     ordered = np.sort(members)
@@ -86,7 +86,7 @@ class PowerProgram:
         """
         problem = self._problem
         model = self._model or _declare_extended(problem, sets, whole)
-        users = np.where(sets.cost < np.inf, sets.members, -1).ravel()
+        users = np.where(sets.cost < np.inf, problem.user_of(sets.members), -1).ravel()
         cost = np.where(users >= 0, sets.cost.ravel(), 1.0)
         needed = np.outer(sets.cost, problem.curve.thresholds[1:])
         set_parameters(

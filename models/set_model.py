@@ -48,6 +48,7 @@ def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
 def declare(problem: ScaledProblem, after_block: Callable[[], None]) -> pyo.ConcreteModel:
     """The unsolved model. ``after_block`` may raise, to give up on one that takes too long."""
     model = subcarrier.with_powers(problem, 1.0, after_block, _SetModel("set model"))
+    model._layers = problem.layers
     blocks = list(model.subcarrier.values())
     queued = np.flatnonzero(problem.max_rates < np.inf).tolist()
     model.users = pyo.RangeSet(0, problem.users - 1)
@@ -114,11 +115,10 @@ def _extend(model: RecordingModel, problem: ScaledProblem, statement: Statement)
     spent, holding = defaultdict(list), defaultdict(list)
     for number, block in model.subcarrier.items():
         for index in block.streams:
-            spent[index[1], index[2] if problem.block_size > 1 else number].append(
-                block.share[index]
-            )
+            n = index[2] if problem.block_size > 1 else number
+            spent[index[1] // problem.layers, n].append(block.share[index])
         for s in block.sets:
-            for k in block.members[s]:
+            for k in {member // problem.layers for member in block.members[s]}:
                 holding[k, number].append(block.choose[s])
 
     @model.Constraint(model.users)
@@ -141,17 +141,16 @@ def _extend(model: RecordingModel, problem: ScaledProblem, statement: Statement)
     run_extend(statement.extend, model)
 
 
-def assignment(model: pyo.ConcreteModel) -> list[list[int]]:
-    """The users on each subcarrier, or in each block, of a solved model."""
-    return [
-        list(block.members[subcarrier.chosen_set(block)]) for block in model.subcarrier.values()
-    ]
+def assignment(model: pyo.ConcreteModel) -> list[list[Any]]:
+    """The users in each block's set of a solved model; with layers, pairs (user, layer)."""
+    sets = (block.members[subcarrier.chosen_set(block)] for block in model.subcarrier.values())
+    return [zero_forcing.as_listed(getattr(model, "_layers", 1), members) for members in sets]
 
 
 def beamformers(model: pyo.ConcreteModel, problem: Problem | ScaledProblem) -> Array:
-    """The beamformers (K, N, M) of a solved model, feasible to its solver's tolerance."""
+    """The beamformers of a solved model, feasible to its solver's tolerance."""
     view = scaled(problem)
-    members = zero_forcing.pad(view, assignment(model))
+    members = zero_forcing.pad(view, zero_forcing.as_candidates(view, assignment(model)))
     shares = np.zeros(members.shape)
     for n, number in enumerate(view.block_of.tolist()):
         block = model.subcarrier[number]
@@ -159,7 +158,7 @@ def beamformers(model: pyo.ConcreteModel, problem: Problem | ScaledProblem) -> A
         for slot, k in enumerate(block.members[s]):
             if (stream := subcarrier.stream(view, s, k, n)) in block.streams:
                 shares[n, slot] = max(_value(block.share[stream]), 0.0)
-    return zero_forcing.beamformers(view, members, shares / max(shares.sum(), 1.0))
+    return view.shaped(zero_forcing.beamformers(view, members, shares / max(shares.sum(), 1.0)))
 
 
 def extension_values(model: pyo.ConcreteModel, problem: ScaledProblem) -> Array:
@@ -169,7 +168,10 @@ def extension_values(model: pyo.ConcreteModel, problem: ScaledProblem) -> Array:
     variables = [
         *model.rate.values(),
         *(model.power[k, n] for n, k in np.transpose(added.streams).tolist()),
-        *(model.serves[k, b] for b, k in np.transpose(added.memberships).tolist()),
+        *(
+            model.serves[j // problem.layers, b]
+            for b, j in np.transpose(added.memberships).tolist()
+        ),
         *map(model.find_component, added.variables.names),
     ]
     values = np.array([variable.value or 0.0 for variable in variables])

@@ -16,9 +16,10 @@ the range that its count falls in. Its rate and count are within that range's li
 most p + Σ v + Σ z. With one range for each user, this is the plain master.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from sdmaopt.models._errors import InputError
@@ -27,6 +28,8 @@ from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["add_cut", "build"]
+
+Rates = Mapping[tuple[int, int], float | Sequence[float]]
 
 
 def build(problem: Problem, splits: Mapping[int, int]) -> pyo.ConcreteModel:
@@ -84,25 +87,32 @@ def add_cut(
     subcarrier: int,
     utility: float,
     share: float,
-    rates: Mapping[tuple[int, int], float],
+    rates: Rates,
 ) -> pyo.Constraint:
-    """Add one cut and return it. ``rates[k, t]`` is the rate of each member that has a range."""
-    earned = sum(rate * model.rate_price[kt] + model.seat_bonus[kt] for kt, rate in rates.items())
+    """Add one cut and return it. ``rates[k, t]`` is the rate of each member that has a range.
+
+    For several layers of one user it is a list, and each counts as a member.
+    """
+    earned = sum(rate * model.rate_price[kt] + model.seat_bonus[kt] for kt, rate in _members(rates))
     return model.cuts.add(
         model.subcarrier_value[subcarrier] + share * model.budget_price - earned >= utility
     )
+
+
+def _members(rates: Rates) -> list[tuple[tuple[int, int], float]]:
+    return [(kt, rate) for kt, each in rates.items() for rate in np.ravel(each).tolist()]
 
 
 def _count_ranges(
     problem: ScaledProblem, splits: Mapping[int, int]
 ) -> dict[tuple[int, int], tuple[int, int]]:
     """The least and the most count of each range (k, t)."""
-    ranges = {(k, 0): (0, problem.blocks) for k in problem.priced.tolist()}
+    ranges = {(k, 0): (0, problem.most_count) for k in problem.priced.tolist()}
     for k, count in splits.items():
-        if (k, 0) not in ranges or count not in range(problem.blocks):
+        if (k, 0) not in ranges or count not in range(problem.most_count):
             raise InputError(
                 f"cannot split user {k!r} at {count!r}: it needs a demand or a queue, and a count "
-                f"from 0 to {problem.blocks - 1}"
+                f"from 0 to {problem.most_count - 1}"
             )
-        ranges[k, 0], ranges[k, 1] = (0, count), (count + 1, problem.blocks)
+        ranges[k, 0], ranges[k, 1] = (0, count), (count + 1, problem.most_count)
     return ranges

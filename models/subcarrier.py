@@ -17,6 +17,8 @@ leaves one value f_s per set::
     subject to  Σ_s y_s = 1                                one_set_per_subcarrier
 
 Sets are numbered, and ``members[s]`` lists the users. Set 0 is empty. Dependent sets are left out.
+With L layers for each user, member k L + l is layer l of user k, and c, μ and the totals are by
+user.
 
 **Rules.** With blocks there is one Block for each, and x, r and b get the subcarrier n as a third
 index. A member whose cost is infinite on a subcarrier has no stream there. An SNR gap Γ multiplies
@@ -86,7 +88,7 @@ def build_linear(problem: Problem, multipliers: Mapping[str, Any]) -> pyo.Concre
     power_price, worth, constant = _prices(view, multipliers)
     blocks = LinearBlocks(view, constant)
     members, cost = blocks.table
-    values = view.curve.best_response(worth[members], cost, power_price)[1]
+    values = view.curve.best_response(worth[view.user_of(members)], cost, power_price)[1]
     blocks.set_values(view.by_block(values.sum(axis=-1)))
     return blocks.model
 
@@ -157,7 +159,7 @@ def with_powers(
             )
         if "rate_cap" in problem.rules and problem.curve.most < np.inf:
             _block_streams.add_cap(block, problem.curve.most)
-        _block_streams.add_totals(block)
+        _block_streams.add_totals(block, problem.layers)
         after_block()
     return model
 
@@ -177,7 +179,7 @@ def _list_streams(block: pyo.Block, problem: ScaledProblem, table: Sets, number:
         if table.cost[n, s, slot] < np.inf
     }
     block.streams = pyo.Set(initialize=list(cost), dimen=2 + (problem.block_size > 1))
-    block.users = pyo.Set(initialize=sorted({index[1] for index in cost}))
+    block.users = pyo.Set(initialize=sorted({index[1] // problem.layers for index in cost}))
     block.cost = pyo.Param(block.streams, initialize=cost)
 
 

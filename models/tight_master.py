@@ -24,7 +24,7 @@ import pyomo.environ as pyo
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.models.split_master import _count_ranges
+from sdmaopt.models.split_master import Rates, _count_ranges, _members
 
 __all__ = ["add_cut", "build"]
 
@@ -81,14 +81,14 @@ def build(problem: Problem, splits: Mapping[int, int] | None = None) -> pyo.Conc
 
 
 def add_cut(
-    model: pyo.ConcreteModel, subcarrier: int, share: float, rates: Mapping[tuple[int, int], float]
+    model: pyo.ConcreteModel, subcarrier: int, share: float, rates: Rates
 ) -> pyo.Constraint:
     """Add one column's cut and return it. ``rates[k, t]`` is what member k carries in its range t.
 
-    A user with neither a demand nor a queue has the range 0.
+    A user with neither a demand nor a queue has the range 0. Several layers of one user are a list.
     """
     earned = 0.0
-    for (k, t), rate in rates.items():
+    for (k, t), rate in _members(rates):
         credited = min(rate, model.queue_cap[k])
         earned += model.weight[k] * credited
         if (k, t) in model.with_queue:

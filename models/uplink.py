@@ -25,6 +25,7 @@ from sdmaopt.models._beams import uplink_duality
 from sdmaopt.models._beams.zero_forcing import count_sets, scientific
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.combiners import refuse_receivers
 from sdmaopt.models._problem.rate_curve import LN2
 from sdmaopt.models._problem.rules import refuse_rules
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
@@ -38,6 +39,7 @@ def build(problem: Problem | ScaledProblem) -> pyo.ConcreteModel:
     """The unsolved model."""
     problem = scaled(problem)
     refuse_rules(problem.rules, "the uplink model")
+    refuse_receivers(problem, "the uplink model")
     gram = _gram_determinants(problem)
     model = pyo.ConcreteModel("uplink")
     model.subcarriers = pyo.RangeSet(0, problem.subcarriers - 1)

@@ -100,7 +100,7 @@ def solve_scaled(
         roles = Roles(config, view)
 
     # If no user with a weight can be reached, every allocation is worth 0 and any will do.
-    strongest = view.snr.max(axis=0)
+    strongest = _gains(view).max(axis=0)
     reachable = (strongest > DEAD_SNR) & (view.curve.rate(strongest) > 0)
     worthless = not view.extension and not view.weights[reachable].any()
     working = view.changed(weights=np.ones(view.users)) if worthless else view
@@ -133,8 +133,15 @@ def check_problem(problem: Any) -> None:
         raise InputError(f"expected a sdmaopt.Problem, not {type(problem).__name__}")
 
 
+def _gains(problem: ScaledProblem) -> Array:
+    """The SNR of each user's best layer, shape (N, K); with linear precoding, of all antennas."""
+    if problem.linear and problem.received is not None:
+        return np.asarray(np.sum(np.abs(problem.received) ** 2, axis=(2, 3)))
+    return np.asarray(problem.snr.reshape(problem.subcarriers, problem.users, -1).max(axis=2))
+
+
 def _doubtful_snr(problem: ScaledProblem, noise: float) -> str | None:
-    best = problem.snr.mean(axis=0).max() / problem.subcarriers * problem.snr_gap
+    best = _gains(problem).mean(axis=0).max() / problem.subcarriers * problem.snr_gap
     if not best:
         return SILENT_CHANNEL
     if _PLAUSIBLE_SNR_DB[0] <= (decibels := 10 * np.log10(best)) <= _PLAUSIBLE_SNR_DB[1]:

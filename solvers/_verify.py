@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import layers_used
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.goal import Goal
 from sdmaopt.models._problem.rules import missing_gap
@@ -48,6 +49,7 @@ class Report:
     # None for beams that interfere, and for an assignment, which has the best power already.
     _repower: Callable[[], BestPower] | None = dataclasses.field(repr=False, default=None)
     variables: Mapping[str, float] | None = dataclasses.field(repr=False, default=None)
+    layers: Array | None = dataclasses.field(repr=False, default=None)
     _goal: Goal = dataclasses.field(repr=False, default=Goal())
 
     def __str__(self) -> str:
@@ -93,7 +95,7 @@ class Report:
         """Everything but the beamformers, ready for strict JSON."""
         names = ["feasible", "objective", "bound", "gap", "power", "rates", "zero_forcing", "notes"]
         names += ["best_power_objective"] + ["levels"] * (self.levels is not None)
-        names += ["variables"] * (self.variables is not None)
+        names += [name for name in ("variables", "layers") if getattr(self, name) is not None]
         violations = [violation._asdict() for violation in self.violations]
         return plain({name: getattr(self, name) for name in names} | {"violations": violations})
 
@@ -118,8 +120,10 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
     if not problem.channel.any():
         notes.append(SILENT_CHANNEL)
     notes += filter(None, [missing_gap(problem)])
-    beamformers.flags.writeable = measured.rates.flags.writeable = False
     own_power = zero_forcing and not isinstance(allocation, list)
+    repower = partial(best_power_on_same_sets, view, beamformers) if own_power else None
+    beamformers = view.shaped(beamformers)
+    beamformers.flags.writeable = measured.rates.flags.writeable = False
     return Report(
         feasible=not violations,
         objective=measured.objective,
@@ -133,7 +137,8 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
         _prove=partial(_proof, problem, config),
         _budget=problem.power,
         _precoding=problem.precoding,
-        _repower=partial(best_power_on_same_sets, view, beamformers) if own_power else None,
+        _repower=repower,
+        layers=layers_used(beamformers),
         variables=MappingProxyType(own_variables(view, measured.variables))
         if view.extension
         else None,

@@ -1,5 +1,6 @@
 """The data that some formulations need besides the problem: prices, an allocation, or cuts."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -15,7 +16,7 @@ from sdmaopt.solvers._backends.master import Cuts
 from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._backends.master.pyomo import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
-from sdmaopt.solvers._branch_and_price.branching import fractions, memberships
+from sdmaopt.solvers._branch_and_price.branching import fractions, user_counts
 from sdmaopt.solvers._config import Config
 from sdmaopt.solvers._decomposition.column_generation import generate_columns
 from sdmaopt.solvers._decomposition.column_pool import ColumnPool
@@ -65,7 +66,7 @@ def split_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     splits, pool = _split(phi, restricted, best.prices)
     model = split_master.build(problem, splits)
     for block, share, rates in _columns(view, pool):
-        utility = float(sum(view.weights[k] * rate for (k, _), rate in rates.items()))
+        utility = float(sum(view.weights[k] * sum(rate) for (k, _), rate in rates.items()))
         earning = {(k, t): rate for (k, t), rate in rates.items() if k in model.users}
         split_master.add_cut(model, block, utility, share, earning)
     return model
@@ -101,7 +102,7 @@ def _split(
 ) -> tuple[dict[int, int], ColumnPool]:
     """Where a master's solution has fractional counts, and the master solved with those split."""
     view, whole = phi.run.problem, phi.unrestricted.ranges
-    counts = memberships(view, *restricted.solution()).sum(axis=0)
+    counts = user_counts(view, *restricted.solution())
     users = np.flatnonzero(fractions(view, whole, counts))
     part = phi.unrestricted._replace(ranges=whole.split(users, counts[users].astype(int)))
     pool = _solved_pool(phi, part, prices.for_ranges(part.ranges))
@@ -119,14 +120,16 @@ def _solved_pool(phi: DualFunction, part: Restriction, prices: Prices) -> Column
 
 def _columns(
     view: ScaledProblem, pool: ColumnPool
-) -> Iterator[tuple[int, float, dict[tuple[int, int], float]]]:
-    """Each column's block and share, and the rate of each member k in its count range t."""
+) -> Iterator[tuple[int, float, dict[tuple[int, int], list[float]]]]:
+    """Each column's block and share, and its members' rates by user k and count range t."""
     columns = pool.solution()[0]
     rates = view.curve.rate(columns.shares / columns.cost).sum(axis=1).tolist()
     shares, upper = columns.shares.sum(axis=(1, 2)).tolist(), columns.ranges >= view.users
     for i, block in enumerate(columns.block.tolist()):
-        members = zip(columns.members[i].tolist(), upper[i].tolist(), rates[i], strict=True)
-        yield block, shares[i], {(k, int(t)): rate for k, t, rate in members if k >= 0}
+        users, by_range = view.user_of(columns.members[i]).tolist(), defaultdict(list)
+        for k, t, rate in zip(users, upper[i].tolist(), rates[i], strict=True):
+            by_range[k, int(t)].append(rate)
+        yield block, shares[i], {(k, t): each for (k, t), each in by_range.items() if k >= 0}
 
 
 def _root(phi: DualFunction) -> tuple[RestrictedMaster, Evaluation]:

@@ -1,7 +1,7 @@
 """Zero-forcing algebra: what a set of users costs, and the beamformers that serve it.
 
-A *stream* is one user on one subcarrier. Its *cost* is the paper's β = γ² in shares of the
-budget: the share that buys one unit of SNR.
+A *stream* is one user, or one of its layers, on one subcarrier. Its *cost* is the paper's β = γ² in
+shares of the budget: the share that buys one unit of SNR.
 
 The members of a block are nulled on all its subcarriers. A member's cost is infinite where its
 channel lies in the span of the others', and a set is *dependent* if that holds for some member on
@@ -10,6 +10,7 @@ the whole block.
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -40,7 +41,7 @@ class Sets(NamedTuple):
 
 def count_sets(problem: ScaledProblem) -> int:
     """The number of non-empty sets on one subcarrier, dependent ones included."""
-    return sum(math.comb(problem.users, size) for size in range(1, problem.width + 1))
+    return sum(math.comb(problem.candidates, size) for size in range(1, problem.width + 1))
 
 
 def invert(channels: Array) -> tuple[Array, Array]:
@@ -105,7 +106,7 @@ def all_sets(problem: ScaledProblem, limit: int, purpose: str) -> Sets:
     cost = np.full((problem.subcarriers, *members.shape), np.inf)
     first = 1
     for size in range(1, width + 1):
-        users = np.array(list(itertools.combinations(range(problem.users), size)))
+        users = np.array(list(itertools.combinations(range(problem.candidates), size)))
         members[first : first + len(users), :size] = users
         batch = max(1, 2**20 // (size * problem.antennas))
         for n, start in itertools.product(range(len(cost)), range(0, len(users), batch)):
@@ -137,11 +138,43 @@ def pad(problem: ScaledProblem, assignment: Iterable[Iterable[int]]) -> Array:
         )
     members = np.full((len(lists), max(problem.width, *map(len, lists))), -1)
     for n, users in enumerate(lists):
-        checked = [check_user(user, problem.users, f"subcarrier {n}") for user in users]
+        checked = [check_user(user, problem.candidates, f"subcarrier {n}") for user in users]
         if len(set(checked)) < len(checked):
             raise InputError(f"subcarrier {n}: a user is listed twice in {checked}")
         members[n, : len(checked)] = checked
     return members
+
+
+def as_candidates(problem: ScaledProblem, assignment: Iterable[Iterable[Any]]) -> Any:
+    """Someone's lists of users, as lists of candidates.
+
+    With layers, an entry is a pair (user, layer), or a user: listed r times, for its first r
+    layers.
+    """
+    if problem.received is None:
+        return assignment
+    try:
+        lists = [list(entries) for entries in assignment]
+    except TypeError:
+        raise InputError("an assignment is one list of users for each subcarrier") from None
+    for n, entries in enumerate(lists):
+        listed = Counter[int]()
+        for place, entry in enumerate(entries):
+            is_pair = isinstance(entry, list | tuple) and len(entry) == 2
+            user = check_user(entry[0] if is_pair else entry, problem.users, f"subcarrier {n}")
+            layer = entry[1] if is_pair else listed[user]
+            if layer not in range(problem.layers):
+                raise InputError(
+                    f"subcarrier {n}: user {user} has no layer {layer!r:.20}; its layers are 0 to "
+                    f"{problem.layers - 1}, and each listing of a user takes the next"
+                )
+            entries[place], listed[user] = user * problem.layers + int(layer), listed[user] + 1
+    return lists
+
+
+def as_listed(layers: int, members: Iterable[int]) -> list[Any]:
+    """Candidates as users, or with layers as pairs (user, layer)."""
+    return [j if layers == 1 else divmod(j, layers) for j in members]
 
 
 def zero_force(problem: ScaledProblem, members: Array) -> tuple[Array, Sets]:
@@ -157,7 +190,7 @@ def zero_force(problem: ScaledProblem, members: Array) -> tuple[Array, Sets]:
 
 
 def beamformers(problem: ScaledProblem, members: Array, shares: Array) -> Array:
-    """Beamformers (K, N, M) in the user's units, from each stream's share (N, width).
+    """Beamformers (J, N, M) in the user's units, from each stream's share (N, width).
 
     Where an extension's rows name the sets, a member with no share gets a faint beam, so that the
     beamformers alone show them.

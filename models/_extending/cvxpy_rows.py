@@ -23,7 +23,7 @@ def with_extension(
     """
     extension, limits, (share, rate) = problem.extension, problem.limits, streams
     assert extension
-    users = np.where(sets.cost < np.inf, sets.members, -1)
+    users = np.where(sets.cost < np.inf, problem.user_of(sets.members), -1)
     credited = cp.Variable(problem.users, name="credited_rate")
     constraints["rate_over_subcarriers"] = credited <= _picking(users.ravel(), problem.users) @ rate
     constraints["minimum_rate"] = credited >= problem.min_rates

@@ -11,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.layers import with_layers
 from sdmaopt.models._extending.user_code import RecordingModel, quiet_pyomo, run_extend
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import Statement
@@ -52,7 +53,7 @@ def linear_form(problem: Problem) -> Extension:
     kept[:K] = kept[first["own"] :] = True
     powers = np.flatnonzero(kept[K : first["serves"]])
     memberships = np.flatnonzero(kept[first["serves"] : first["own"]])
-    return Extension(
+    extension = Extension(
         Statement.of(problem),
         (powers % N, powers // N),
         (memberships % len(model.blocks), memberships // len(model.blocks)),
@@ -61,6 +62,7 @@ def linear_form(problem: Problem) -> Extension:
         objective._replace(gain=objective.gain[kept]),
         reader.nonlinear(),
     )
+    return with_layers(extension, problem.layers)
 
 
 class _Reader:
@@ -146,6 +148,7 @@ class _Reader:
     def _evaluate(
         self, rates: Array, shares: Array, serves: Array, own: Array
     ) -> tuple[float, list[tuple[str, float, float]]]:
+        own = own[: len(self._own)]  # any that follow stand for ``serves``
         values = np.concatenate([rates, shares.T.ravel(), serves.T.ravel(), own]) * self.unit
         for variable, value in zip([*self._core, *self._own], values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)

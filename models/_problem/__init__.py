@@ -10,6 +10,13 @@ from numpy.typing import ArrayLike
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem.additions import ADDITIONS, OBJECTIVES, additions_of, checked_additions
+from sdmaopt.models._problem.combiners import (
+    COMBINERS,
+    checked_receiver,
+    combine,
+    receiver_in_words,
+    usable_layers,
+)
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.numbers import Array, PerUser, numeric_array, per_user, positive
 from sdmaopt.models._problem.rules import NO_RULES, checked_rules, refuse_rules, rules_of
@@ -30,6 +37,7 @@ class Problem:
     ----------
     channel
         Shape (K users, N subcarriers, M antennas). User k receives ``channel[k, n] @ w``.
+        For users with R antennas each, shape (K, N, R, M).
     power
         Total transmit power.
     min_rates
@@ -62,6 +70,11 @@ class Problem:
     extend
         A function that adds variables, rows or another objective to a Pyomo model with
         ``rate[k]``, ``power[k, n]`` and ``serves[k, b]``. It runs when the problem is first used.
+    combiner
+        What a layer of a user with several antennas is: with ``svd``, one of its channel's left
+        singular vectors on each subcarrier, the strongest first; with ``antennas``, one antenna.
+    max_layers
+        Only a user's first so many layers may be used.
     """
 
     channel: Array
@@ -79,6 +92,8 @@ class Problem:
     objective: str
     max_users: int | None
     extend: Callable[[Any], Any] | None
+    combiner: str
+    max_layers: int | None
 
     def __init__(
         self,
@@ -98,6 +113,8 @@ class Problem:
         objective: str = OBJECTIVES[0],
         max_users: int | None = None,
         extend: Callable[[Any], Any] | None = None,
+        combiner: str = COMBINERS[0],
+        max_layers: int | None = None,
     ) -> None:
         checked = _checked_channel(channel)
         vars(self).update(
@@ -111,6 +128,7 @@ class Problem:
         rules = block_size, max_set_size, snr_gap_db, rate_cap, mcs, max_rates
         vars(self).update(checked_rules(dict(zip(NO_RULES, rules, strict=True)), self.min_rates))
         vars(self).update(checked_additions(objective, max_users, extend, self.weights))
+        vars(self).update(checked_receiver(combiner, max_layers))
         if self.precoding == "linear":
             refuse_rules([*rules_of(self), *additions_of(self)], "linear precoding")
         _check_units(self)
@@ -128,7 +146,22 @@ class Problem:
     @property
     def antennas(self) -> int:
         """M."""
-        return self.channel.shape[2]
+        return self.channel.shape[-1]
+
+    @property
+    def receive_antennas(self) -> int:
+        """R."""
+        return self.channel.shape[2] if self.channel.ndim == 4 else 1
+
+    @property
+    def layers(self) -> int:
+        """L, the most layers that one user can have on a subcarrier."""
+        return usable_layers(self.receive_antennas, self.antennas, self.combiner, self.max_layers)
+
+    @cached_property
+    def _combined(self) -> tuple[Array, Array]:
+        """The combiners and the layers' channels, for a channel with a receive axis."""
+        return combine(self.channel, self.combiner, self.layers)
 
     @cached_property
     def _extension(self) -> Extension | None:
@@ -141,24 +174,27 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = self.channel, self.power, self.min_rates, self.weights, self.noise
-        keywords = {name: getattr(self, name) for name in ("precoding", *NO_RULES, *ADDITIONS)}
+        names = "precoding", *NO_RULES, *ADDITIONS, "combiner", "max_layers"
+        keywords = {name: getattr(self, name) for name in names}
         return partial(Problem, **keywords), data
 
     def __repr__(self) -> str:
+        stated = [*rules_of(self), *additions_of(self), *receiver_in_words(self)]
         return (
             f"<Problem: {self.users} users, {self.subcarriers} subcarriers, {self.antennas} "
             f"antennas, power {self.power:g}, noise {self.noise:g}, "
             f"{np.count_nonzero(self.min_rates)} demands"
             f"{', linear precoding' if self.precoding == 'linear' else ''}"
-            f"{''.join(f', {name}' for name in [*rules_of(self), *additions_of(self)])}>"
+            f"{''.join(f', {name}' for name in stated)}>"
         )
 
 
 def _checked_channel(channel: ArrayLike) -> Array:
     array = numeric_array(channel, "channel")
-    if array.ndim != 3 or array.size == 0:
+    if array.ndim not in (3, 4) or array.size == 0:
         raise InputError(
-            f"channel must have shape (users, subcarriers, antennas), none 0; got {array.shape}"
+            "channel must have shape (users, subcarriers, antennas) or (users, subcarriers, "
+            f"receive antennas, antennas), none 0; got {array.shape}"
         )
     array = np.array(array, dtype=complex, order="C")
     array.flags.writeable = False
@@ -168,6 +204,7 @@ def _checked_channel(channel: ArrayLike) -> Array:
 def _check_units(problem: Problem) -> None:
     with np.errstate(all="ignore"):
         parts = problem.channel.view(float) * (np.sqrt(problem.power) / np.sqrt(problem.noise))
+        parts = parts.reshape(problem.users, problem.subcarriers, -1)
         peak = float(10 * np.log10(np.einsum("knm,knm->kn", parts, parts).max()))
     if problem.channel.any() and not abs(peak) <= MAX_SNR_DB:
         raise InputError(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem.numbers import Array, real
+from sdmaopt.models._problem.numbers import Array, whole_number
 
 OBJECTIVES = ("sum-rate", "proportional-fair", "max-min", "min-power")
 ADDITIONS = ("objective", "max_users", "extend")
@@ -36,16 +36,11 @@ def checked_additions(
         )
     if name in ("proportional-fair", "max-min") and not weights.any():
         raise InputError(f"objective {name} is over the users with a weight, and every weight is 0")
-    if max_users is not None:
-        number = real(max_users, "max_users")
-        if number < 1 or not number.is_integer():
-            raise InputError(f"max_users must be a whole number, at least 1; got {number:g}")
-        max_users = int(number)
     if extend is not None and not callable(extend):
         raise InputError(
             f"extend must be a function that takes a Pyomo model, not {type(extend).__name__}"
         )
-    return {"objective": name, "max_users": max_users, "extend": extend}
+    return {"objective": name, "max_users": whole_number(max_users, "max_users"), "extend": extend}
 
 
 def additions_of(problem: Any) -> list[str]:

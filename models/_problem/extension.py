@@ -67,7 +67,7 @@ class Nonlinear(NamedTuple):
 class Extension:
     statement: Statement
     streams: tuple[Array, Array]  # the subcarrier and the user of each power in the vector
-    memberships: tuple[Array, Array]  # the block and the user of each membership in it
+    memberships: tuple[Array, Array]  # the block and the candidate of each membership in it
     variables: Variables
     rows: Rows
     objective: Objective

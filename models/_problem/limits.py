@@ -169,8 +169,11 @@ class Limits:
 
 def _most_rates(problem: "ScaledProblem", extension: Extension, box: Array) -> Array:
     """At least what each user can be credited with: alone, at the most power on each subcarrier."""
-    share, member = np.ones(problem.snr.shape), np.ones((problem.blocks, problem.users))
+    share = np.ones((problem.subcarriers, problem.users))
+    member = np.ones((problem.blocks, problem.candidates))
     share[extension.streams] = box[1, extension.power]
     member[extension.memberships] = box[1, extension.serves]
-    snr = problem.snr * share * member[problem.block_of] * (1 + 1e-9)
-    return np.minimum(problem.curve.rate(snr).sum(axis=0) * (1 + 1e-12), problem.max_rates)
+    snr = problem.snr * problem.by_candidate(share) * member[problem.block_of] * (1 + 1e-9)
+    return np.minimum(
+        problem.by_user(problem.curve.rate(snr).sum(axis=0)) * (1 + 1e-12), problem.max_rates
+    )

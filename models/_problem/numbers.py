@@ -73,3 +73,13 @@ def per_user(given: PerUser, users: int, default: float, name: str) -> Array:
         values[index] = number
     values.flags.writeable = False
     return values
+
+
+def whole_number(value: Any, name: str) -> int | None:
+    """A whole number of at least 1, or None for no limit."""
+    if value is None:
+        return None
+    number = real(value, name)
+    if number < 1 or not number.is_integer():
+        raise InputError(f"{name} must be a whole number, at least 1; got {number:g}")
+    return int(number)

@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem.numbers import LARGEST, SMALLEST, Array, numeric_array, per_user, real
+from sdmaopt.models._problem.numbers import (
+    LARGEST,
+    SMALLEST,
+    Array,
+    numeric_array,
+    per_user,
+    real,
+    whole_number,
+)
 
 # Each keyword, and the value that imposes nothing.
 NO_RULES: dict[str, Any] = {
@@ -43,11 +51,7 @@ def checked_rules(given: Mapping[str, Any], min_rates: Array) -> dict[str, Any]:
     """The value of every keyword in ``NO_RULES``, as a problem holds it."""
     rules = NO_RULES | {name: value for name, value in given.items() if value is not None}
     for name in ("block_size", "max_set_size"):
-        if rules[name] is not None:
-            number = real(rules[name], name)
-            if number < 1 or not number.is_integer():
-                raise InputError(f"{name} must be a whole number, at least 1; got {number:g}")
-            rules[name] = int(number)
+        rules[name] = whole_number(rules[name], name)
     gap = rules["snr_gap_db"] = real(rules["snr_gap_db"], "snr_gap_db")
     if not 0 <= gap <= MOST_DECIBELS:
         raise InputError(f"snr_gap_db must be between 0 and {MOST_DECIBELS:g}, got {gap:g}")

@@ -20,21 +20,30 @@ from sdmaopt.models._problem.rules import rules_of
 
 @dataclass(frozen=True, eq=False)
 class ScaledProblem:
-    """Subcarriers come first here, since every method works subcarrier by subcarrier."""
+    """Subcarriers come first here, since every method works subcarrier by subcarrier.
 
-    channels: Array  # (N, K, M)
-    snr: Array  # (N, K): of a user served alone with the whole budget
+    A set is chosen among J *candidates*: the L layers of user 0, then those of user 1, and so on.
+    With one receive antenna they are the K users. Solvers hold beamformers as (J, N, M).
+    """
+
+    channels: Array  # (N, J, M)
+    snr: Array  # (N, J): of a candidate served alone with the whole budget
     weights: Array  # (K,); with an extension, what its objective gains by each rate, if anything
     min_rates: Array  # (K,)
     max_rates: Array  # (K,); infinite for a user without a queue
     power: float  # the budget in the user's units, to scale answers back
     curve: RateCurve
-    width: int  # the most users in a set
+    width: int  # the most members in a set
     block_size: int = 1  # so many neighbouring subcarriers share a set
     linear: bool = False  # whether beams may interfere
     snr_gap: float = 1.0  # as a ratio. It is in the channels already, but interference lacks it
     rules: tuple[str, ...] = ()  # the keywords of those in force, and of any additions
     extension: Extension | None = None
+    # Only for a channel with a receive axis:
+    received: Array | None = None  # (N, K, R, M), before any combiner
+    combiners: Array | None = None  # (K, N, L, R)
+    combiner: str = ""
+    most_streams: float = np.inf  # of one user, for a precoder that has no combiner
 
     @property
     def subcarriers(self) -> int:
@@ -42,7 +51,34 @@ class ScaledProblem:
 
     @property
     def users(self) -> int:
+        return len(self.weights)
+
+    @property
+    def candidates(self) -> int:
         return self.channels.shape[1]
+
+    @cached_property
+    def layers(self) -> int:
+        return self.candidates // self.users
+
+    @property
+    def receivers(self) -> int:
+        """R, each user's number of antennas."""
+        return 1 if self.received is None else self.received.shape[2]
+
+    def user_of(self, members: Array) -> Array:
+        """The user of each candidate, and -1 for the padding -1."""
+        return members if self.layers == 1 else members // self.layers
+
+    def by_user(self, values: Array) -> Array:
+        """Sum an array over each user's layers: its last axis goes from candidates to users."""
+        if self.layers == 1:
+            return values
+        return np.asarray(values.reshape(*values.shape[:-1], -1, self.layers).sum(axis=-1))
+
+    def by_candidate(self, values: Array) -> Array:
+        """Repeat an array for each user's layers: its last axis goes from users to candidates."""
+        return values if self.layers == 1 else values.repeat(self.layers, axis=-1)
 
     @property
     def antennas(self) -> int:
@@ -50,8 +86,18 @@ class ScaledProblem:
 
     @property
     def beam_shape(self) -> tuple[int, int, int]:
-        """(K, N, M): users give and get beamformers in the shape of their channel."""
-        return self.users, self.subcarriers, self.antennas
+        return self.candidates, self.subcarriers, self.antennas
+
+    def shaped(self, values: Array) -> Array:
+        """An array (J, N, ...) as users get it: with a receive axis, that is (K, N, L, ...)."""
+        if self.received is None:
+            return values
+        return values.reshape(self.users, -1, *values.shape[1:]).swapaxes(1, 2)
+
+    @property
+    def most_count(self) -> int:
+        """How often one user can be a member: with each of its layers, in every block."""
+        return self.blocks * self.layers
 
     @cached_property
     def block_starts(self) -> Array:
@@ -87,9 +133,8 @@ class ScaledProblem:
         """Whether each user could run out of traffic, and lose by it."""
         wanted = (self.weights > 0) | self._rate_in_extension
         limited = wanted & (self.max_rates > 0) & (self.max_rates < np.inf)
-        limited[limited] = (
-            self.curve.rate(self.snr[:, limited]).sum(axis=0) > self.max_rates[limited]
-        )
+        most = self.curve.rate(self.snr[:, self.by_candidate(limited)]).sum(axis=0)
+        limited[limited] = most.reshape(-1, self.layers).sum(axis=1) > self.max_rates[limited]
         return limited
 
     @cached_property
@@ -123,8 +168,12 @@ class ScaledProblem:
 
     @cached_property
     def block_caps(self) -> Array:
-        """Each user's demand and queue, shape (2, K); infinite where no block can carry more."""
-        most = self.by_block(self.curve.rate(self.snr)).max(axis=0)
+        """Each user's demand and queue, shape (2, K); infinite where no member can carry more."""
+        most = (
+            self.by_block(self.curve.rate(self.snr))
+            .reshape(-1, self.users, self.layers)
+            .max(axis=(0, 2))
+        )
         limits = np.stack([self.min_rates, np.where(self.queued, self.max_rates, np.inf)])
         return np.where(limits < most, limits, np.inf)
 
@@ -180,7 +229,14 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
     with np.errstate(all="ignore"):
         gap = 10 ** (problem.snr_gap_db / 10)
         scale = np.sqrt(problem.power) / np.sqrt(problem.noise) / np.sqrt(gap)
-        channels = np.multiply(problem.channel.transpose(1, 0, 2), scale, order="C")
+        by_layer, receiver = problem.channel, dict[str, Any]()
+        if problem.channel.ndim == 4:
+            combiners, by_layer = problem._combined
+            received = np.multiply(problem.channel.swapaxes(0, 1), scale, order="C")
+            receiver = {"received": received, "combiners": combiners, "combiner": problem.combiner}
+            receiver["most_streams"] = problem.max_layers or np.inf
+        channels = np.multiply(by_layer.swapaxes(0, 1), scale, order="C")
+    channels = channels.reshape(problem.subcarriers, -1, problem.antennas)
     parts = channels.view(float)
     snr = np.einsum("nkm,nkm->nk", parts, parts)
     extension = problem._extension
@@ -193,10 +249,11 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
         problem.max_rates,
         problem.power,
         RateCurve.of(problem.rate_cap, problem.mcs),
-        min(*channels.shape[1:], problem.max_set_size or problem.users),
+        min(*channels.shape[1:], problem.max_set_size or problem.antennas),
         min(problem.block_size, problem.subcarriers),
         linear=problem.precoding == "linear",
         snr_gap=gap,
         rules=(*rules_of(problem), *additions_of(problem)),
         extension=extension,
+        **receiver,
     )

@@ -11,6 +11,7 @@ from sdmaopt.models._beams.zero_forcing import Sets, count_sets
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.additions import refuse_additions
+from sdmaopt.models._problem.combiners import refuse_receivers
 from sdmaopt.models._problem.rules import BIG_M_TAKES, refuse_rules
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import Master
@@ -160,6 +161,10 @@ def cores() -> int:
 def _check_rules(config: Config, problem: ScaledProblem) -> None:
     if config.method in ("local", "wmmse", "rzf"):
         refuse_rules(problem.rules, f"{config.method}, which allows interference,")
+    if config.method == "local":
+        refuse_receivers(problem, "local")
+    if config.method == "wmmse" and not problem.linear:
+        refuse_receivers(problem, 'without precoding="linear", wmmse')
     if config.method == "minlp" and config.minlp_model != "set":
         refuse_rules(problem.rules, "the big-M model", BIG_M_TAKES)
     if isinstance(config.method, str) and config.method not in _TAKING_ADDITIONS:

@@ -25,17 +25,17 @@ class Count(NamedTuple):
 
 
 class Membership(NamedTuple):
-    """The user is, or is not, in this block's set."""
+    """The user, or layer, is or is not in this block's set."""
 
-    user: int
+    candidate: int
     block: int
     taken: bool
 
 
 class Level(NamedTuple):
-    """The user's stream on this subcarrier is on a step of the table from ``low`` to ``high``."""
+    """The stream on this subcarrier is on a step of the table from ``low`` to ``high``."""
 
-    user: int
+    candidate: int
     subcarrier: int
     low: int
     high: int
@@ -65,13 +65,18 @@ def presolve(problem: ScaledProblem) -> Restriction:
     fixed = -(problem.by_block(problem.snr > DEAD_SNR) == 0).astype(np.int8)
     snr = problem.snr * (1 + 1e-9)
     alone = problem.by_block(problem.curve.rate(snr)) * (1 + 1e-9)
+    alone = (
+        alone.reshape(-1, problem.users, problem.layers).swapaxes(1, 2).reshape(-1, problem.users)
+    )
     reach = np.cumsum(-np.sort(-alone, axis=0), axis=0)
     at_least = np.sum(reach < problem.min_rates, axis=0) + (problem.min_rates > 0)
     levels = None
     if problem.curve.stepped:
         levels = np.stack([np.zeros(snr.shape), problem.curve.level(snr)]).astype(np.int16)
     box = problem.limits.tightest if problem.extension else None
-    return Restriction(fixed, CountRanges.whole(at_least, np.sum(fixed == 0, axis=0)), levels, box)
+    return Restriction(
+        fixed, CountRanges.whole(at_least, problem.by_user(np.sum(fixed == 0, axis=0))), levels, box
+    )
 
 
 def restrict(
@@ -88,7 +93,7 @@ def restrict(
         None if part is None else part.copy() for part in (root.fixed, root.levels, root.box)
     )
     assert fixed is not None
-    at_least, at_most = np.zeros(problem.users, int), np.full(problem.users, problem.blocks)
+    at_least, at_most = np.zeros(problem.users, int), np.full(problem.users, problem.most_count)
     for decision in decisions:
         match decision:
             case Count(k, low, high):
@@ -128,20 +133,25 @@ def _propagated(
     # A fair objective is 0 without one of its users, and then no better than any incumbent.
     needed = (tight[0, extension.rate] > 0) | ((extension.log_weights > 0) & (above > -np.inf))
     np.maximum(at_least, needed, out=at_least)
-    return tight if np.all(at_least <= np.sum(fixed >= 0, axis=0)) else None
+    return tight if np.all(at_least <= problem.by_user(np.sum(fixed >= 0, axis=0))) else None
 
 
 def memberships(problem: ScaledProblem, columns: Columns, weights: Array) -> Array:
-    """The weight of the columns that hold each user, in each block, shape (blocks, K)."""
-    held = np.zeros((problem.blocks, problem.users + 1))
+    """The weight of the columns that hold each candidate in each block, shape (blocks, J)."""
+    held = np.zeros((problem.blocks, problem.candidates + 1))
     np.add.at(held, (columns.block[:, None], columns.members), weights[:, None])
     return held[:, :-1]  # the padding landed in the last column
+
+
+def user_counts(problem: ScaledProblem, columns: Columns, weights: Array) -> Array:
+    """Each user's count in a master's solution."""
+    return problem.by_user(memberships(problem, columns, weights).sum(axis=0))
 
 
 def fractions(problem: ScaledProblem, ranges: CountRanges, counts: Array) -> Array:
     """How far each count is from a whole number, for the users that it can be split for."""
     live = ranges.absent == 0
-    low = np.where(live, ranges.at_least[ranges.table], problem.blocks).min(axis=0)
+    low = np.where(live, ranges.at_least[ranges.table], problem.most_count).min(axis=0)
     high = np.where(live, ranges.at_most[ranges.table], 0).max(axis=0)
     away = np.zeros(problem.users)
     away[problem.priced] = (abs(counts - counts.round()) * (low < counts) * (counts < high))[
@@ -164,7 +174,7 @@ def split(
     used = np.flatnonzero(weights > 0)
     columns, weights = columns.take(used), weights[used]
     held = memberships(problem, columns, weights)
-    if branches := _on_count(problem, node.ranges, held.sum(axis=0), prices):
+    if branches := _on_count(problem, node.ranges, problem.by_user(held.sum(axis=0)), prices):
         return branches
     # Memberships come first, since the knapsack settles all the levels of an assignment at once.
     undecided = held[node.fixed == 0].max(initial=0.0) >= FRACTIONAL
@@ -219,15 +229,17 @@ def _on_count(
     stake = np.maximum(worth, problem.weights) * (away > 0)
     user = first_best(away * (1 - away) * ((stake / (stake.max() or 1.0)) ** 3 + 1e-9), _ALIKE)
     below = int(counts[user])
-    return [(Count(user, 0, below),), (Count(user, below + 1, problem.blocks),)]
+    return [(Count(user, 0, below),), (Count(user, below + 1, problem.most_count),)]
 
 
 def _on_membership(problem: ScaledProblem, node: Restriction, held: Array) -> Branches:
     """Split the most fractional membership; failing that, one that is taken, or any free one."""
     away = np.minimum(held, 1 - held)
-    score = away * np.where(problem.min_rates > 0, 4.0, 1.0) + FRACTIONAL * (1 + held)
+    score = away * np.where(problem.by_candidate(problem.min_rates) > 0, 4.0, 1.0) + FRACTIONAL * (
+        1 + held
+    )
     score[node.fixed != 0] = 0.0
-    block, user = divmod(first_best(score, _ALIKE), problem.users)
+    block, user = divmod(first_best(score, _ALIKE), problem.candidates)
     return [(Membership(user, block, False),), (Membership(user, block, True),)]
 
 
@@ -242,7 +254,7 @@ def _on_level(
     column, offset, position = np.nonzero(level)
     subcarrier = problem.block_starts[columns.block[column]] + offset
     streams, stream = np.unique(
-        subcarrier * problem.users + columns.members[column, position], return_inverse=True
+        subcarrier * problem.candidates + columns.members[column, position], return_inverse=True
     )
     mixed = np.zeros((len(streams), len(curve.rates)))
     np.add.at(mixed, (stream, level[column, offset, position]), weights[column])
@@ -254,7 +266,7 @@ def _on_level(
     if not away.any():
         return []
     row, step = divmod(first_best(away * np.diff(curve.rates), _ALIKE), len(steps))
-    n, user = divmod(int(streams[row]), problem.users)
+    n, user = divmod(int(streams[row]), problem.candidates)
     block = n // problem.block_size
     return [
         (Level(user, n, int(low[row, 0]), step),),

@@ -12,9 +12,9 @@ from sdmaopt.solvers._branch_and_price.branching import (
     Membership,
     Own,
     fractions,
-    memberships,
     own_fractions,
     restrict,
+    user_counts,
 )
 from sdmaopt.solvers._branch_and_price.node_bound import Solved, solve_node, tailing_off
 from sdmaopt.solvers._decomposition.column_pool import ColumnPool
@@ -75,7 +75,7 @@ def _whole_counts(
     problem: ScaledProblem, restriction: Restriction, node: Solved
 ) -> tuple[Decision, ...]:
     """Round the half of the fractional counts that are nearest to whole numbers."""
-    counts = memberships(problem, node.columns, node.weights).sum(axis=0)
+    counts = user_counts(problem, node.columns, node.weights)
     away = fractions(problem, restriction.ranges, counts)
     users = np.flatnonzero(away)
     users = users[ranked(away[users], 1e3)[: (len(users) + 1) // 2]]

@@ -40,7 +40,7 @@ def diagnose(run: Run, found: Findings) -> dict[str, Any]:
     return diagnosis | {
         "fraction": min(fraction, float(np.min(rates[users] / problem.min_rates[users])) + 1e-14),
         "rates": rates,
-        "beamformers": beams,
+        "beamformers": problem.shaped(beams),
     }
 
 

@@ -51,7 +51,7 @@ def prepare_root(phi: DualFunction, dual: Dual) -> tuple[Restriction, ColumnPool
             return root, pool, node.best.prices
         node = solved
 
-    counts = branching.memberships(problem, node.columns, node.weights).sum(axis=0)
+    counts = branching.user_counts(problem, node.columns, node.weights)
     away = branching.fractions(problem, root.ranges, counts)
     if tightened:  # in the tightened master, a count under 1 is a mix of none and one already
         away[counts < 1] = 0.0
@@ -89,7 +89,7 @@ def _counts_too_much(problem: ScaledProblem, node: Solved) -> bool:
     """
     used = node.columns.take(np.flatnonzero(node.weights > 1e-9))
     rates = problem.curve.rate(used.shares / used.cost).sum(axis=1)
-    caps = problem.block_caps[:, used.members]
+    caps = problem.block_caps[:, problem.user_of(used.members)]
     return bool(np.any((caps > 0) & (rates > caps * (1 + 1e-6))))
 
 

@@ -27,6 +27,6 @@ def split(
 
     pool = new_pool(run, root.ranges, node.best)
     used = node.columns.take(np.flatnonzero(node.weights > 1e-9))
-    upper = np.append(root.ranges.table.max(axis=0), -1)[used.members]
+    upper = np.append(root.ranges.table.max(axis=0), -1)[run.problem.user_of(used.members)]
     pool.add(Columns.join([used, used._replace(ranges=upper)]))
     return root, pool

@@ -32,7 +32,9 @@ class ColumnPool(RestrictedMaster):
         problem = run.problem
         master = make_master or partial(run.roles.tree_master, must_stop=run.clock.must_stop)
         super().__init__(problem, ranges, problem.blocks, start, master, counted=True)
-        self._known = np.zeros((len(ranges.owner), problem.blocks + 1), bool)  # corners, by count
+        self._known = np.zeros(
+            (len(ranges.owner), problem.most_count + 1), bool
+        )  # corners, by count
         self._corner = np.empty((3, 0), int)  # the cut, the range and the count of each
         self._last_used = np.empty(0, int)  # by cut
         self._visits = 0

@@ -42,7 +42,7 @@ class Columns(NamedTuple):
 
     def reduced_costs(self, problem: ScaledProblem, prices: Prices) -> tuple[Array, float]:
         """How far each set, at its best powers, is from its block's best; and the largest value."""
-        worth = problem.weights[self.members] + prices.rates[self.ranges]
+        worth = problem.weights[problem.user_of(self.members)] + prices.rates[self.ranges]
         power_price, dearness, in_block = stream_terms(problem, prices)
         cost, bonus = self.cost, prices.bonus[self.ranges]
         if dearness is not None:

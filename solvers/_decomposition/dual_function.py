@@ -92,10 +92,11 @@ def pricing_problem(
     if prices.demands is not None:
         tilted = tilted._replace(demands=prices.demands * (1 + _tilt(len(weights))))
 
-    worth, bonus = (weights + tilted.rates)[ranges.table], prices.bonus[ranges.table]
-    demands = None if tilted.demands is None else tilted.demands[ranges.table]
+    table, absent = problem.by_candidate(ranges.table), problem.by_candidate(ranges.absent)
+    worth, bonus = (weights + tilted.rates)[table], prices.bonus[table]
+    demands = None if tilted.demands is None else tilted.demands[table]
     power_price, dearness, block_bonus = stream_terms(problem, prices)
-    terms = worth, power_price, bonus + ranges.absent, fixed, levels, demands
+    terms = worth, power_price, bonus + absent, fixed, levels, demands
     return PricingProblem(*terms, tolerance / problem.blocks, dearness, block_bonus), tilted
 
 
@@ -113,7 +114,7 @@ def _evaluate(
 
     rows, shares, earned = _best_ranges(problem, pricing, sets)
     members = sets.members[:: problem.block_size]
-    chosen = np.where(members >= 0, ranges.table[rows, members], -1)
+    chosen = np.where(members >= 0, ranges.table[rows, problem.user_of(members)], -1)
     carried = problem.by_block(problem.curve.rate(shares / sets.cost))
     rates = np.bincount(chosen.ravel() + 1, carried.ravel(), len(ranges.owner) + 1)[1:]
 

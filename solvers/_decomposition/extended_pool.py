@@ -50,7 +50,7 @@ class ExtendedPool(ColumnPool):
         # Places in the extension's vector. Its length stands for none, and the last user for -1.
         problem, places = run.problem, np.arange(extension.own.stop)
         power_at = np.full((problem.blocks * problem.block_size, problem.users + 1), len(places))
-        self._serves_at = np.full((problem.blocks, problem.users + 1), len(places))
+        self._serves_at = np.full((problem.blocks, problem.candidates + 1), len(places))
         power_at[extension.streams] = places[extension.power]
         self._serves_at[extension.memberships] = places[extension.serves]
         self._power_at = power_at.reshape(problem.blocks, problem.block_size, -1)
@@ -111,7 +111,8 @@ class ExtendedPool(ColumnPool):
         """Where each column's powers and memberships are in the extension's vector, and they."""
         block, members, count = columns.block[:, None], columns.members, len(columns.block)
         offsets = np.arange(self._problem.block_size)[:, None]
-        powers = self._power_at[block[..., None], offsets, members[:, None]].reshape(count, -1)
+        users = self._problem.user_of(members)[:, None]
+        powers = self._power_at[block[..., None], offsets, users].reshape(count, -1)
         index = np.column_stack([powers, self._serves_at[block, members]])
         return index, np.column_stack([columns.shares.reshape(count, -1), np.ones(members.shape)])
 

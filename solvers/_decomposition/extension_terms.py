@@ -30,8 +30,8 @@ class StreamTerms(NamedTuple):
     """What the pricing problem takes from the prices of the rows."""
 
     power_price: float  # of a stream that no row names
-    dearness: Array | None  # (N, K): each stream's price of power, over that one
-    bonus: Array | None  # (blocks, K)
+    dearness: Array | None  # (N, J): each stream's price of power, over that one
+    bonus: Array | None  # (blocks, J)
 
 
 class Terms(NamedTuple):
@@ -55,9 +55,10 @@ def stream_terms(problem: ScaledProblem, prices: Prices) -> StreamTerms:
     if gains[extension.power].any():
         dearness = np.ones((problem.subcarriers, problem.users))
         dearness[extension.streams] = (power_price - gains[extension.power]) / power_price
+        dearness = problem.by_candidate(dearness)
         assert dearness.min() > 0, "prices must be repaired"
     if gains[extension.serves].any():
-        bonus = np.zeros((problem.blocks, problem.users))
+        bonus = np.zeros((problem.blocks, problem.candidates))
         bonus[extension.memberships] = gains[extension.serves]
     return StreamTerms(power_price, dearness, bonus)
 
@@ -151,7 +152,9 @@ def first_extended_prices(problem: ScaledProblem) -> Prices:
     extension, limits = problem.extension, problem.limits
     assert extension
     objective, usual = extension.objective, limits.scale[extension.rate]
-    each = usual * max(problem.blocks * problem.width / problem.users, 0.5) / 2  # a user's part
+    each = (
+        usual * max(problem.blocks * problem.width / problem.candidates, 0.5) / 2
+    )  # a user's part
     weights = problem.weights + extension.log_weights / each
     demands = problem.min_rates.copy()
     if limits.tightest is not None:

@@ -118,7 +118,10 @@ def _offer_improved(phi: DualFunction, proxy: ScaledProblem, sets: Sets, prices:
 def leaves_many_out(problem: ScaledProblem, sets: Sets) -> bool:
     """Whether so many users with a demand are in no set that exchanges would take long."""
     many = len(problem.real_time) > _MANY_LEFT_OUT
-    return many and len(np.setdiff1d(problem.real_time, sets.members)) > _MANY_LEFT_OUT
+    return (
+        many
+        and len(np.setdiff1d(problem.real_time, problem.user_of(sets.members))) > _MANY_LEFT_OUT
+    )
 
 
 def construct(phi: DualFunction, prices: Prices) -> None:
@@ -126,8 +129,12 @@ def construct(phi: DualFunction, prices: Prices) -> None:
     run = phi.run
     with run.clock.paused():
         from sdmaopt.solvers._decomposition.primal_heuristics.construction import constructions
-    for sets in constructions(run.problem.in_whole_steps, prices.power, run.clock.must_stop):
-        offer(phi, sets)
+    proxy, layers = run.problem.in_whole_steps, run.problem.layers
+    if layers > 1:  # so many users leave no room for more than their first layers
+        channels, snr = proxy.channels[:, ::layers], proxy.snr[:, ::layers]
+        proxy = proxy.changed(channels=channels, snr=snr)
+    for sets in constructions(proxy, prices.power, run.clock.must_stop):
+        offer(phi, sets._replace(members=np.maximum(sets.members * layers, -1)))
         if phi.found.incumbent:
             break
     phi.log("construction")

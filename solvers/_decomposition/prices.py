@@ -79,15 +79,16 @@ def first_prices(problem: ScaledProblem) -> Prices:
     loss, ceiling = problem.curve.smooth
     cost = np.where(problem.snr > DEAD_SNR, loss / np.maximum(problem.snr, DEAD_SNR), np.inf)
 
-    strength = problem.snr * problem.weights * (1 + tilt(problem.users))
+    strength = problem.snr * problem.by_candidate(problem.weights) * (1 + tilt(problem.candidates))
     members = np.argpartition(-strength, problem.width - 1, axis=1)[:, : problem.width]
-    strongest = Sets(members, np.take_along_axis(cost, members, axis=1))
+    strongest = Sets(problem.user_of(members), np.take_along_axis(cost, members, axis=1))
     rates = np.zeros(problem.users)
     _, merit, level = water_fill(strongest, problem.weights, rates, None, ceiling)
     power = max(1 / (level * LN2), _FIRST_PRICE * merit) or 1.0
 
     for k in problem.real_time:  # the worth at which the user would meet its demand alone
-        alone = Sets(np.zeros(problem.subcarriers, int), cost[:, k])
+        own = cost[:, k * problem.layers : (k + 1) * problem.layers].ravel()
+        alone = Sets(np.zeros(len(own), int), own)
         floors = water_fill(alone, np.zeros(1), problem.min_rates[[k]], None, ceiling)[0]
         floor = np.max((alone.cost + floors.clip(max=1.0))[floors > 0], initial=alone.cost.min())
         worth = floor * power * LN2 if floor < np.inf else power / problem.min_rates[k]

@@ -119,18 +119,20 @@ class RestrictedMaster(CuttingPlaneModel):
 
     def _cuts(self, columns: Columns) -> tuple[Array, Array]:
         """The utility and the slope of each column's cut."""
-        problem, members = self._problem, columns.members
+        problem, users = self._problem, self._problem.user_of(columns.members)
         rates = problem.curve.rate(columns.shares / columns.cost).sum(axis=1)
         rows, slope = np.arange(len(rates))[:, None], np.zeros((len(rates), len(self.least)))
         if self._tight:
             demanded = np.where(problem.min_rates > 0, problem.min_rates, 1.0)
-            towards_demand, rates = np.minimum(rates, problem.block_caps[:, members])
-            slope[rows, self._demands.place[columns.ranges]] = towards_demand / demanded[members]
-        met = np.minimum(rates / problem.rate_scale[members], MOST_MET)
-        slope[rows, self._rates.place[columns.ranges]] = met
-        slope[rows, self._counts.place[columns.ranges]] = 1.0
+            towards_demand, rates = np.minimum(rates, problem.block_caps[:, users])
+            np.add.at(
+                slope, (rows, self._demands.place[columns.ranges]), towards_demand / demanded[users]
+            )
+        met = np.minimum(rates / problem.rate_scale[users], MOST_MET)
+        np.add.at(slope, (rows, self._rates.place[columns.ranges]), met)  # over a user's layers
+        np.add.at(slope, (rows, self._counts.place[columns.ranges]), 1.0)
         slope[:, 0] = -columns.shares.sum(axis=(1, 2))
-        return (rates * problem.weights[members]).sum(axis=1) / self.unit, slope
+        return (rates * problem.weights[users]).sum(axis=1) / self.unit, slope
 
     def _corners(self, ranges: Array, counts: Array) -> tuple[Cuts, Array]:
         """What these ranges owe at these counts: a cut for the demand, and one for any queue.

@@ -14,6 +14,8 @@ from sdmaopt.models._problem.scaled import ScaledProblem
 class CountRanges:
     """Ranges for the users' *counts*: the numbers of blocks that they are in. Each has own prices.
 
+    With layers, each layer in a set counts.
+
     Every allocation in question gives each user a count in one of its ranges. Range k belongs to
     user k, and any further ones follow. An empty range is out of use.
     """
@@ -56,14 +58,15 @@ class CountRanges:
 
 
 class Restriction(NamedTuple):
-    fixed: Array  # (blocks, K) int8: 1 must be a member, -1 must not, 0 free
+    fixed: Array  # (blocks, J) int8: 1 must be a member, -1 must not, 0 free
     ranges: CountRanges
-    levels: Array | None = None  # (2, N, K) int16: each stream's lowest and highest step of a table
+    levels: Array | None = None  # (2, N, J) int16: each stream's lowest and highest step of a table
     box: Array | None = None  # (2, variables): the bounds on the vector of any extension
 
     @classmethod
     def none(cls, problem: ScaledProblem) -> "Restriction":
-        K = problem.users
-        ranges = CountRanges.whole(np.zeros(K, int), np.full(K, problem.blocks))
+        ranges = CountRanges.whole(
+            np.zeros(problem.users, int), np.full(problem.users, problem.most_count)
+        )
         box = problem.limits.declared if problem.extension else None
-        return cls(np.zeros((problem.blocks, K), np.int8), ranges, None, box)
+        return cls(np.zeros((problem.blocks, problem.candidates), np.int8), ranges, None, box)

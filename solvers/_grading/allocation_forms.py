@@ -1,10 +1,13 @@
 """The forms in which others give an allocation, reduced to two: beamformers and lists of users."""
 
 from collections.abc import Collection, Iterable, Mapping, Set
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import by_layer
+from sdmaopt.models._beams.zero_forcing import as_candidates
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
 from sdmaopt.models._problem.scaled import ScaledProblem
@@ -16,7 +19,7 @@ _FORMS = "an allocation is beamformers (K, N, M), or users for each subcarrier"
 
 
 def standard_form(problem: ScaledProblem, allocation: Any) -> Array | Lists:
-    """Beamformers of shape (K, N, M) as an array, or else an assignment as lists."""
+    """Beamformers of shape (J, N, M) as an array, or else an assignment as lists of candidates."""
     if isinstance(allocation, Result):
         if allocation.beamformers is None:
             raise InputError(f"the result holds no allocation: its status is {allocation.status}")
@@ -26,9 +29,17 @@ def standard_form(problem: ScaledProblem, allocation: Any) -> Array | Lists:
     if np.ma.is_masked(allocation):
         raise InputError("the allocation has masked entries: fill them first")
     array, nested = regular_array(allocation), isinstance(allocation, list | tuple)
+    if (
+        problem.received is not None
+        and (layered := _with_layers(problem, allocation, array)) is not None
+    ):
+        return layered
     if array is not None:
         if _is_mask(problem, array, nested):
-            return [np.flatnonzero(users).tolist() for users in array.reshape(problem.users, -1).T]
+            listed = [
+                np.flatnonzero(users).tolist() for users in array.reshape(problem.users, -1).T
+            ]
+            return as_candidates(problem, listed)
         if _is_beam_matrix(problem, array):
             return _checked_beamformers(problem, array[:, None])
         allocation = allocation if nested else array
@@ -40,7 +51,39 @@ def standard_form(problem: ScaledProblem, allocation: Any) -> Array | Lists:
             f"an array of shape {array.shape} must list whole user numbers; beamformers have "
             f"the shape {problem.beam_shape}{matrix}"
         )
-    return _checked_lists(problem, user_lists(allocation, (problem.subcarriers, problem.blocks)))
+    lists = user_lists(allocation, (problem.subcarriers, problem.blocks))
+    return as_candidates(problem, _checked_lists(problem, lists))
+
+
+def _with_layers(
+    problem: ScaledProblem, allocation: Any, array: Array | None
+) -> Array | Lists | None:
+    """The forms that name layers: their beamformers, their mask, or pairs (user, layer)."""
+    K, N, L, M = problem.users, problem.subcarriers, problem.layers, problem.antennas
+    if _lists_pairs(allocation):
+        return as_candidates(problem, allocation)
+    if array is None:
+        return None
+    if array.dtype == bool and array.shape in ((K, N, L), (K, problem.blocks, L)):
+        return [np.flatnonzero(array[:, n]).tolist() for n in range(array.shape[1])]
+    if array.ndim == 4 and array.dtype != bool:
+        # No combiner is fixed with linear precoding, so neither is the number of streams.
+        any_number = problem.linear and problem.receivers > 1
+        streams = array.shape[2] if any_number and 0 < array.shape[2] <= problem.most_streams else L
+        return by_layer(_checked_beamformers(problem, array, (K, N, streams, M)))
+    return None
+
+
+def _lists_pairs(allocation: Any) -> bool:
+    """Whether some subcarrier's list holds a pair of whole numbers."""
+    nested = list | tuple
+    rows = (
+        (row for row in allocation if isinstance(row, nested))
+        if isinstance(allocation, nested)
+        else ()
+    )
+    entries = (entry for row in rows for entry in row if isinstance(entry, nested))
+    return any(len(entry) == 2 and all(isinstance(x, Integral) for x in entry) for entry in entries)
 
 
 def user_lists(assignment: Any, lengths: Collection[int]) -> Lists:
@@ -128,7 +171,7 @@ def _is_mask(problem: ScaledProblem, array: Array, nested: bool) -> bool:
     if not (fits and are_zeros_and_ones(array)):
         return False
     if array.ndim >= 3:
-        return array.shape != problem.beam_shape
+        return array.shape != (problem.users, problem.subcarriers, problem.antennas)
     if nested or array.shape not in shapes:
         return False
     if len(array) in lengths and not has_repeats(array.tolist()):
@@ -148,9 +191,21 @@ def _is_beam_matrix(problem: ScaledProblem, array: Array) -> bool:
     return array.shape == (problem.users, problem.antennas) and not could_list
 
 
-def _checked_beamformers(problem: ScaledProblem, values: Any) -> Array:
+def _checked_beamformers(
+    problem: ScaledProblem, values: Any, shape: tuple[int, ...] | None = None
+) -> Array:
+    """Beamformers of this shape. Without an axis of layers, each user must have just one."""
     beamformers = numeric_array(values, "beamformers")
-    if beamformers.shape != problem.beam_shape:
+    K, N, L, M = problem.users, problem.subcarriers, problem.layers, problem.antennas
+    one_stream = L == 1 or problem.linear
+    if problem.received is not None and beamformers.shape != (
+        shape or (K, N, *[L] * (not one_stream), M)
+    ):
+        raise InputError(
+            f"beamformers must have the shape {(K, N, L, M)} (users, subcarriers, layers, "
+            f"antennas), not {beamformers.shape}"
+        )
+    if problem.received is None and beamformers.shape != problem.beam_shape:
         raise InputError(
             f"beamformers must have the channel's shape {problem.beam_shape} (users, "
             f"subcarriers, antennas), not {beamformers.shape}"
@@ -163,7 +218,12 @@ def _checked_beamformers(problem: ScaledProblem, values: Any) -> Array:
 def _checked_lists(problem: ScaledProblem, lists: Lists) -> Lists:
     """Refuse, with their likely cause, the faults that a check of each user would obscure."""
     if len(lists) in (problem.subcarriers, problem.blocks):
-        if fit_only_from_one(lists, problem.users):
+        distinct = (
+            lists
+            if problem.layers == 1
+            else [[k for i, k in enumerate(row) if k not in row[:i]] for row in lists]
+        )
+        if fit_only_from_one(distinct, problem.users):
             raise InputError(f"{seeming_from_one(lists, problem.users)}; subtract 1 from each")
     elif problem.subcarriers == 1 and list(map(len, lists)) == [problem.antennas] * problem.users:
         raise InputError(

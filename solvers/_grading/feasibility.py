@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._beams.streams import received_power
+from sdmaopt.models._beams.log_det import log_det_rates
+from sdmaopt.models._beams.streams import by_layer, received_power
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 
@@ -28,7 +29,7 @@ class Measurement(NamedTuple):
     power: float
     violations: tuple[Violation, ...]
     largest_violation: float  # tolerated or not: share of the budget, or bps/Hz
-    levels: Array | None  # (K, N): each stream's row of the table, from 1; 0 for none
+    levels: Array | None  # (K, N) or (K, N, L): each stream's row of the table, from 1; 0 for none
     value: float  # the objective as the solvers maximise it
     variables: Array | None = None  # the vector of any extension
 
@@ -40,9 +41,8 @@ def measure(
 
     An extension's variables get their best values, unless ``claimed`` ones keep nonlinear rows.
     """
-    signal, interference = received_power(problem, beamformers)
-    sinr = signal / (1 + problem.snr_gap * interference)
-    rates = np.minimum(problem.curve.rate(sinr).sum(axis=0), problem.max_rates)
+    beamformers = by_layer(beamformers)
+    rates, levels, broken_rules = _carried(problem, beamformers)
     share = float(np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2))
     power, shortfall = share * problem.power, problem.min_rates - rates
     violations = []
@@ -57,11 +57,24 @@ def measure(
         )
         violations.append(Violation("minimum_rate", float(shortfall[k]), message))
     largest = max(0.0, share - 1, float(shortfall.max()))
-    violations += _broken_rules(problem, beamformers, interference)
+    violations += broken_rules
     objective = float(problem.weights @ rates)
-    levels = problem.curve.rows[problem.curve.level(sinr.T)] if problem.curve.stepped else None
     measured = Measurement(rates, objective, power, tuple(violations), largest, levels, objective)
     return _with_rows(problem, beamformers, measured, claimed) if problem.extension else measured
+
+
+def _carried(
+    problem: ScaledProblem, beamformers: Array
+) -> tuple[Array, Array | None, list[Violation]]:
+    """Each user's rate, any levels of a table, and the rules on sets that are broken."""
+    if problem.linear and problem.received is not None and problem.receivers > 1:
+        beams = problem.shaped(beamformers) / np.sqrt(problem.power)
+        return log_det_rates(problem.received, beams).sum(axis=0), None, []
+    curve, (signal, interference) = problem.curve, received_power(problem, beamformers)
+    sinr = signal / (1 + problem.snr_gap * interference)
+    rates = np.minimum(problem.by_user(curve.rate(sinr).sum(axis=0)), problem.max_rates)
+    levels = problem.shaped(curve.rows[curve.level(sinr.T)]) if curve.stepped else None
+    return rates, levels, list(_broken_rules(problem, beamformers, interference))
 
 
 def _with_rows(
@@ -71,7 +84,7 @@ def _with_rows(
     from sdmaopt.solvers._backends.power.with_rows.credit import credit
 
     assert problem.extension
-    spent = np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2, axis=2).T
+    spent = problem.by_user(np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2, axis=2).T)
     serves = 1.0 * (problem.by_block(np.count_nonzero(beamformers, axis=2).T) > 0)
     found = None
     if problem.extension.nonlinear and claimed is not None:
@@ -93,7 +106,9 @@ def _with_rows(
 
 
 def is_zero_forcing(problem: ScaledProblem, beamformers: Array) -> bool:
-    """Whether no served user hears another's beam."""
+    """Whether no served user hears another's beam, nor any layer behind its combiner."""
+    if len(beamformers) != problem.candidates:  # a linear precoder has any number of streams
+        return False
     return not _hears(problem, beamformers, received_power(problem, beamformers)[1]).any()
 
 
@@ -116,10 +131,10 @@ def _broken_rules(
     unnulled = _hears(problem, beamformers, interference) & ~beamed
     for block in np.flatnonzero(problem.by_block(unnulled).any(axis=1)):
         own = unnulled & (problem.block_of == block)[:, None]
-        n, k = np.argwhere(own)[0]
+        n, j = np.argwhere(own)[0].tolist()
         message = (
-            f"{place(problem, int(block))} do not share one set: user {k} is served there, but on "
-            f"subcarrier {n} it has neither a beam nor a null"
+            f"{place(problem, int(block))} do not share one set: {member_name(problem, j)} is "
+            f"served there, but on subcarrier {n} it has neither a beam nor a null"
         )
         yield Violation("block_size", float(own.sum()), message)
 
@@ -129,8 +144,15 @@ def oversized(problem: ScaledProblem, block: int, size: int) -> Violation:
     rule, limit = "max_set_size", f"the limit of {problem.width}"
     if problem.width == problem.antennas and ("max_set_size" not in problem.rules):
         rule, limit = "block_size", f"the {problem.antennas} antennas"
-    message = f"{place(problem, block)}: a set of {size} users is over {limit}"
+    members = "layers" if problem.layers > 1 else "users"
+    message = f"{place(problem, block)}: a set of {size} {members} is over {limit}"
     return Violation(rule, float(size - problem.width), message)
+
+
+def member_name(problem: ScaledProblem, candidate: int) -> str:
+    """A candidate, as a message names it."""
+    user, layer = divmod(candidate, problem.layers)
+    return f"layer {layer} of " * (problem.layers > 1) + f"user {user}"
 
 
 def place(problem: ScaledProblem, block: int) -> str:
@@ -147,3 +169,13 @@ def own_variables(problem: ScaledProblem, values: Array | None) -> dict[str, flo
     names, places, *_ = problem.extension.variables
     own = zip(names, places, values[problem.extension.own].tolist(), strict=True)
     return {name: value + 0.0 for name, place, value in own if place}
+
+
+def bound_scope(problem: ScaledProblem) -> str | None:
+    """What a bound holds for, where users have several antennas."""
+    if problem.receivers == 1:
+        return None
+    if problem.linear:
+        return "any transmit scheme; it is the capacity, which is not tight for linear precoders"
+    layers = f"{problem.layers} layer{'s' * (problem.layers > 1)}"
+    return f"zero-forcing behind the {problem.combiner} combiner, with up to {layers} for each user"

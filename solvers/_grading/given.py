@@ -24,7 +24,7 @@ class BestPower(NamedTuple):
 def to_beamformers(
     problem: ScaledProblem, allocation: Array | Lists, flags: Collection[str] = ()
 ) -> tuple[Array, list[Violation], list[str]]:
-    """Beamformers (K, N, M), the faults of an assignment, and notes on what was done.
+    """Beamformers (J, N, M), the faults of an assignment, and notes on what was done.
 
     ``allocation`` is in its standard form. The notes suggest no other command-line ``flags``.
     """
@@ -39,6 +39,8 @@ def to_beamformers(
         )
     beamformers, faults, unmet, doubt = with_best_power(problem, allocation)
     note = "only an assignment was given, so it got the best power"
+    if problem.layers > 1:
+        note = "in an assignment, each listing of a user is one layer; these got the best power"
     if unmet:
         note = f"{unmet} on this assignment; the rates shown ignore them"
     elif doubt:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import by_layer
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._grading.feasibility import POWER_TOLERANCE, is_zero_forcing, measure
@@ -12,6 +13,7 @@ from sdmaopt.solvers._grading.feasibility import POWER_TOLERANCE, is_zero_forcin
 _ROUNDING = 1e-6  # of the budget: single precision overshoots it by a few parts in ten million
 _FAR_BETTER = 1.5
 _AXES = ("user", "subcarrier", "antenna")
+_AXES_WITH_LAYERS = ("user", "subcarrier", "layer", "antenna")
 
 
 def within_budget(problem: ScaledProblem, beamformers: Array) -> tuple[Array, list[str]]:
@@ -39,7 +41,8 @@ def better_convention(
     """
     own, nulls = measure(problem, beamformers).objective, is_zero_forcing(problem, beamformers)
     best, note = (nulls, _FAR_BETTER * own), []
-    for other, change, advice in _conventions(beamformers, flags):
+    for other, change, advice in _conventions(problem.shaped(beamformers), flags):
+        other = by_layer(other)
         # Exact nulls are no accident, so they outweigh any difference in rate.
         other_nulls, value = is_zero_forcing(problem, other), measure(problem, other).objective
         if value > 0 and (other_nulls, value) > best:
@@ -54,10 +57,11 @@ def _conventions(beamformers: Array, flags: Collection[str]) -> Iterator[tuple[A
     by_flag = "add --conjugate (or drop it), or " * ("--conjugate" in flags)
     conjugate = f"if they were made for hᴴw, {by_flag}conjugate them"
     yield beamformers.conj(), "conjugated", conjugate
-    for i, j in itertools.combinations(range(3), 2):
+    axes = _AXES if beamformers.ndim == 3 else _AXES_WITH_LAYERS
+    for i, j in itertools.combinations(range(len(axes)), 2):
         if beamformers.shape[i] == beamformers.shape[j] > 1:
             swapped = np.ascontiguousarray(beamformers.swapaxes(i, j))
-            change = f"with the {_AXES[i]} and {_AXES[j]} axes swapped"
+            change = f"with the {axes[i]} and {axes[j]} axes swapped"
             advice = "check their order" + " (--allocation-axes)" * ("--allocation-axes" in flags)
             yield swapped, change, advice
             yield swapped.conj(), f"conjugated and {change}", f"{advice}; {conjugate}"

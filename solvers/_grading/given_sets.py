@@ -65,7 +65,7 @@ def _with_rows(problem: ScaledProblem, sets: zero_forcing.Sets) -> tuple[Array, 
 
 def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, list[Violation]]:
     """Give each subcarrier every user that is listed in its block."""
-    listed = np.zeros((problem.subcarriers, problem.users + 1), bool)
+    listed = np.zeros((problem.subcarriers, problem.candidates + 1), bool)
     np.put_along_axis(listed, members, True, axis=1)
     # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
     audible = problem.snr > zero_forcing.DEAD_SNR
@@ -88,5 +88,7 @@ def _unusable(problem: ScaledProblem, block: int, members: Array) -> Violation:
     length = np.sqrt(np.maximum(problem.snr[n, users, None], zero_forcing.DEAD_SNR))
     rank = np.linalg.matrix_rank(problem.channels[n, users] / length)
     why = "outnumber the antennas" if len(users) > problem.antennas else "are dependent"
-    message = f"{place(problem, block)}: users {users.tolist()} {why}{unused}"
+    listed = zero_forcing.as_listed(problem.layers, users.tolist())
+    kind = "users" if problem.layers == 1 else "the (user, layer) pairs"
+    message = f"{place(problem, block)}: {kind} {listed} {why}{unused}"
     return Violation("zero_forcing", float(max(len(users) - rank, 1)), message)

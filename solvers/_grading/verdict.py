@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from sdmaopt.models._beams import zero_forcing
-from sdmaopt.models._beams.streams import served
+from sdmaopt.models._beams.streams import layers_used, served
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._grading.feasibility import Measurement, measure, own_variables
+from sdmaopt.solvers._grading.feasibility import Measurement, bound_scope, measure, own_variables
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
@@ -28,8 +28,9 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
         beamformers, measured = verified
         fields |= {"status": "feasible", "objective": measured.objective, "rates": measured.rates}
         fields |= {
-            "beamformers": beamformers,
-            "assignment": served(beamformers, problem.block_size),
+            "beamformers": (shaped := problem.shaped(beamformers)),
+            "assignment": served(shaped, problem.block_size),
+            "layers": layers_used(shaped),
             "levels": measured.levels,
         }
         if (
@@ -47,6 +48,10 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
         fields["diagnosis"] = outcome.diagnosis
     if goal.worst <= bound < math.inf:
         fields["bound"] = goal.shown(bound)
+    fields |= {
+        "combiners": None if problem.linear else problem.combiners,
+        "scope": bound_scope(problem),
+    }
     if problem.extension:
         fields |= _about_extension(
             problem, measured, None if found.infeasible else found.row_prices

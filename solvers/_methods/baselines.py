@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from sdmaopt.models._beams.streams import per_user, user_rates
+from sdmaopt.models._beams.streams import of_users, per_user, user_rates
 from sdmaopt.models._beams.zero_forcing import Sets, invert_sets, pad, zero_force
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
@@ -39,9 +39,10 @@ def choose_sets(run: Run, select: Callable[[Block], list[int]]) -> Sets:
         if run.clock.must_stop():
             break
         block = Block(problem, number, waiting, run.clock.must_stop)
-        users = lists[number] = select(block)
+        members = lists[number] = select(block)
+        users = problem.user_of(np.array(members, int))
         if (waiting[users] < np.inf).any():
-            left = waiting[users] - block.rates(users)
+            left = (waiting - per_user(problem, np.array(members), block.rates(members)))[users]
             waiting[users] = np.where(left >= TOLERANCE * problem.max_rates[users], left, 0.0)
     return _repaired(run, zero_force(problem, pad(problem, lists))[1])
 
@@ -76,13 +77,17 @@ def _candidates(run: Run, sets: Sets, most: int | None) -> Iterator[Sets]:
     users = problem.weights, problem.min_rates, problem.max_rates
     for user in _neediest(run, sets):
         moves, merits = [], []
-        for move in _moves(problem, sets, user):
+        layers = range(user * problem.layers, (user + 1) * problem.layers)
+        for move in (move for layer in layers for move in _moves(problem, sets, layer)):
             if run.clock.must_stop():
                 return
             members, cost = _with_set(problem, sets, *move)
-            if np.isfinite(cost[(problem.block_of == move[0])[:, None] & (members == user)]).any():
+            added = (problem.block_of == move[0])[:, None] & (members == move[1][-1])
+            if np.isfinite(cost[added]).any():
                 moves.append(move)
-                merits.append(water_fill(Sets(members, factor * cost), *users, ceiling)[1])
+                merits.append(
+                    water_fill(Sets(problem.user_of(members), factor * cost), *users, ceiling)[1]
+                )
         for i in ranked(-np.array(merits))[: most if problem.curve.stepped else 1]:
             if run.clock.must_stop():
                 return
@@ -95,12 +100,14 @@ def _neediest(run: Run, sets: Sets) -> Array:
     free = problem.changed(min_rates=zeros)
     shares = best_power(free, sets, thorough=False, must_stop=run.clock.must_stop).shares
     short = np.flatnonzero(user_rates(problem, sets, shares) < problem.min_rates * (1 - 1e-12))
-    need = per_user(problem, sets.members, water_fill(sets, zeros, problem.min_rates)[0])
+    need = per_user(
+        problem, sets.members, water_fill(of_users(problem, sets), zeros, problem.min_rates)[0]
+    )
     return short[ranked(-np.where(need > 0, need, np.inf)[short])]
 
 
 def _moves(problem: ScaledProblem, sets: Sets, user: int) -> Iterator[tuple[int, list[int]]]:
-    """The user added to each of its strongest blocks, and there in place of each member."""
+    """A user or layer added to each of its strongest blocks, and there in place of each member."""
     members = sets.members[problem.block_starts]
     present = (members == user).any(axis=1)
     strongest = ranked(-problem.by_block(problem.snr[:, user]))

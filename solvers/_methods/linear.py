@@ -6,12 +6,13 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import count_sets
 from sdmaopt.solvers._branch_and_price.search import search as zero_forcing_search
-from sdmaopt.solvers._capacity.bound import capacity
-from sdmaopt.solvers._capacity.fallback import SEARCHABLE
+from sdmaopt.solvers._capacity.fallback import SEARCHABLE, any_capacity
 from sdmaopt.solvers._config import GRADING_BOXES
 from sdmaopt.solvers._decomposition.prices import Prices
+from sdmaopt.solvers._grading.verdict import beamformers_of
 from sdmaopt.solvers._linear.local_search.allocations import offer_from
 from sdmaopt.solvers._linear.search import search
+from sdmaopt.solvers._methods.multi_antenna import improve_by_wmmse
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 
@@ -21,6 +22,8 @@ _ZERO_FORCING_EFFORT = 3200  # nodes times subcarriers
 
 def solve(run: Run, found: Findings) -> Outcome:
     """The capacity, then zero-forcing's allocation, and from those the search."""
+    if run.problem.receivers > 1:
+        return _with_several_antennas(run, found)
     prices = _prove_capacity(run, found)
     q = np.zeros(run.problem.snr.shape)
     nulling = _zero_forcing(run) if found.bound >= 0 else run.findings()
@@ -37,6 +40,21 @@ def solve(run: Run, found: Findings) -> Outcome:
     return Outcome(found, search(run, found, prices, q))
 
 
+def _with_several_antennas(run: Run, found: Findings) -> Outcome:
+    """The capacity, and WMMSE from the zero-forcing layers. No search lies between the two."""
+    _prove_capacity(run, found, part=0.5)
+    if found.infeasible:
+        return Outcome(found, "infeasible")
+    layers = replace(run, problem=run.problem.changed(linear=False))
+    nulling = _zero_forcing(layers)
+    if not nulling.incumbent:  # beams that interfere may still meet the demands
+        relaxed = layers.problem.changed(min_rates=np.zeros(run.problem.users))
+        nulling = _zero_forcing(replace(layers, problem=relaxed))
+    if (start := beamformers_of(run.problem, nulling)) is not None:
+        improve_by_wmmse(run, found, start)
+    return Outcome(found, "gap" if found.bound < found.cutoff else "heuristic")
+
+
 def regraded(run: Run, outcome: Outcome) -> Outcome:
     """Another method's allocation with the linear bound, which is not counted in its time.
 
@@ -45,19 +63,24 @@ def regraded(run: Run, outcome: Outcome) -> Outcome:
     seconds, found = outcome.seconds or run.clock.seconds, run.findings(Scope.LINEAR)
     found.offer(outcome.found.incumbent or outcome.found.beams)
     judge = run.aside(node_limit=run.config.node_limit or GRADING_BOXES)
-    found.take_bounds(solve(judge, judge.findings(Scope.LINEAR)).found)
+    proved = judge.findings(Scope.LINEAR)
+    if run.problem.receivers > 1:
+        _prove_capacity(judge, proved, part=1.0)
+    else:
+        solve(judge, proved)
+    found.take_bounds(proved)
     proved_something = outcome.stop_reason in ("gap", "infeasible")
     return Outcome(found, "heuristic" if proved_something else outcome.stop_reason, seconds)
 
 
-def _prove_capacity(run: Run, found: Findings) -> Prices:
+def _prove_capacity(run: Run, found: Findings, part: float = 0.25) -> Prices:
     reached = None
     if run.config.declarative:
         from sdmaopt.solvers._capacity.declared import declared_capacity
 
         reached = declared_capacity(run)
-    clock = run.clock.part(0.25)
-    reached = reached or capacity(run.problem, run.roles.threads, clock.must_stop)
+    clock = run.clock.part(part)
+    reached = reached or any_capacity(run.problem, run.roles.threads, clock.must_stop)
     if clock.stop_reason == "time_limit":
         run.log.warn("the capacity was cut short, so capacity_bound is true but not the least")
     found.prove(reached.bound, Scope.ANY_SCHEME)

@@ -8,7 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdmaopt.models import big_m, set_model
-from sdmaopt.models._beams.zero_forcing import independent, pad, zero_force
+from sdmaopt.models._beams.streams import by_layer
+from sdmaopt.models._beams.zero_forcing import as_candidates, independent, pad, zero_force
 from sdmaopt.models._problem.extension import LOG_OF_ZERO
 from sdmaopt.models._problem.scaled import ScaledProblem, without_nonlinear_rows
 from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS
@@ -55,7 +56,9 @@ def solve(run: Run, found: Findings) -> Outcome:
         minimised.expr, minimised.sense = -minimised.expr, pyo.maximize
     outcome = solver.solve(model, seconds=run.clock.remaining, gap=run.gap / 2)
     if outcome.loaded:
-        sets = zero_force(problem, pad(problem, formulation.assignment(model)))[1]
+        sets = zero_force(
+            problem, pad(problem, as_candidates(problem, formulation.assignment(model)))
+        )[1]
         if independent(problem, sets).all() and sets.members.shape[1] == problem.width:
             nonlinear = extension and extension.nonlinear
             found.offer(_solvers_own_point(problem, model) if nonlinear else run.allocate(sets))
@@ -103,7 +106,7 @@ def _with_spare_rate(problem: ScaledProblem) -> ScaledProblem:
 
 def _solvers_own_point(problem: ScaledProblem, model: pyo.ConcreteModel) -> Beams | None:
     """The solver's powers and variables, if they are feasible. No model of ours could mend them."""
-    beamformers = set_model.beamformers(model, problem)
+    beamformers = by_layer(set_model.beamformers(model, problem))
     measured = measure(problem, beamformers, set_model.extension_values(model, problem))
     return None if measured.violations else Beams(beamformers, measured.value, measured.variables)
 

@@ -2,7 +2,8 @@
 
 ``rzf`` is regularised zero-forcing. ``wmmse`` goes on from there with the weighted MMSE iteration
 of Shi, Razaviyayn, Luo and He (2011), under one budget for all subcarriers.
-Beams here have shape (N, K, M), in units where the budget is 1.
+Beams here have shape (N, J, M), in units where the budget is 1. With several receive antennas,
+``rzf`` takes each layer as a user.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._grading.given_beams import linear_advice
 from sdmaopt.solvers._methods.baselines import choose_sets
+from sdmaopt.solvers._methods.multi_antenna import improve_by_wmmse
 from sdmaopt.solvers._methods.selection import greedy
 from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
@@ -26,11 +28,16 @@ _AIM, _MET = 1.001, 1.0002  # times each demand, so that it is met before the st
 
 def solve(run: Run, found: Findings) -> Outcome:
     problem, name = run.problem, run.config.method
-    served = wanted = (problem.snr > DEAD_SNR) & (problem.weights + problem.min_rates > 0)
+    served = wanted = (problem.snr > DEAD_SNR) & problem.by_candidate(
+        problem.weights + problem.min_rates > 0
+    )
     if wanted.sum(axis=1).max() > problem.antennas:
         members = choose_sets(run, greedy).members
-        served = wanted & (members[:, :, None] == np.arange(problem.users)).any(axis=1)
+        served = wanted & (members[:, :, None] == np.arange(problem.candidates)).any(axis=1)
     beams = regularised(problem, served)
+    if name == "wmmse" and problem.receivers > 1:
+        improve_by_wmmse(run, found, _repaired(run, beams).swapaxes(0, 1) * np.sqrt(problem.power))
+        return Outcome(found, "heuristic")
     if name == "wmmse":  # a beam that starts at zero stays there
         faint = _FAINT * regularised(problem, wanted)
         beams = _wmmse(run, _whole_budget(np.where(served[..., None], beams, faint)))
@@ -113,13 +120,16 @@ def _repaired(run: Run, beams: Array) -> Array:
     demands = problem.min_rates[users] * LN2
     for _ in range(_REPAIRS):
         gain, disturbance = _heard(problem, beams)
-        sinr = (np.abs(gain) ** 2 / disturbance)[:, users]
-        nats = np.log1p(sinr).sum(axis=0)
+        sinr = np.abs(gain) ** 2 / disturbance
+        nats = problem.by_user(np.log1p(sinr).sum(axis=0))[users]
         if np.all(nats >= demands * _MET) or not np.all(nats > 1e-100) or run.clock.must_stop():
             break
         # One Newton step on the logarithm of each user's power.
-        rise = (_AIM * demands - nats) / np.sum(sinr / (1 + sinr), axis=0)
-        beams[:, users] *= np.exp(np.log1p(rise.clip(0, 100)) / 2)[:, None]
+        rise = np.zeros(problem.users)
+        rise[users] = (_AIM * demands - nats) / problem.by_user(np.sum(sinr / (1 + sinr), axis=0))[
+            users
+        ]
+        beams *= problem.by_candidate(np.exp(np.log1p(rise.clip(0, 100)) / 2))[:, None]
         beams = _whole_budget(beams)
     return beams
 

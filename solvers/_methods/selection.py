@@ -3,6 +3,7 @@
 ``sus`` is the semi-orthogonal user selection of Yoo and Goldsmith (2006). ``greedy`` is the
 zero-forcing with selection of Dimić and Sidiropoulos (2005). ``guss`` is the greedy user selection
 with swap of Huang, Yin, Wu and Leung (arXiv:1206.6217). Ties go to the lower user number.
+With several receive antennas, they choose among layers.
 """
 
 from collections.abc import Callable, Iterator
@@ -32,9 +33,10 @@ class Block:
         self, problem: ScaledProblem, number: int, waiting: Array, must_stop: Callable[[], bool]
     ) -> None:
         own = slice(number * problem.block_size, (number + 1) * problem.block_size)
-        self.problem, self.waiting, self.must_stop = problem, waiting, must_stop
+        self.problem, self.must_stop = problem, must_stop
+        self.weights, self.waiting = map(problem.by_candidate, (problem.weights, waiting))
         self.channels, self.snr = problem.channels[own], problem.snr[own]
-        self.wanted = (problem.weights > 0) & (waiting > 0) & (self.snr > DEAD_SNR).any(axis=0)
+        self.wanted = (self.weights > 0) & (self.waiting > 0) & (self.snr > DEAD_SNR).any(axis=0)
         factor, ceiling = problem.curve.smooth
         self.curve, self.dearness = RateCurve(ceiling), factor * problem.subcarriers / len(self.snr)
 
@@ -55,16 +57,17 @@ class Block:
 
     def _fill(self, sets: Array, costs: Array) -> tuple[Array, Array]:
         """Water-fill each set. Once the time is up, the rest are worth 0."""
-        members, demands = np.arange(costs[0].size) % sets.shape[1], np.zeros(sets.shape[1])
+        # The layers of one user share its queue, so each counts as the first of them.
+        users, demands = self.problem.user_of(sets), np.zeros(sets.shape[1])
+        members = np.tile(np.argmax(users[:, None] == users[..., None], axis=2), costs.shape[1])
         costs = np.multiply(costs, self.dearness, order="C").reshape(len(sets), -1)
-        weights, queues = self.problem.weights[sets], self.waiting[sets]
+        weights, queues = self.weights[sets], self.waiting[sets]
         shares, merits, ceiling = np.zeros(costs.shape), np.zeros(len(sets)), self.curve.ceiling
         for i in range(len(sets)):
             if self.must_stop():
                 break
-            merits[i] = fill(members, costs[i], weights[i], demands, queues[i], ceiling, shares[i])[
-                0
-            ]
+            limits = weights[i], demands, queues[i], ceiling
+            merits[i], _ = fill(members[i], costs[i], *limits, shares[i])
         return shares, merits
 
     def additions(self, users: list[int]) -> Iterator[Move]:
@@ -108,7 +111,7 @@ def sus(block: Block) -> list[int]:
             break
         earned = np.minimum(block.curve.rate(gain / parts).sum(axis=0), block.waiting)
         earned += _THRIFT * RateCurve().rate(gain / parts).sum(axis=0)
-        user = first_best(np.where(candidates, problem.weights * earned, -1))
+        user = first_best(np.where(candidates, block.weights * earned, -1))
         chosen.append(user)
         length = np.sqrt(np.where(gain[:, user] > 0, gain[:, user], np.inf))
         direction = (residual[:, user] / length[:, None])[:, None]

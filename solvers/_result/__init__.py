@@ -35,6 +35,9 @@ class Result:
     rates: Array | None = None
     beamformers: Array | None = None
     levels: Array | None = None
+    layers: Array | None = None
+    combiners: Array | None = None
+    scope: str | None = None
     diagnosis: Mapping[str, Any] | None = None
     objective_name: str = "sum-rate"
     sense: str = "maximise"
@@ -114,7 +117,11 @@ def plain(value: Any) -> Any:
 
 
 def _with_arrays(data: dict[str, Any]) -> dict[str, Any]:
-    names = [name for name in ("rates", "beamformers", "levels") if data.get(name) is not None]
+    names = [
+        name
+        for name in ("rates", "beamformers", "levels", "layers", "combiners")
+        if data.get(name) is not None
+    ]
     return data | {name: complex_array(data[name], name) for name in names}
 
 

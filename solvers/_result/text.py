@@ -31,8 +31,12 @@ def result_lines(result: Any) -> Iterator[Line]:
     yield "Method", result.config.get("method", "–") + f" ({', '.join(used)})" * bool(used)
     nodes = f", {result.nodes} nodes" * (result.nodes > 1)
     yield "Status", f"{result.status} (stop: {result.stop_reason}; {result.seconds:.2f} s{nodes})"
+    if result.status == "infeasible" and result.scope:
+        yield "Holds for", result.scope
     if result.status != "infeasible":
         yield from _figures(result, result.objective_name, result.sense == "minimise")
+        if result.scope and result.bound is not None:
+            yield "Holds for", result.scope
         if result.extension:
             yield from _by_name("Variables", result.extension["variables"])
             yield from _by_name("Prices", result.extension["prices"])
@@ -58,6 +62,8 @@ def report_lines(
         yield "Broken", f"{violation.constraint}: {violation.message}"
     yield "Power", f"{report.power:.9g} of {budget:g}"
     yield from _figures(report, goal.name, goal.sign < 0)
+    if proof.scope and report.bound is not None:
+        yield "Holds for", proof.scope
     yield from _by_name("Variables", report.variables or {})
     if best_power is not None:
         yield "Best power", _best_power(report, goal, *best_power)

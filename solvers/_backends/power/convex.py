@@ -91,7 +91,9 @@ class ConvexPower:
         else:
             shares = program.var_dict["share"].value.reshape(sets.cost.shape).clip(0)
             short = user_rates(problem, sets, shares) < problem.min_rates
-            shares = np.where(short[sets.members] | (sets.cost == np.inf), exact.shares, shares)
+            shares = np.where(
+                short[problem.user_of(sets.members)] | (sets.cost == np.inf), exact.shares, shares
+            )
             shares /= max(shares.sum(), 1.0)
         found = credited(problem, sets, shares)
         if found and goal.raised(found.objective, _ACCURACY) >= exact.objective:
@@ -112,7 +114,9 @@ class ConvexPower:
             for each in (shares, exact)
         )
         no_worse = (exact_rates >= rates * (1 - 1e-9)) | (problem.weights == 0)
-        return np.where((no_worse & (exact_power < power))[sets.members], exact, shares)
+        return np.where(
+            (no_worse & (exact_power < power))[problem.user_of(sets.members)], exact, shares
+        )
 
     def _repair(self, sets: Sets, returned: Array) -> Array:
         """Make the solver's point exactly feasible.
@@ -125,7 +129,7 @@ class ConvexPower:
         shares = shares.clip(0, np.minimum(problem.curve.ceiling * sets.cost, 1))
         floors = best_power(problem.changed(weights=np.zeros(problem.users)), sets).shares
         short = user_rates(problem, sets, shares) < problem.min_rates
-        shares = np.where(short[sets.members], floors, shares)
+        shares = np.where(short[problem.user_of(sets.members)], floors, shares)
         if shares.sum() > max(1.0, floors.sum()):
             spare = max(1 - floors.sum(), 0.0)
             shares = floors + (shares - floors) * spare / (shares.sum() - floors.sum())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import of_users
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
@@ -56,6 +57,7 @@ def best_power(
     With a table that is a knapsack. It need not look for a merit under ``above``, and unless
     ``thorough``, or once it ``must_stop``, it may settle for a good one.
     """
+    sets = of_users(problem, sets)
     if problem.curve.stepped:
         from sdmaopt.solvers._backends.power.knapsack import pack
 

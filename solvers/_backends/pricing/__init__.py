@@ -19,17 +19,18 @@ class PricingProblem(NamedTuple):
     in the block up to its queue, and that price besides up to its demand. Neither is negative.
 
     An extension's rows may make one stream's power dearer than another's, and add a bonus by block.
+    The J candidates are the users, or all their layers.
     """
 
-    worth: Array  # (ranges, K): c + μ
+    worth: Array  # (ranges, J): c + μ
     power_price: float
-    bonus: Array  # (ranges, K)
-    fixed: Array  # (blocks, K) int8: 1 must be a member, -1 must not, 0 free
-    levels: Array | None = None  # (2, N, K) int16: each stream's lowest and highest step of a table
-    demand_prices: Array | None = None  # (ranges, K)
+    bonus: Array  # (ranges, J)
+    fixed: Array  # (blocks, J) int8: 1 must be a member, -1 must not, 0 free
+    levels: Array | None = None  # (2, N, J) int16: each stream's lowest and highest step of a table
+    demand_prices: Array | None = None  # (ranges, J)
     tolerance: float = 0.0  # a set within this of its block's bound will do
-    dearness: Array | None = None  # (N, K): a positive factor on each stream's price of power
-    block_bonus: Array | None = None  # (blocks, K)
+    dearness: Array | None = None  # (N, J): a positive factor on each stream's price of power
+    block_bonus: Array | None = None  # (blocks, J)
 
 
 class PricingSolution(NamedTuple):

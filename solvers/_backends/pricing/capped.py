@@ -29,7 +29,9 @@ def capped_responses(
     of ``members``. ``prices`` are that of power, and each member's worth and price of its demand.
     """
     power_price, worth, demand_price = prices
-    terms = np.broadcast_arrays(worth, demand_price, *problem.block_caps[:, members])
+    terms = np.broadcast_arrays(
+        worth, demand_price, *problem.block_caps[:, problem.user_of(members)]
+    )
     shape, curve = terms[0].shape, problem.curve
     streams = np.empty((3, *shape, problem.block_size))
     streams[0], (streams[1], streams[2]) = cost, (0, np.inf) if levels is None else levels

@@ -39,7 +39,9 @@ def improve(
     )
 
     def judge(sets: Sets) -> tuple[float, float]:
-        _, merit, level = water_fill(sets._replace(cost=sets.cost * loss), *users, ceiling)
+        _, merit, level = water_fill(
+            Sets(problem.user_of(sets.members), sets.cost * loss), *users, ceiling
+        )
         return merit, level
 
     best, (most, level) = sets, judge(sets)
@@ -110,5 +112,7 @@ def _sweep(
     )
     long = problem.channels.size * problem.width**2 > _LONG
     made = watched(sweep, *data, *users, members, must_stop=must_stop, long=long)
-    members[:] = np.take_along_axis(members, np.argsort(members % len(node), axis=1), axis=1)
+    members[:] = np.take_along_axis(
+        members, np.argsort(members % (problem.candidates + 1), axis=1), axis=1
+    )
     return made

@@ -1,6 +1,7 @@
 """One position in a set changing hands, compiled: its estimated gain, and its true gain.
 
-A move is one number: (block · width + position) · (K + 1) + user + 1.
+A move is one number: (block · width + position) · (J + 1) + candidate + 1. A candidate is a user,
+or one of its layers.
 """
 
 import math
@@ -22,6 +23,7 @@ class State(NamedTuple):
     channels: Array
     snr: Array
     size: int  # of a block
+    layers: int
     loss: float
     cap: float
     ceiling: float
@@ -56,25 +58,28 @@ def _list(s: State, count: int, costs: Array, first: int, length: int, position:
 
 
 @kernel(allocates=False)
-def gain_of(s: State, user: int, without: int, extra: int) -> tuple[float, float]:
-    """A user's gain and level without one block, or there in the trial's position ``extra``."""
+def gain_of(s: State, user: int, block: int, position: int, tried: int) -> tuple[float, float]:
+    """A user's gain and level without one position, or if ``tried`` with the trial's there."""
     count = zero = user - user
-    for block in range(len(s.members)):
-        for position in range(s.members.shape[1]):
-            if s.members[block, position] == user and block != without:
-                count = _list(s, count, s.cost, block * s.size, block_length(s, block), position)
-    if extra >= 0:
-        count = _list(s, count, s.trial, zero, block_length(s, without), extra)
+    for b in range(len(s.members)):
+        for i in range(s.members.shape[1]):
+            if 0 <= s.members[b, i] - user * s.layers < s.layers and (b != block or i != position):
+                count = _list(s, count, s.cost, b * s.size, block_length(s, b), i)
+    if tried > 0:
+        count = _list(s, count, s.trial, zero, block_length(s, block), position)
     terms = s.own[user], s.fair[user], s.demand[user], s.queue[user]
     return user_gain(s.streams, count, *terms, s.cap, s.ceiling)
 
 
 @kernel(allocates=False)
-def member_gain(s: State, user: int, costs: Array, first: int, length: int, position: int) -> float:
+def member_gain(
+    s: State, member: int, costs: Array, first: int, length: int, position: int
+) -> float:
     total = 0.0
-    if user >= 0:
+    if member >= 0:
+        level = s.level[member // s.layers]
         for n in range(first, first + length):
-            total += stream_gain(s.level[user], costs[n, position], s.cap, s.ceiling)
+            total += stream_gain(level, costs[n, position], s.cap, s.ceiling)
     return total
 
 
@@ -100,17 +105,17 @@ def make_move(s: State, block: int, position: int, user: int) -> float:
     try_user(s, block, position, user)
     for i, k in enumerate(members):
         after = user if i == position else k
-        if not s.node[k]:
+        if not s.node[k // s.layers]:
             change -= member_gain(s, k, s.cost, first, length, i)
-        if not s.node[after]:
+        if not s.node[after // s.layers]:
             change += member_gain(s, after, s.trial, zero, length, i)
         for n in range(length):
             s.cost[first + n, i] = s.trial[n, i]
     members[position] = user
     for i in range(len(members) + 1):
-        k = members[i] if i < len(members) else leaving
+        k = (members[i] if i < len(members) else leaving) // s.layers
         if s.node[k]:
-            gain, s.level[k] = gain_of(s, k, zero - 1, zero - 1)
+            gain, s.level[k] = gain_of(s, k, zero - 1, zero, zero)
             change, s.gain[k] = change + gain - s.gain[k], gain
     return change
 
@@ -128,15 +133,16 @@ def price_moves(s: State, block: int, position: int, worth: Array, moves: Array)
     The last rows of ``worth`` and ``moves`` hold each block's best move that stands alone.
     """
     first, length, members = block * s.size, block_length(s, block), s.members[block]
-    zero, users, leaving, before = position - position, len(s.own), members[position], 0.0
+    zero, users, leaving, before = position - position, s.snr.shape[1], members[position], 0.0
     for i, k in enumerate(members):
         before += member_gain(s, k, s.cost, first, length, i)
     loses = 0.0  # beyond what the position is worth at the present level
-    if s.node[leaving]:
-        loses = gain_of(s, leaving, block, zero - 1)[0] - s.gain[leaving]
+    owner = leaving // s.layers
+    if s.node[owner]:
+        loses = gain_of(s, owner, block, position, zero)[0] - s.gain[owner]
         loses += member_gain(s, leaving, s.cost, first, length, position)
     vacate_position(s, block, position)
-    source, alone = s.node[leaving], worth.shape[1] + block
+    source, alone = s.node[owner], worth.shape[1] + block
     for user in range(-1, users):
         taken = user == leaving
         for k in members:
@@ -147,7 +153,8 @@ def price_moves(s: State, block: int, position: int, worth: Array, moves: Array)
         value = -before
         for i, k in enumerate(members):
             value += member_gain(s, user if i == position else k, s.trial, zero, length, i)
-        target, move = s.node[user], (block * len(members) + position) * (users + 1) + user + 1
+        joining = user // s.layers
+        target, move = s.node[joining], (block * len(members) + position) * (users + 1) + user + 1
         gains = 0.0
         if target:
             _note(worth, moves, zero, target, value + loses, move)
@@ -155,7 +162,7 @@ def price_moves(s: State, block: int, position: int, worth: Array, moves: Array)
                 _note(worth, moves, source, target, value, move)
             if value + loses <= worth[alone, 0] and (not source or value <= worth[source, 0]):
                 continue
-            gains = gain_of(s, user, block, position)[0] - s.gain[user]
+            gains = gain_of(s, joining, block, position, zero + 1)[0] - s.gain[joining]
             gains -= member_gain(s, user, s.trial, zero, length, position)
         if source:
             _note(worth, moves, source, zero, value + gains, move)

@@ -38,7 +38,7 @@ def round_solution(
     others = ranked(reduced_cost, 1)[: min(_ALTERNATIVES, len(order) - len(chosen))]
 
     loss, ceiling = problem.curve.smooth
-    members = np.tile(columns.members, problem.block_size)
+    members = np.tile(problem.user_of(columns.members), problem.block_size)
     cost = columns.cost.reshape(members.shape) * loss
     proxy = judged_as or problem
     users = proxy.weights.copy(), proxy.min_rates.copy(), proxy.max_rates.copy()

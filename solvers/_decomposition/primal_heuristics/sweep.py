@@ -50,7 +50,7 @@ def _cycle(worth: Array, least: float, reach: Array, parent: Array, seen: Array)
 @kernel(allocates=False)
 def _make(s: State, chain: Array, least: float, changed: Array) -> bool:
     """Make a chain of moves if together they pay. Each must be in a block that is as priced."""
-    width, users = s.members.shape[1], len(s.own) + 1
+    width, users = s.members.shape[1], s.snr.shape[1] + 1
     made, gain = 0, 0.0
     for move in chain:
         block, position, user = move // users // width, move // users % width, move % users - 1
@@ -86,13 +86,14 @@ def sweep(
     stop: Array,
 ) -> int:
     """Change ``members`` in place, and return the number of chains made."""
-    (N, K, M), (blocks, width), cap = channels.shape, members.shape, math.log1p(ceiling)
+    (N, J, M), (blocks, width), cap = channels.shape, members.shape, math.log1p(ceiling)
     zero: Any = np.int64(0)  # for a literal 0, numba would compile every helper again
-    streams = np.full((4, N), 1.0)
-    for n in range(N):
+    K = len(own)
+    streams = np.full((4, N * J // K), 1.0)
+    for n in range(streams.shape[1]):
         streams[3, n] = cap
     work = np.full((N, width), np.inf), own.copy(), np.zeros(K), streams, new_basis(size, width, M)
-    data = channels, snr, size, loss, cap, ceiling, node, own, fair, demand, queue, members
+    data = channels, snr, size, J // K, loss, cap, ceiling, node, own, fair, demand, queue, members
     s = State(*data, *work, np.empty((size, width)))
     total = 0.0
     for block in range(blocks):
@@ -105,7 +106,7 @@ def sweep(
     nodes = 1
     for k in range(K):
         if node[k]:
-            s.gain[k], s.level[k] = gain_of(s, k, zero - 1, zero - 1)
+            s.gain[k], s.level[k] = gain_of(s, k, zero - 1, zero, zero)
             nodes += 1
     worth = np.full((nodes + blocks, nodes), -np.inf)
     moves = np.zeros((nodes + blocks, nodes), np.int64)
@@ -130,7 +131,7 @@ def sweep(
     for _ in range(min(4 * nodes, _SEARCHED_EDGES // nodes**2)):
         for a in range(nodes):
             for b in range(nodes):
-                if changed[moves[a, b] // (K + 1) // width]:
+                if changed[moves[a, b] // (J + 1) // width]:
                     worth[a, b] = -np.inf
         start = _cycle(worth, least, reach, parent, seen)
         if start < 0 or is_raised(stop):

@@ -68,7 +68,7 @@ def credited(problem: ScaledProblem, sets: Sets, shares: Array) -> Allocation | 
         carried < problem.min_rates - np.minimum(_SHORT, _SHORT * problem.min_rates)
     ):
         return None
-    spent = by_stream(problem, sets.members, shares)
+    spent = problem.by_user(by_stream(problem, sets.members, shares))
     found = credit(problem, carried, spent, in_sets(problem, sets.members))
     return None if found.broken else Allocation(sets, shares, found.objective, found.values)
 
@@ -94,10 +94,11 @@ def _streams(problem: ScaledProblem, sets: Sets, most: Array, box: Array) -> tup
     assert extension
     place = np.full((problem.subcarriers, problem.users + 1), -1)
     place[extension.streams] = np.arange(len(extension.streams[0]))
-    named = np.take_along_axis(place, sets.members, axis=1)
+    users = problem.user_of(sets.members)
+    named = np.take_along_axis(place, users, axis=1)
     most = np.minimum(most, np.append(box[1, extension.power], 1.0)[named])
     live = (sets.cost < np.inf) & (most > 0)
-    return live, Streams(sets.members[live], named[live], sets.cost[live], most[live])
+    return live, Streams(users[live], named[live], sets.cost[live], most[live])
 
 
 def _on_levels(

@@ -34,7 +34,7 @@ def credit(
     serves: Array,
     claimed: Array | None = None,
 ) -> Credit:
-    """The best values for rates (K,), shares (N, K) and memberships (blocks, K).
+    """The best values for rates (K,), shares (N, K) and memberships (blocks, J).
 
     Where no values keep every row, these break the rows least. Values that are ``claimed`` are
     checked in place of a search, which is the only way to satisfy a nonlinear row.
@@ -57,7 +57,7 @@ def credit(
     if extension.nonlinear:
         aside = spent.copy()
         aside[extension.streams] = values[extension.power]
-        parts = values[extension.rate], aside, serves, values[extension.own]
+        parts = values[extension.rate], aside, problem.by_user(serves) > 0, values[extension.own]
         value, rows = extension.nonlinear.evaluate(*parts)
         if extension.nonlinear.objective:
             if not np.isfinite(value):

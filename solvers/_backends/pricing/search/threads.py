@@ -35,10 +35,10 @@ class Search:
         self._blocks = np.arange(problem.blocks)
         self._last = np.full((problem.blocks, problem.width), -1)
         self._calls, self._cell = 0, _cell(problem, None)
-        firsts = np.unique(np.arange(_TASKS) * problem.users // _TASKS)
-        self._starts = (firsts[:, None] + np.arange(problem.width)) % problem.users
+        firsts = np.unique(np.arange(_TASKS) * problem.candidates // _TASKS)
+        self._starts = (firsts[:, None] + np.arange(problem.width)) % problem.candidates
         # A search for small sets can usually finish, so it pays to let it. Others only warm up.
-        steps = 200 + 8 * problem.users
+        steps = 200 + 8 * problem.candidates
         self._quick_steps = steps * 2 ** min(max(7 - problem.width, 0), 3)
         self._unsplit_steps = 40 * steps
         self._spaces: dict[tuple[int, bool], list[tuple[Array, Array, Array]]] = {}
@@ -117,7 +117,7 @@ class Search:
         if kind not in self._spaces:
             self._spaces = {kind: [workspace(problem, *kind)]}
         spaces = self._spaces[kind]
-        small = self._span * problem.users * problem.antennas <= _SMALL_BLOCK
+        small = self._span * problem.candidates * problem.antennas <= _SMALL_BLOCK
         if small and tasks.steps <= self._quick_steps:
             search(*arguments, spaces[0], _OWN_STEPS)
         if counter[0] < count:
@@ -145,11 +145,12 @@ def _cell(problem: ScaledProblem, dearness: Array | None) -> tuple[Array, Array]
 
 
 def _terms(problem: ScaledProblem, pricing: PricingProblem) -> Array:
-    """The rows of a table from RANGES to the first section, with a column for each user."""
-    terms = np.empty((2 * len(pricing.worth), problem.users))
+    """The rows of a table from RANGES to the first section, with a column for each candidate."""
+    terms = np.empty((2 * len(pricing.worth), problem.candidates))
     terms[0::2], terms[1::2] = pricing.worth, pricing.bonus
     if pricing.demand_prices is None:
         return terms
+    caps = problem.by_candidate(problem.block_caps)
     with np.errstate(over="ignore"):
-        growth = np.exp2(problem.block_caps)
-    return np.concatenate([terms, problem.block_caps, growth, pricing.demand_prices])
+        growth = np.exp2(caps)
+    return np.concatenate([terms, caps, growth, pricing.demand_prices])

@@ -71,13 +71,13 @@ def workspace(problem: ScaledProblem, terms: int, limited: bool) -> tuple[Array,
     height = RANGES + terms + span * (COORDINATES + 2 * problem.antennas + 2 * limited)
     # Lanes may reach past the last column. An odd number of cache lines to a row spreads the rows
     # over the cache, and they start on a line.
-    columns = LANES * ((problem.users // LANES + 2) | 1)
+    columns = LANES * ((problem.candidates // LANES + 2) | 1)
     rows = KEY_ROWS + depths * height
     floats = np.zeros(rows * columns + LANES)
     first = -floats.ctypes.data // floats.itemsize % LANES
     tables = floats[first : first + rows * columns].reshape(rows, columns)
     reals = np.zeros((4 + STREAM_ROWS, depths * span * problem.width + 1))
-    return tables, reals, np.zeros((6, problem.users + depths * span + depths), np.int64)
+    return tables, reals, np.zeros((6, problem.candidates + depths * span + depths), np.int64)
 
 
 @kernel(allocates=False, inline=True)
