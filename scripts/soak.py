@@ -3,7 +3,8 @@
 python scripts/soak.py [--problems 5000] [--first 0] [--family NAME ...] [--method NAME ...]
 
 Each seed gives one problem of each family: ``plain`` has no rules, ``rules`` has any of them, in
-``crowded`` every user has a demand, and in ``packets`` demands and queues are small.
+``crowded`` every user has a demand, and in ``packets`` demands and queues are small. ``layers`` is
+any of those with several receive antennas.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from typing import Any
 import sdmaopt
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import layers_truth
 import rules_truth
 import truth
 
@@ -29,6 +31,7 @@ FAMILIES = {
     "rules": (rules_truth.ruled_problem, rules_truth.optimum),
     "crowded": (rules_truth.crowded_problem, rules_truth.optimum),
     "packets": (rules_truth.packet_problem, rules_truth.optimum),
+    "layers": (layers_truth.layered_problem, layers_truth.optimum),
 }
 METHODS: dict[str, dict[str, Any]] = {
     "branch-and-price": {},
@@ -51,7 +54,7 @@ def is_run(method: str, family: str, seed: int) -> bool:
     if method == "local":  # it takes no rule
         return family == "plain"
     slow = method == "declarative" or (
-        family in ("crowded", "packets") and method in ("enumerate", "minlp")
+        family in ("crowded", "packets", "layers") and method in ("enumerate", "minlp")
     )
     return not slow or seed % 5 == 0
 
@@ -71,7 +74,7 @@ def examine(task: tuple[int, str], methods: list[str]) -> list[tuple[str, str, l
         except Exception as error:
             outcomes.append((method, "crash", [repr(error)]))
             continue
-        faults = truth.faults(problem, result, best)
+        faults = (layers_truth if family == "layers" else truth).faults(problem, result, best)
         if method in EXACT and result.status not in ("optimal", "infeasible"):
             faults.append(f"no proof: {result.stop_reason}")
         if method == "local" and best and (result.objective or 0) < best * (1 - 1e-4):

@@ -6,6 +6,7 @@ import json
 from functools import partial
 from pathlib import Path
 
+import layers_truth
 import numpy as np
 import pyomo.environ as pyo
 import rules_truth
@@ -61,8 +62,12 @@ def optimum(problem, seconds=20):
 def answer_faults(problem, result):
     """What is wrong with a result's allocation, judged from its beamformers and variables alone."""
     beams, size = result.beamformers, problem.block_size
-    carried, spent = truth.achieved_rates(problem, beams), np.sum(np.abs(beams) ** 2, axis=2)
-    found = list(truth.broken_rules(problem, result))
+    spent = np.sum(np.abs(beams) ** 2, axis=tuple(range(2, beams.ndim)))
+    if beams.ndim == 4:
+        carried, rules = layers_truth.achieved_rates(problem, result), layers_truth.broken_rules
+    else:
+        carried, rules = truth.achieved_rates(problem, beams), truth.broken_rules
+    found = list(rules(problem, result))
     if np.any(result.rates > carried * (1 + 1e-6) + 1e-12):
         found.append("credits more than is carried")
     if np.any(result.rates < problem.min_rates - 1e-6):
@@ -177,6 +182,13 @@ def random_problem(seed):
     if keys["objective"] == "sum-rate" or sometimes(0.7):
         keys["extend"] = partial(_random_rows, seed, power, keys["objective"] == "sum-rate")
     return sdmaopt.Problem(channel, power, **keys)
+
+
+def layered_problem(seed):
+    """A random problem with receive antennas, on at most two blocks."""
+    problem = random_problem(10**6 + seed)
+    problem = dataclasses.replace(problem, channel=problem.channel[:, : 2 * problem.block_size])
+    return layers_truth.with_antennas(problem, seed)
 
 
 def _random_rows(seed, budget, may_change_objective, m):

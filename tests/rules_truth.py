@@ -62,8 +62,12 @@ def block_costs(problem):
 
 def optimum(problem):
     """The best weighted sum rate over all assignments, or None if none is feasible."""
-    costs = np.array([np.vstack(sets) for sets in itertools.product(*block_costs(problem))])
-    best = (_poured if problem.mcs is None else _packed)(problem, costs)
+    return best_of(problem, [np.vstack(sets) for sets in itertools.product(*block_costs(problem))])
+
+
+def best_of(problem, costs):
+    """The same over given assignments, each with the costs (streams, K)."""
+    best = (_poured if problem.mcs is None else _packed)(problem, np.array(costs))
     return None if best < 0 else float(best) * (best > 1e-60)
 
 

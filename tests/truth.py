@@ -131,12 +131,14 @@ def broken_rules(problem, result):
             yield "wrong levels"
 
 
-def faults(problem, result, best):
+def faults(problem, result, best, rates_of=None, rules_broken=broken_rules):
     """Every promise that a result breaks, given the true optimum ``best``."""
     found = []
     zero_forcing = result.config["method"] != "local"
     if result.beamformers is not None:
-        rates = achieved_rates(problem, result.beamformers)
+        rates = (
+            rates_of(problem, result) if rates_of else achieved_rates(problem, result.beamformers)
+        )
         if np.sum(np.abs(result.beamformers) ** 2) > problem.power * (1 + 1e-9):
             found.append("over the power budget")
         if np.any(rates < problem.min_rates - 1e-6):
@@ -148,7 +150,7 @@ def faults(problem, result, best):
         if not np.allclose(rates, result.rates, rtol=1e-6, atol=1e-12):
             found.append("wrong rates")
         if result.config["method"] not in ("local", "wmmse", "rzf"):
-            found += broken_rules(problem, result)
+            found += rules_broken(problem, result)
     if (result.beamformers is None) != (result.status in ("infeasible", "unknown")):
         found.append("status and allocation disagree")
     if best is not None:

@@ -35,7 +35,14 @@ def with_layers(extension: Extension, layers: int) -> Extension:
     )[:, order]
     matrix.eliminate_zeros()
     links = count * (layers + 1)
-    added = 0.0, False, "any_layer", 1, False
+    labels = np.array([f"any_layer[{i}]" for i in range(links)], object)
+    added = (
+        np.zeros(links),
+        np.zeros(links, bool),
+        labels,
+        np.ones(links, int),
+        np.zeros(links, bool),
+    )
     names = tuple(f"serves[{k},{b}]" for k, b in zip(users, blocks, strict=True))
     own, gain = extension.variables, np.append(extension.objective.gain, np.zeros(count * layers))
     return replace(
@@ -49,7 +56,7 @@ def with_layers(extension: Extension, layers: int) -> Extension:
         ),
         rows=Rows(
             matrix,
-            *(np.append(old, [new] * links) for old, new in zip(rows[1:], added, strict=True)),
+            *(np.append(old, new) for old, new in zip(rows[1:], added, strict=True)),
         ),
         objective=extension.objective._replace(gain=gain[order]),
     )
