@@ -13,12 +13,14 @@ from sdmaopt._files.settings import load_config
 from sdmaopt._formulations import formulation
 from sdmaopt._plots import plot
 from sdmaopt._reproduce import reproduce
+from sdmaopt._simulating import simulate
 from sdmaopt._solving import solve
 from sdmaopt._studies import run_study
 from sdmaopt._user_rows import user_rows
 from sdmaopt._verifying import verify
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.experiments._instances import instances, load_instance
+from sdmaopt.experiments._slots.report import Simulation
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._compare import compare
@@ -33,6 +35,7 @@ __all__ = [
     "Problem",
     "Report",
     "Result",
+    "Simulation",
     "SolverError",
     "compare",
     "formulation",
@@ -47,6 +50,7 @@ __all__ = [
     "reproduce",
     "run_study",
     "save_result",
+    "simulate",
     "solve",
     "user_rows",
     "verify",

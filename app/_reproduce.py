@@ -11,7 +11,7 @@ from sdmaopt._files.disk import PathLike
 from sdmaopt._studies import Outcome, complete, load_study
 from sdmaopt.experiments._studies.store import FILE_NAME, OtherSettings
 from sdmaopt.experiments._studies.study import Row, Study
-from sdmaopt.experiments._tables import failures
+from sdmaopt.experiments._tables import failures, plain_text
 from sdmaopt.experiments.paper import _catalogue
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._config import Config
@@ -145,7 +145,7 @@ def _present(
                 files[-1], (dict(zip(table.header, r, strict=True)) for r in table.rows)
             )
             files += tables.write_documents(table, folder / name)
-            lines.append(tables.plain_text(table))
+            lines.append(plain_text(table))
             continue
         from sdmaopt._plots import paper
 

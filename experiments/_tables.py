@@ -1,9 +1,11 @@
-"""A study's summary as text, ready for any format."""
+"""Tables of text that are ready for any format, and a study's summary as one."""
 
+import io
 from typing import Any, NamedTuple
 
 from sdmaopt.experiments._objectives import Objective
 from sdmaopt.experiments._studies.study import Row, Study
+from sdmaopt.solvers._result.text import printable
 
 
 class Table(NamedTuple):
@@ -13,6 +15,24 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     notes: list[str]
+
+
+def plain_text(table: Table, text_columns: int = 1, width: int | None = None) -> str:
+    """The table as text. The first ``text_columns`` are set left, and wrap to any ``width``."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for i, name in enumerate(table.header):
+        grid.add_column(Text(printable(name)), justify="left" if i < text_columns else "right")
+    for row in table.rows:
+        grid.add_row(*(Text(printable(each)) for each in row))
+    page = io.StringIO()
+    Console(file=page, width=width or 1000, color_system=None, force_jupyter=False).print(grid)
+    title = [printable(table.title)] if table.title else []
+    return "\n".join([*title, page.getvalue().rstrip("\n"), *map(printable, table.notes)])
 
 
 def overview(study: Study, summary: list[Row]) -> Table:

@@ -10,15 +10,17 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from multiprocessing import resource_tracker
+from numbers import Integral
 from typing import Any, TypeVar
 
 import loky
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._backends.roles import cores
+from sdmaopt.solvers._interrupts import catching
 
 Task = TypeVar("Task")
 Work = Callable[[Any], Any]  # a function that workers can import
@@ -37,6 +39,28 @@ def run_tasks(
     if scheduler is not None:
         return closing(on_cluster(tasks, scheduler, work))
     return closing(in_processes(tasks, min(workers or cores(), count), work))
+
+
+def checked_workers(workers: Any) -> int:
+    """The number of local processes that was asked for, or one for each core."""
+    if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
+        raise InputError(f"workers must be a whole number, at least 1; got {workers!r:.60}")
+    return int(workers or cores())
+
+
+@contextmanager
+def until_ctrl_c() -> Iterator[Callable[[], bool]]:
+    """Let Ctrl-C end the block, where a solve in this process would end only its own search."""
+    pressed = False
+
+    def stop() -> None:
+        nonlocal pressed
+        if not pressed:
+            pressed = True
+            raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt), catching(stop):
+        yield lambda: pressed
 
 
 def in_processes(tasks: Iterator[Task], workers: int, work: Work) -> Finished[Task]:
@@ -124,8 +148,8 @@ def on_cluster(tasks: Iterator[Task], address: str, work: Work) -> Finished[Task
                         yield suspect, None
         except Exception as error:  # a lost scheduler, or workers that cannot import sdmaopt
             raise InputError(
-                f"the cluster at {address} failed ({type(error).__name__}: {error}); finished "
-                "draws are saved, and its workers need this version of sdmaopt"
+                f"the cluster at {address} failed ({type(error).__name__}: {error}); any finished "
+                "draws of a study are saved, and its workers need this version of sdmaopt"
             ) from None
 
 

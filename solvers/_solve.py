@@ -72,8 +72,9 @@ def solve_scaled(
     view: ScaledProblem,
     config: Config,
     progress: Callable[[Mapping[str, Any]], None] | None = None,
+    graded: bool = True,
 ) -> Result:
-    """``solve``, once its arguments are checked."""
+    """``solve``, once its arguments are checked. Unless ``graded``, a heuristic gets no bound."""
     if config.method == "enumerate":
         check_enumerable(view)
 
@@ -100,13 +101,12 @@ def solve_scaled(
         roles = Roles(config, view)
 
     # If no user with a weight can be reached, every allocation is worth 0 and any will do.
-    strongest = _gains(view).max(axis=0)
-    reachable = (strongest > DEAD_SNR) & (view.curve.rate(strongest) > 0)
+    reachable = reachable_users(view)
     worthless = not view.extension and not view.weights[reachable].any()
     working = view.changed(weights=np.ones(view.users)) if worthless else view
     clock = Clock(config.time_limit)
     log = Log(clock, progress, not worthless, Scope.LINEAR if view.linear else Scope.ZERO_FORCING)
-    run = Run(working, roles, clock, log, any_will_do=worthless)
+    run = Run(working, roles, clock, log, any_will_do=worthless, graded=graded)
     doubts = _doubtful_snr(view, problem.noise), missing_gap(problem), _left_out(view, reachable)
     for doubt in filter(None, doubts):
         run.log.warn(doubt)
@@ -119,7 +119,7 @@ def solve_scaled(
             if clock.stop_reason != "interrupted":  # Ctrl-C also kills solvers
                 raise
             outcome = Outcome(found, "interrupted")
-        if view.linear and module != "linear":
+        if view.linear and module != "linear" and graded:
             outcome = regraded(run, outcome)
         elif not view.linear and clock.stop_reason == "time_limit":
             with suppress(CompilingAbandoned):
@@ -131,6 +131,12 @@ def solve_scaled(
 def check_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a sdmaopt.Problem, not {type(problem).__name__}")
+
+
+def reachable_users(problem: ScaledProblem) -> Array:
+    """Whether each user could earn some rate, alone and with the whole budget."""
+    strongest = _gains(problem).max(axis=0)
+    return (strongest > DEAD_SNR) & (problem.curve.rate(strongest) > 0) & (problem.max_rates > 0)
 
 
 def _gains(problem: ScaledProblem) -> Array:
@@ -158,7 +164,7 @@ def _left_out(problem: ScaledProblem, reachable: Array) -> str | None:
         return None
     weighted = problem.extension.statement.weights > 0
     remedy = f"so the {problem.goal.name} objective is 0 for every allocation"
-    for k in np.flatnonzero(weighted & ~(reachable & (problem.max_rates > 0))):
+    for k in np.flatnonzero(weighted & ~reachable):
         return f"user {k} can get no rate, {remedy}; give it a weight of 0"
     places = min(problem.blocks * problem.width, problem.extension.statement.max_users or np.inf)
     if weighted.sum() > places:

@@ -11,8 +11,7 @@ import click
 from rich import progress
 from rich.console import Console
 
-from sdmaopt._files.tables import plain_text
-from sdmaopt.experiments._tables import Table, cell
+from sdmaopt.experiments._tables import Table, cell, plain_text
 from sdmaopt.models._problem.goal import Goal
 from sdmaopt.solvers._result.text import labelled, printable
 

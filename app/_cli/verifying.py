@@ -14,7 +14,7 @@ from sdmaopt._files.layouts.channels import Request, Source
 from sdmaopt._files.problems import read_channel
 from sdmaopt._files.samples import Samples
 from sdmaopt.experiments._samples.report import SampleReport
-from sdmaopt.experiments._tables import Table, cell
+from sdmaopt.experiments._tables import Table, cell, plain_text
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._verify import grade
@@ -66,7 +66,7 @@ def every_sample(file: str, path: str, flags: Flags, as_json: bool) -> bool:
         if as_json:
             click.echo(results.to_json(report.to_dict()))
         elif out is None:
-            click.echo(f"\n{tables.plain_text(_rows(report), text_columns=2)}\n\n{report}")
+            click.echo(f"\n{plain_text(_rows(report), text_columns=2)}\n\n{report}")
         else:
             click.echo(str(report))
     finally:  # a closed pipe must not cost the rows

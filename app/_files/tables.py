@@ -1,7 +1,6 @@
-"""Tables as plain text, CSV, Markdown and LaTeX, in which users' text stays text."""
+"""Tables as CSV, Markdown and LaTeX, in which users' text stays text."""
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -27,24 +26,6 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "λ": r"$\lambda$",
     "–": "--",
 }
-
-
-def plain_text(table: Table, text_columns: int = 1, width: int | None = None) -> str:
-    """The table as text. The first ``text_columns`` are set left, and wrap to any ``width``."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table as Grid
-    from rich.text import Text
-
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for i, name in enumerate(table.header):
-        grid.add_column(Text(printable(name)), justify="left" if i < text_columns else "right")
-    for row in table.rows:
-        grid.add_row(*(Text(printable(each)) for each in row))
-    page = io.StringIO()
-    Console(file=page, width=width or 1000, color_system=None, force_jupyter=False).print(grid)
-    title = [printable(table.title)] if table.title else []
-    return "\n".join([*title, page.getvalue().rstrip("\n"), *map(printable, table.notes)])
 
 
 def write_documents(table: Table, stem: Path) -> list[Path]:

@@ -2,23 +2,20 @@
 
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
-from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from sdmaopt.experiments._samples.report import Graded, SampleReport, graded, ungraded
 from sdmaopt.experiments._studies.packing import Packed, pack_extend, unpack
-from sdmaopt.experiments._workers import WORKER_DIED, run_tasks
+from sdmaopt.experiments._workers import WORKER_DIED, checked_workers, run_tasks, until_ctrl_c
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._backends.roles import cores
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._grading.allocation_forms import Lists, standard_form
-from sdmaopt.solvers._interrupts import catching
 from sdmaopt.solvers._solve import check_problem
 from sdmaopt.solvers._verify import grade
 
@@ -49,16 +46,14 @@ def grade_samples(
     Bad input in every sample is raised instead. ``flags`` are those that the notes may suggest.
     """
     total = _count(problems, allocations)
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise InputError(f"workers must be a whole number, at least 1; got {workers!r:.60}")
-    workers = int(min(workers or cores(), total))
+    workers = min(checked_workers(workers), total)
     config = configure(config, "branch-and-price", threads=config.threads or 1)
     show = progress or (lambda done, total: None)
     answers: Answers = {}
     tasks = _tasks(problems, iter(allocations), config, flags, answers)
     if workers > 1:
         tasks = map(_for_another_process, tasks)
-    with _until_ctrl_c() as pressed, run_tasks(_grade, tasks, total, workers) as finished:
+    with until_ctrl_c() as pressed, run_tasks(_grade, tasks, total, workers) as finished:
         show(0, total)
         for task, answer in finished:
             if pressed():  # a library swallowed the exception, and this answer may have suffered
@@ -71,21 +66,6 @@ def grade_samples(
         raise InputError(f"no sample can be graded. Sample 0: {answers[0]}")
     every = (answers.get(sample) for sample in range(total))
     return SampleReport([each if isinstance(each, Graded) else ungraded(each) for each in every])
-
-
-@contextmanager
-def _until_ctrl_c() -> Iterator[Callable[[], bool]]:
-    """Let Ctrl-C end the block, where a solve in this process would end only its own search."""
-    pressed = False
-
-    def stop() -> None:
-        nonlocal pressed
-        if not pressed:
-            pressed = True
-            raise KeyboardInterrupt
-
-    with suppress(KeyboardInterrupt), catching(stop):
-        yield lambda: pressed
 
 
 def _count(problems: Sequence[Problem], allocations: Any) -> int:

@@ -169,7 +169,10 @@ def _check_rules(config: Config, problem: ScaledProblem) -> None:
         refuse_rules(problem.rules, "the big-M model", BIG_M_TAKES)
     if isinstance(config.method, str) and config.method not in _TAKING_ADDITIONS:
         advice = f"use {', '.join(_TAKING_ADDITIONS)} or a function of your own"
-        refuse_additions(problem.rules, config.method, advice)
+        taken = ("max_users",) if config.method in ("sus", "greedy", "guss") else ()
+        refuse_additions(
+            [name for name in problem.rules if name not in taken], config.method, advice
+        )
     if config.dual == "subgradient":
         refuse_additions(problem.rules, "dual=subgradient", "their prices need the master")
 

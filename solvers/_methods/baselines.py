@@ -2,6 +2,7 @@
 
 Blocks are taken in order. Each gets an equal part of the budget for its subcarriers, and what it
 carries leaves the queues. The power is then allocated afresh, for all blocks together.
+Under a limit on users, the first to be chosen take the places that those with a demand leave.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import best_power, water_fill
 from sdmaopt.solvers._methods.graded import graded
-from sdmaopt.solvers._methods.selection import Block, greedy, guss, sus
+from sdmaopt.solvers._methods.selection import Block, UserLimit, greedy, guss, sus
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._ties import TOLERANCE, ranked
@@ -35,12 +36,15 @@ def choose_sets(run: Run, select: Callable[[Block], list[int]]) -> Sets:
     """A rule's set for each block, repaired for the demands. Late blocks may stay empty."""
     problem = run.problem
     waiting, lists = problem.max_rates.copy(), [list[int]() for _ in range(problem.blocks)]
+    most = problem.extension and problem.extension.statement.max_users
+    limit = UserLimit(most or np.inf, problem.min_rates > 0)  # users with a demand keep a place
     for number in range(problem.blocks):
         if run.clock.must_stop():
             break
-        block = Block(problem, number, waiting, run.clock.must_stop)
+        block = Block(problem, number, waiting, run.clock.must_stop, limit)
         members = lists[number] = select(block)
         users = problem.user_of(np.array(members, int))
+        limit.counted[users] = True
         if (waiting[users] < np.inf).any():
             left = (waiting - per_user(problem, np.array(members), block.rates(members)))[users]
             waiting[users] = np.where(left >= TOLERANCE * problem.max_rates[users], left, 0.0)

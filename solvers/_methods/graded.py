@@ -9,7 +9,8 @@ from sdmaopt.solvers._runtime.run import Run
 
 def graded(run: Run, found: Findings, stop_reason: str) -> Outcome:
     """Give a heuristic's answer the dual bound, without counting that in its time or iterations."""
-    if run.problem.linear:  # that bound would not hold, and the entry point supplies another
+    # With linear precoding that bound would not hold, and the entry point supplies another.
+    if run.problem.linear or not run.graded:
         return Outcome(found, stop_reason)
     seconds, proved = run.clock.seconds, run.findings()
     solve_dual(DualFunction(run.aside(), proved), before_proof=before_long_search)

@@ -7,6 +7,7 @@ With several receive antennas, they choose among layers.
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ _THRIFT = 1e-6  # what spare power is worth, relatively: it settles ties at a ca
 Move = tuple[float, list[int]]  # a set's merit, and the set
 
 
+class UserLimit(NamedTuple):
+    """At ``most`` so many users may be in sets, and those that are ``counted`` already are."""
+
+    most: float
+    counted: Array  # (K,) booleans
+
+
 class Block:
     """One block alone, with its part of the budget and the traffic that is still ``waiting``.
 
@@ -30,15 +38,26 @@ class Block:
     """
 
     def __init__(
-        self, problem: ScaledProblem, number: int, waiting: Array, must_stop: Callable[[], bool]
+        self,
+        problem: ScaledProblem,
+        number: int,
+        waiting: Array,
+        must_stop: Callable[[], bool],
+        limit: UserLimit,
     ) -> None:
         own = slice(number * problem.block_size, (number + 1) * problem.block_size)
-        self.problem, self.must_stop = problem, must_stop
+        self.problem, self.must_stop, self._limit = problem, must_stop, limit
         self.weights, self.waiting = map(problem.by_candidate, (problem.weights, waiting))
         self.channels, self.snr = problem.channels[own], problem.snr[own]
         self.wanted = (self.weights > 0) & (self.waiting > 0) & (self.snr > DEAD_SNR).any(axis=0)
         factor, ceiling = problem.curve.smooth
         self.curve, self.dearness = RateCurve(ceiling), factor * problem.subcarriers / len(self.snr)
+
+    def may_join(self, members: list[int]) -> Array:
+        """Whether each candidate could join these members, within the limit on users."""
+        counted = self._limit.counted.copy()
+        counted[self.problem.user_of(np.array(members, int))] = True
+        return self.wanted & self.problem.by_candidate(counted | (counted.sum() < self._limit.most))
 
     def costs(self, users: list[int]) -> Array:
         """The members' costs, shape (subcarriers, users)."""
@@ -72,7 +91,7 @@ class Block:
 
     def additions(self, users: list[int]) -> Iterator[Move]:
         """The set with each other user added, until the time is up."""
-        outside = self.wanted.copy()
+        outside = self.may_join(users)
         outside[users] = False
         others = np.flatnonzero(outside)
         if len(others) and len(users) < self.problem.width and not self.must_stop():
@@ -106,7 +125,7 @@ def sus(block: Block) -> list[int]:
     while len(chosen) < problem.width and not block.must_stop():
         gain = np.sum(np.abs(residual) ** 2, axis=2)
         gain[gain <= 1e-12 * block.snr] = 0.0
-        candidates &= gain.any(axis=0)
+        candidates &= gain.any(axis=0) & block.may_join(chosen)
         if not candidates.any():
             break
         earned = np.minimum(block.curve.rate(gain / parts).sum(axis=0), block.waiting)

@@ -105,10 +105,11 @@ def _by_name(label: str, values: Mapping[str, float]) -> Iterator[Line]:
     shown = [f"{name} = {value:.6g}" for name, value in values.items() if abs(value) > 0]
     zeros = len(values) - len(shown)
     if values:
-        yield label, "; ".join(filter(None, [_listed(shown), f"{zeros} at 0" * (zeros > 0)]))
+        yield label, "; ".join(filter(None, [listed(shown), f"{zeros} at 0" * (zeros > 0)]))
 
 
-def _listed(items: list[Any]) -> str:
+def listed(items: list[Any]) -> str:
+    """The first few items, and how many more there are."""
     more = len(items) - _MOST_LISTED
     return ", ".join(map(str, items[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
 
@@ -116,12 +117,12 @@ def _listed(items: list[Any]) -> str:
 def _advice(diagnosis: Any) -> Iterator[Line]:
     users, rows, fraction = diagnosis["conflict"], diagnosis.get("rows"), diagnosis["fraction"]
     fewer = "" if diagnosis["minimal"] else "; fewer of them may conflict too"
-    listed = ", ".join(map(str, users))
+    numbers = ", ".join(map(str, users))
     demands = (
-        f"the demand of user {listed}" if len(users) == 1 else f"the demands of users {listed}"
+        f"the demand of user {numbers}" if len(users) == 1 else f"the demands of users {numbers}"
     )
     if rows:
-        named = f"the row{'s' * (len(rows) > 1)} {_listed(list(rows))}"
+        named = f"the row{'s' * (len(rows) > 1)} {listed(list(rows))}"
         yield "Conflict", f"{named} cannot hold{f' with {demands}' * bool(users)}{fewer}"
     elif len(users) == 1:
         yield "Conflict", f"{demands} cannot be met even alone"

@@ -27,6 +27,7 @@ class Run:
     clock: Clock
     log: Log
     any_will_do: bool = False
+    graded: bool = True  # whether a method that proves no bound is to be given one
 
     @property
     def config(self) -> Config:

@@ -18,7 +18,8 @@ CHANNEL = sdmaopt.rayleigh(6, 6, 3, seed=2)
 
 
 def block(problem, must_stop=lambda: False):
-    return selection.Block(scaled(problem), 0, problem.max_rates, must_stop)
+    anyone = selection.UserLimit(np.inf, np.zeros(problem.users, bool))
+    return selection.Block(scaled(problem), 0, problem.max_rates, must_stop, anyone)
 
 
 def worth(problem, users):

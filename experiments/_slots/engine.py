@@ -1,0 +1,73 @@
+"""The simulation: every scheduler through the slots, and then the passes of the bound."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from sdmaopt.experiments._slots.bound import FairnessBound
+from sdmaopt.experiments._slots.report import Simulation, report
+from sdmaopt.experiments._slots.scheduling import Scheduler
+from sdmaopt.experiments._slots.trace import read_trace
+from sdmaopt.experiments._workers import checked_workers, until_ctrl_c
+from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem.numbers import real
+from sdmaopt.solvers._config import Config
+from sdmaopt.solvers._interrupts import holding
+
+# From a stage's name, a context with a function of the slots done and the slots in all.
+Display = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
+_FEW_SLOTS = 100  # with fewer, starting workers takes longer than a pass
+
+
+def no_display(stage: str) -> AbstractContextManager[Callable[[int, int], None]]:
+    return nullcontext(lambda done, total: None)
+
+
+def run_slots(
+    problems: Sequence[Problem],
+    entries: Iterable[tuple[str | None, Any]],
+    window: float,
+    config: Config,
+    workers: int | None = None,
+    address: str | None = None,
+    display: Display = no_display,
+) -> Simulation:
+    """Simulate each entry, a name and a scheduler. Ctrl-C keeps the slots that all have done."""
+    if not (window := real(window, "window")) >= 1:
+        raise InputError(f"window must be at least 1 slot, got {window:g}")
+    trace = read_trace(problems)
+    workers = checked_workers(1 if workers is None and len(problems) < _FEW_SLOTS else workers)
+    if not (schedulers := [Scheduler(*entry, config, trace, window) for entry in entries]):
+        raise InputError("simulate needs at least one scheduler")
+
+    done, bound, finished = 0, None, False
+    with until_ctrl_c() as pressed:
+        with display("schedulers") as progress:
+            for slot, problem in enumerate(problems):
+                answers = [each.answer(slot, problem) for each in schedulers]
+                if pressed():  # a library swallowed the exception
+                    raise KeyboardInterrupt
+                with holding():
+                    for each, answer in zip(schedulers, answers, strict=True):
+                        each.record(slot, answer)
+                    done += 1
+                progress(done, len(problems))
+        bound = FairnessBound(trace, done, [each.by_group for each in schedulers])
+        with display("bound") as progress:
+            bound.lower(config, workers, address, progress, pressed)
+        finished = not pressed()
+    if not done:
+        raise KeyboardInterrupt
+    bound = bound or FairnessBound(trace, done, [each.by_group for each in schedulers])
+    return report(trace, schedulers, done, window, bound, interrupted=not finished)
+
+
+def named_entries(schedulers: Any) -> list[tuple[str | None, Any]]:
+    """Schedulers by name, in a list, or one alone, as pairs of a name and a scheduler."""
+    if isinstance(schedulers, Mapping):
+        return [(str(name), scheduler) for name, scheduler in schedulers.items()]
+    return [
+        (None, each)
+        for each in (schedulers if isinstance(schedulers, list | tuple) else [schedulers])
+    ]
