@@ -27,6 +27,8 @@ _TIMINGS = (
     "rules",
     "linear",
     "additions",
+    "layers",
+    "slots",
 )
 _CELL = "cell-1"
 _MOST_SECONDS = 1e6
@@ -58,7 +60,7 @@ def benchmark(
     The main part runs the instance library. Naming families or instances runs only those, and
     whatever --only adds. --cell and --against are for the other parts.
     """
-    from sdmaopt.experiments._benchmarks import demands, extended, linear, speed
+    from sdmaopt.experiments._benchmarks import demands, extended, linear, receivers, slots, speed
     from sdmaopt.experiments._benchmarks.other_installation import Installation
     from sdmaopt.experiments._benchmarks.timing import Cell
 
@@ -85,6 +87,8 @@ def benchmark(
         demands.rules(given, other),
         linear.linear_precoding(given, other),
         extended.additions(),
+        receivers.layers(),
+        slots.many_slots(),
     )
     header = ["Work", "Measured"] + ["The other installation"] * (other is not None)
     by_family: list[Table] = []
