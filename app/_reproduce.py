@@ -134,7 +134,7 @@ def _present(
     names: list[str], plan: Study, outcome: Outcome, folder: Path
 ) -> tuple[list[Path], list[str]]:
     """Write each experiment's table or figure. Returns the files, and the lines for a reader."""
-    rows, first_draw, solvers, doubts = outcome
+    rows, first_draw, solvers, doubts, _ = outcome
     notes = _catalogue.power_note(_catalogue.EXPERIMENTS[names[0]].study, plan)
     files, lines = [], []
     for name in names:

@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     first_draw: list[dict[str, Any]]  # one for each method, with its history if that is kept
     solvers: list[str]  # likewise
     doubts: list[str]  # about heuristics that could not be checked against the saved draws
+    scopes: list[str | None]  # what the bound covers at each point
 
 
 def run_study(
@@ -118,10 +119,11 @@ def complete(
 
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError("workers must be at least 1, and does not go with a scheduler")
-    engine.check(study, samples, solvers_are_here=scheduler is None)
+    scopes = engine.check(study, samples, solvers_are_here=scheduler is None)
     with open_store(folder, engine.identity(study, samples), study.draws) as store:
         doubts = engine.run(study, samples, store, workers, scheduler, progress)
         summary = summarise(study, store)
         write_csv(folder / "draws.csv", draw_rows(study, store))
         write_csv(folder / "summary.csv", summary)
-        return Outcome(summary, next(store.draws(0))[1], solvers_used(study, store), doubts)
+        first_draw = next(store.draws(0))[1]
+        return Outcome(summary, first_draw, solvers_used(study, store), doubts, scopes)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem import Array, Problem
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import check_problem
 from sdmaopt.solvers._verify import Report
@@ -17,9 +17,11 @@ def user_rows(problem: Problem, result: Result | Report) -> list[dict[str, Any]]
     The keys are ``user``, ``weight``, ``demand``, ``queue``, ``rate``, ``power``,
     ``subcarriers`` (on how many it has power), ``bottom_level`` and ``top_level`` (of its streams,
     in a table of rates) and ``price`` (its rate's multiplier μ). What does not apply is None.
+    A channel with a receive axis adds ``layers``, the most that the user has on one subcarrier, and
+    ``streams``, their sum over the subcarriers.
     """
     check_pair(problem, result)
-    power = None if result.beamformers is None else (np.abs(result.beamformers) ** 2).sum(axis=2)
+    power = None if result.beamformers is None else power_by_subcarrier(result.beamformers)
     priced = isinstance(result, Result) and result.status != "infeasible" and result.multipliers
     used = [()] * problem.users if result.levels is None else [u[u > 0] for u in result.levels]
     columns = {
@@ -34,11 +36,19 @@ def user_rows(problem: Problem, result: Result | Report) -> list[dict[str, Any]]
         "top_level": [int(max(levels)) if len(levels) else None for levels in used],
         "price": priced["rates"] if priced else None,
     }
+    if problem.channel.ndim == 4:
+        columns["layers"] = None if result.layers is None else result.layers.max(axis=1)
+        columns["streams"] = None if result.layers is None else result.layers.sum(axis=1)
     values = (
         [None] * problem.users if each is None else np.asarray(each).tolist()
         for each in columns.values()
     )
     return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def power_by_subcarrier(beamformers: Array) -> Array:
+    """Each user's power on each subcarrier, over all its layers, shape (K, N)."""
+    return np.asarray((np.abs(beamformers) ** 2).reshape(*beamformers.shape[:2], -1).sum(axis=2))
 
 
 def check_pair(problem: Problem, result: Any) -> None:
@@ -49,7 +59,14 @@ def check_pair(problem: Problem, result: Any) -> None:
         raise InputError(f"expected a {wanted}, not {type(result).__name__}")
     diagnosis, prices = (getattr(result, name, None) or {} for name in ("diagnosis", "multipliers"))
     beams = diagnosis.get("beamformers", result.beamformers)
-    if (beams is not None and beams.shape != problem.channel.shape) or (
+    if (beams is not None and not _fit(problem, beams)) or (
         prices and len(prices["rates"]) != problem.users
     ):
         raise InputError(f"this answers another problem than one of shape {problem.channel.shape}")
+
+
+def _fit(problem: Problem, beamformers: Array) -> bool:
+    if problem.channel.ndim == 3 or beamformers.ndim == 3:
+        return beamformers.shape == problem.channel.shape
+    layers = beamformers.shape[2] if problem.precoding == "linear" else problem.layers
+    return beamformers.shape == (problem.users, problem.subcarriers, layers, problem.antennas)

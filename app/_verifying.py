@@ -49,6 +49,8 @@ def verify(
         which gets the best power. An assignment is a list of users for each subcarrier or each
         block, an array of them padded with -1, a vector with one user or -1 for each, or a mask
         of shape (K, N). Beamformers up to 1e-6 over the budget are scaled down to it.
+        With L layers, beamformers have shape (K, N, L, M) and a mask (K, N, L). A list holds pairs
+        (user, layer), or users, where each listing takes the user's next layer.
         For a sequence of problems, as many allocations, in a list or along a first axis.
     workers, progress
         For a sequence: the processes to use, by default one per core, and a function that is

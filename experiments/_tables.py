@@ -1,5 +1,6 @@
 """A study's summary as text, ready for any format."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from sdmaopt.experiments._objectives import Objective
@@ -37,6 +38,12 @@ def overview(study: Study, summary: list[Row]) -> Table:
     notes += objective.notes() if objective else ["summary.csv names the objective at each point."]
     notes += left_out(summary, "gap_percent", "The gap", "bound")
     return Table(study.title, header, rows, notes + failures(summary))
+
+
+def scope_notes(scopes: Iterable[str | None]) -> list[str]:
+    """A note on what the bounds cover, if users have several antennas."""
+    distinct = dict.fromkeys(filter(None, scopes))
+    return [f"Bounds hold for {'; or '.join(distinct)}."] if distinct else []
 
 
 def left_out(summary: list[Row], name: str, figure: str, needed: str) -> list[str]:

@@ -111,6 +111,8 @@ def _cell(word: str | None) -> tuple[str, Problem]:
             f"--cell takes a problem file, with the keys channel and power, and {word} is not one"
         ) from None
     refuse_additions(additions_of(problem), "--cell", "its timings are of the weighted sum rate")
+    if problem.receive_antennas > 1:
+        raise InputError("--cell cannot take users with several receive antennas")
     return "Given file", problem
 
 

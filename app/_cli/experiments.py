@@ -11,7 +11,7 @@ from sdmaopt._cli.terminal import aside, say, show, study_progress
 from sdmaopt._files import tables
 from sdmaopt._reproduce import RESULTS, reproductions
 from sdmaopt._studies import complete, load_study, samples_of
-from sdmaopt.experiments._tables import Table, overview
+from sdmaopt.experiments._tables import Table, overview, scope_notes
 from sdmaopt.experiments.paper import _catalogue
 
 
@@ -52,6 +52,7 @@ def study(file: str, out: str | None, workers: int | None, scheduler: str | None
     with study_progress(plan.title) as progress:
         outcome = complete(plan, folder, workers, scheduler, progress, samples)
     table = overview(plan, outcome.rows)
+    table.notes.extend(scope_notes(outcome.scopes))
     table.notes.extend(f"{doubt}." for doubt in outcome.doubts)
     tables.write_documents(table, folder / "summary")
     show(table, text_columns=len(plan.sweep) + 1)

@@ -13,8 +13,8 @@ import click
 from sdmaopt._files.instances import names_instance, read_instance
 from sdmaopt._files.layouts.axes import arrange
 from sdmaopt._files.layouts.channels import Request, Source, keep
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading
-from sdmaopt._files.problem_keys import NUMBERS
+from sdmaopt._files.layouts.unclear import CHANNEL_AXES, WITH_RECEIVERS, Reading
+from sdmaopt._files.problem_keys import NUMBERS, TEXTS
 from sdmaopt._files.problems import make_problem, read_channel
 from sdmaopt._files.rate_tables import resolve_table
 from sdmaopt._files.rate_tables.columns import ROLES
@@ -22,7 +22,7 @@ from sdmaopt._files.settings import load_config, resolve_extend
 from sdmaopt._files.values import parse_number
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Problem
+from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import OBJECTIVES
 from sdmaopt.models._problem.rules import PRESETS
 from sdmaopt.models._problem.scaled import scaled
@@ -58,7 +58,7 @@ def _together(*options: Any) -> Callable[[_Command], _Command]:
 
 
 problem_options = _together(
-    click.option("--rayleigh", metavar="K,N,M", help="A random channel instead of FILE."),
+    click.option("--rayleigh", metavar="K,N,[R,]M", help="A random channel instead of FILE."),
     click.option("--seed", type=int, help="Its seed; with FILE, that of random starts."),
     click.option("--power", metavar="P", help="The budget: plain, or such as 0.1W or 20dBm."),
     click.option("--noise", metavar="P", help="Noise per subcarrier, likewise (default 1)."),
@@ -93,6 +93,8 @@ problem_options = _together(
         metavar="FILE.py:FUNCTION",
         help="Run this to add variables, rows or an objective to a Pyomo model.",
     ),
+    click.option("--combiner", metavar="NAME", help="What a layer is: svd (default) or antennas."),
+    click.option("--max-layers", metavar="L", help="Use only a user's first so many layers."),
     click.option("--var", metavar="NAME", help="The variable in FILE, or REAL,IMAG."),
     click.option("--axes", metavar="LIST", help="Such as 0,user,antenna; or sionna, deepmimo."),
     click.option("--conjugate", is_flag=True, help="The file's users receive hᴴw, not hw."),
@@ -131,23 +133,28 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
         channel, stored, source = read(file, request)
     elif flags["var"] or flags["axes"] or flags["conjugate"]:
         raise InputError("--var, --axes and --conjugate describe a FILE, not --rayleigh")
-    elif sizes := re.fullmatch(
-        r"\s*(\d{1,12})\s*,\s*(\d{1,12})\s*,\s*(\d{1,12})\s*", flags["rayleigh"]
-    ):
-        users, subcarriers, antennas = map(int, sizes.groups())
-        seed = flags["seed"] or 0
-        whole = Reading(CHANNEL_AXES, (users, subcarriers, antennas))
-        channel, stored = rayleigh(users, subcarriers, antennas, seed), {}
-        kept, part = keep(whole, request)
-        channel = arrange(channel, whole, kept)
-        source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
     else:
-        raise InputError(f"--rayleigh takes three whole numbers K,N,M, not {flags['rayleigh']!r}")
+        (channel, source), stored = _drawn(flags["rayleigh"], flags["seed"] or 0, request), {}
     problem = make_problem(channel, stored, keywords_from(flags, len(channel), source.notes))
+    if problem.receive_antennas == 1 and (flags["combiner"] or flags["max_layers"]):
+        source.notes.append("each user has one antenna, so --combiner and --max-layers do nothing")
     if problem.extend is not None:
         with prints_aside():
             scaled(problem)  # runs the function, so that a fault in it ends the command at once
     return problem, source
+
+
+def _drawn(sizes: str, seed: int, request: Request) -> tuple[Array, Source]:
+    """The channel of ``--rayleigh``. As in a file, a lone receive antenna gets no axis."""
+    if not re.fullmatch(r"\s*\d{1,12}\s*(,\s*\d{1,12}\s*){2,3}", sizes):
+        raise InputError(f"--rayleigh takes whole numbers K,N,M or K,N,R,M, not {sizes!r}")
+    users, subcarriers, *between, antennas = map(int, sizes.split(","))
+    receivers = None if between in ([], [1]) else between[0]
+    channel = rayleigh(users, subcarriers, antennas, seed, receive_antennas=receivers)
+    whole = Reading(WITH_RECEIVERS if receivers else CHANNEL_AXES, channel.shape)
+    kept, part = keep(whole, request)
+    source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
+    return arrange(channel, whole, kept), source
 
 
 def prints_aside() -> contextlib.AbstractContextManager[Any]:
@@ -157,7 +164,7 @@ def prints_aside() -> contextlib.AbstractContextManager[Any]:
 
 def keywords_from(flags: Flags, users: int, notes: list[str]) -> dict[str, Any]:
     """The keywords of a problem with so many users that the flags give. Doubts join ``notes``."""
-    given = {name: flags[name] for name in ("power", "noise", "precoding", "objective", *NUMBERS)}
+    given = {name: flags[name] for name in ("power", "noise", *TEXTS, *NUMBERS)}
     with prints_aside():
         given["extend"] = resolve_extend(flags["extend"])
     in_file = flags["mcs"] is None and flags["rayleigh"] is None  # any table is read with FILE

@@ -22,6 +22,7 @@ from sdmaopt.models._problem.additions import additions_of
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers import _compare, _solve
 from sdmaopt.solvers._config import METHODS
+from sdmaopt.solvers._grading.feasibility import bound_scope
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
 _COMPARED = ("branch-and-price", "dual-feasible", "weight-adjust", "sus", "greedy")
@@ -127,7 +128,7 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     objective = Objective.of_goal(scaled(problem).goal)._asdict() if additions_of(problem) else {}
     for row, entry in zip(rows, entries, strict=False):
         row.update(objective, method=" ".join(entry))
-    table = summaries.comparison(rows)
+    table = summaries.comparison(rows, bound_scope(scaled(problem)))
     if saved and saved.suffix.lower() == ".csv":
         tables.write_csv(saved, rows)
     elif saved:

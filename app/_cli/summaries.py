@@ -3,15 +3,17 @@
 from typing import Any
 
 import click
+import numpy as np
 
 from sdmaopt._cli.terminal import say, show
 from sdmaopt._files.layouts.channels import Source
 from sdmaopt._files.rate_tables import Account
 from sdmaopt._user_rows import user_rows
 from sdmaopt.experiments._objectives import Objective
-from sdmaopt.experiments._tables import Table, cell
+from sdmaopt.experiments._tables import Table, cell, scope_notes
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import additions_in_words
+from sdmaopt.models._problem.combiners import receiver_in_words
 from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._config import METHODS
 from sdmaopt.solvers._result import Result
@@ -33,6 +35,8 @@ def problem_summary(problem: Problem, source: Source) -> None:
         + "; linear precoding"
         * (problem.precoding == "linear"),
     )
+    if receivers := receiver_in_words(problem):
+        say("Receivers", ", ".join(receivers))
     if rules := in_words(problem):
         say("Rules", ", ".join(rules))
     if additions := additions_in_words(problem):
@@ -41,6 +45,7 @@ def problem_summary(problem: Problem, source: Source) -> None:
 
 def result_summary(problem: Problem, result: Result) -> None:
     click.echo(str(result))
+    layers(result)
     settled = result.diagnosis or (result.status == "infeasible" and problem.precoding == "linear")
     nonlinear = problem._extension and problem._extension.nonlinear
     untried = result.config["method"] != METHODS[0] and not nonlinear
@@ -53,7 +58,7 @@ def result_summary(problem: Problem, result: Result) -> None:
     demands(problem, result)
 
 
-def comparison(rows: list[dict[str, Any]]) -> Table:
+def comparison(rows: list[dict[str, Any]], scope: str | None) -> Table:
     forms = {"objective": ".8g", "bound": ".8g", "gap": ".2e", "violation": ".1e"}
     forms |= {"iterations": "d", "seconds": ".3f"}
     cells = [
@@ -61,8 +66,19 @@ def comparison(rows: list[dict[str, Any]]) -> Table:
         for row in rows
     ]
     notes = (Objective.of_rows(rows) or Objective()).notes()
+    notes += scope_notes([scope])
     notes += [f"{row['method']}: {row['message']}" for row in rows if row["message"]]
     return Table("Methods compared", ["method", "status", *forms], cells, notes)
+
+
+def layers(result: Result | Report) -> None:
+    """Print how many layers a user has on the subcarriers where it is served."""
+    if result.layers is not None and result.layers.any():
+        counts, times = np.unique(result.layers[result.layers > 0], return_counts=True)
+        parts = (f"{count} in {n}" for count, n in zip(counts, times, strict=True))
+        say(
+            "Layers", f"{', '.join(parts)} of the {times.sum()} pairs of user and subcarrier served"
+        )
 
 
 def demands(problem: Problem, result: Result | Report) -> None:
@@ -70,11 +86,11 @@ def demands(problem: Problem, result: Result | Report) -> None:
     users = user_rows(problem, result)
     users = [row for row in users if row["demand"] or row["queue"] is not None or row["top_level"]]
     forms = {"user": "d", "demand": "g", "queue": "g", "rate": ".6g"}
-    forms |= {"bottom_level": "d", "top_level": "d", "price": ".4g"}
+    forms |= {"layers": "d", "bottom_level": "d", "top_level": "d", "price": ".4g"}
     forms = {
         name: form
         for name, form in forms.items()
-        if name == "rate" or any(row[name] is not None for row in users)
+        if name == "rate" or any(row.get(name) is not None for row in users)
     }
     rows = [[cell(row[name], form) for name, form in forms.items()] for row in users]
     if rows:

@@ -8,7 +8,7 @@ from sdmaopt._cli import summaries, terminal
 from sdmaopt._cli.options import Flags, config_from, keywords_from, prints_aside, problem_from
 from sdmaopt._files import results, tables
 from sdmaopt._files.allocations import Loaded, load_allocation
-from sdmaopt._files.allocations.matching import Target
+from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import check_destination
 from sdmaopt._files.layouts.channels import Request, Source
 from sdmaopt._files.problems import read_channel
@@ -41,6 +41,7 @@ def one_allocation(file: str | None, path: str, flags: Flags, as_json: bool) -> 
         click.echo(results.to_json(report.to_dict()))
     else:
         click.echo(str(report))
+        summaries.layers(report)
         summaries.demands(problem, report)
     return report.feasible
 
@@ -94,7 +95,7 @@ def _headings(problem: Problem, source: Source, given: Loaded, as_json: bool) ->
 
 
 def _load(path: str, flags: Flags, problem: Problem, source: Source) -> Loaded:
-    target = Target(source.reading, source.kept, problem.block_size)
+    target = Target.of(problem, source.reading, source.kept)
     var, axes = flags["allocation_var"], flags["allocation_axes"]
     return load_allocation(path, target, var, axes, flags["users_from_1"])
 

@@ -15,7 +15,15 @@ from sdmaopt._files.formats.variables import Contents
 from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.channels import Request, Source, take_channel
 from sdmaopt._files.layouts.unclear import UnclearFile, offering_keywords
-from sdmaopt._files.problem_keys import KEYS, NO_CODE, NUMBERS, PER_USER, note_unread, stored_keys
+from sdmaopt._files.problem_keys import (
+    KEYS,
+    NO_CODE,
+    NUMBERS,
+    PER_USER,
+    note_unread,
+    receiver_keys,
+    stored_keys,
+)
 from sdmaopt._files.rate_tables import assumptions, resolve_table
 from sdmaopt._files.values import parse_number, parse_numbers, parse_power
 from sdmaopt.models._errors import InputError
@@ -49,6 +57,8 @@ def load_problem(
     objective: str | None = None,
     max_users: int | None = None,
     extend: Callable[[Any], Any] | None = None,
+    combiner: str | None = None,
+    max_layers: int | None = None,
 ) -> Problem:
     """Read a problem file or a channel file. The keywords are the flags of ``sdmaopt solve``.
 
@@ -61,7 +71,8 @@ def load_problem(
     """
     request = Request(var, axes, bool(conjugate), users, subcarriers)
     given: tuple[Any, ...] = power, noise, min_rates, weights, max_rates, block_size
-    given += max_set_size, snr_gap_db, rate_cap, max_users, mcs, precoding, objective, mcs_columns
+    given += max_set_size, snr_gap_db, rate_cap, max_users, max_layers, mcs
+    given += precoding, objective, combiner, mcs_columns
     keywords = dict(zip(KEYS, given, strict=True), extend=extend)
     return make_problem(*read_parts(path, request, keywords))
 
@@ -85,12 +96,12 @@ def read_parts(
 def read_channel(
     path: PathLike, request: Request, samples: bool = False
 ) -> tuple[Array, dict[str, Any], Source]:
-    """The channel (K, N, M), the file's other settings, and how it was read.
+    """The channel (K, N, [R,] M), the file's other settings, and how it was read.
 
     With ``samples`` there is a channel for each, along a first axis.
     """
     with reading(path) as file:
-        if file.suffix.lower() == ".json":
+        if is_json := file.suffix.lower() == ".json":
             contents, stored = _json(file)
         else:
             contents = arrays.read_contents(file)
@@ -100,9 +111,11 @@ def read_channel(
         except UnclearFile as error:
             error.lacks_power = "power" not in stored
             raise
+        if not is_json:
+            stored |= receiver_keys(contents, request.var, source.reading.size("receiver"))
         for name in (name for name in PER_USER if name in stored):
             values = _by_user(stored[name], source.reading.size("user"), name)
-            users = source.kept.get("user", range(channel.shape[-3]))
+            users = source.kept.get("user", range(source.reading.size("user")))
             stored[name] = {new: values[old] for new, old in enumerate(users) if old in values}
         table, columns = stored.pop("mcs", None), stored.pop("mcs_columns", None)
         if request.mcs is None:  # or else the user's table replaces the file's
@@ -114,7 +127,7 @@ def read_channel(
 
 
 def read_samples(path: PathLike, request: Request) -> tuple[Array, Source]:
-    """Channels along a ``sample`` axis, shape (samples, K, N, M), and how they were read."""
+    """Channels along a ``sample`` axis, shape (samples, K, N, [R,] M), and how they were read."""
     with offering_keywords(), reading(path) as file:
         why = "a study takes its settings from [problem]"
         if file.suffix.lower() == ".json":
@@ -173,4 +186,6 @@ def _json(file: Path) -> tuple[Contents, dict[str, Any]]:
     for name, value in stored.items():
         check_decoded(value, name)
         stored[name] = parse_numbers(value, name) if name in PER_USER else value
-    return json_contents("channel", data["channel"]), stored
+    contents = json_contents("channel", data["channel"])
+    contents.declared = True
+    return contents, stored

@@ -16,8 +16,9 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._result import Result, plain, result_from_dict
 
 SUFFIXES = (".json", ".npz", ".mat")
-# In .npz and .mat this variable holds, as JSON, every field but the beamformers.
+# In .npz and .mat this variable holds, as JSON, every field but the complex arrays.
 RECORD = "result_json"
+_COMPLEX = ("beamformers", "combiners")
 _COPIED = ("format_version", "status", "stop_reason", "objective", "bound", "gap")
 _BOUNDS = ("dual_bound", "capacity_bound")
 
@@ -32,11 +33,12 @@ def save_result(result: Result, path: PathLike) -> None:
     if file.suffix.lower() == ".json":
         write_text(file, to_json(result.to_dict()) + "\n")
         return
-    names = *_COPIED, *_BOUNDS, *Objective._fields, "rates", "beamformers", "levels"
+    names = *_COPIED, *_BOUNDS, *Objective._fields, "rates", "levels", "layers", "scope", *_COMPLEX
     variables = {name: getattr(result, name) for name in names}
-    variables[RECORD] = to_json(plain(vars(result) | {"beamformers": None}))
+    variables[RECORD] = to_json(plain(vars(result) | dict.fromkeys(_COMPLEX)))
     if result.beamformers is not None:
-        variables["assignment"] = mask = np.count_nonzero(result.beamformers, axis=2) > 0
+        beams = result.beamformers.reshape(*result.beamformers.shape[:2], -1)
+        variables["assignment"] = mask = np.count_nonzero(beams, axis=2) > 0
         for n, users in enumerate(result.assignment or ()):  # a block's member may have no power
             mask[list(users), n] = True
     variables = {name: value for name, value in variables.items() if value is not None}
@@ -61,9 +63,11 @@ def stored_result(contents: Contents) -> Result:
     if RECORD not in contents.variables:
         raise InputError(f"this is not a saved result: it has no variable {RECORD}")
     data = json.loads(contents.load(RECORD).item())
-    if "beamformers" in contents.variables:
-        beamformers = np.atleast_3d(arrays.load(contents, "beamformers"))
-        data["beamformers"] = np.ascontiguousarray(beamformers, complex)
+    for name in (name for name in _COMPLEX if name in contents.variables):
+        array = arrays.load(contents, name)
+        axes = 4 if name == "combiners" or data.get("layers") is not None else 3
+        dropped = (1,) * (axes - array.ndim)  # by MATLAB, if it saved the file again
+        data[name] = np.ascontiguousarray(array.reshape(array.shape + dropped), complex)
     return checked_result(data)
 
 

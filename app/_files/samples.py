@@ -28,7 +28,7 @@ def load_samples(path: PathLike, **keywords: Any) -> Sequence[Problem]:
 
 
 class Samples(Sequence[Problem]):
-    """Problems that differ only in their channels, which have shape (samples, K, N, M)."""
+    """Problems that differ only in their channels, which have shape (samples, K, N, [R,] M)."""
 
     def __init__(self, channels: Array, stored: dict[str, Any], given: dict[str, Any]) -> None:
         check_shape("a sample", channels.shape[1:])

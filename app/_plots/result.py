@@ -9,9 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdmaopt._plots.style import COLOURS, literal, picture
+from sdmaopt._user_rows import power_by_subcarrier
 from sdmaopt.experiments._objectives import Objective
+from sdmaopt.models._beams.streams import layers_used
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import additions_in_words
+from sdmaopt.models._problem.combiners import receiver_in_words
 from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._verify import Report
@@ -28,11 +31,12 @@ def draw(problem: Problem, result: Result | Report, files: list[Path]) -> Figure
         beamformers, rates = diagnosis["beamformers"], diagnosis["rates"]
         fraction = diagnosis["fraction"]
         title += f"; shown: an allocation that meets about {fraction:.1%} of each demand"
-    stated = ", ".join([*in_words(problem), *additions_in_words(problem)])
+    stated = ", ".join(
+        [*receiver_in_words(problem), *in_words(problem), *additions_in_words(problem)]
+    )
     title = "\n".join(literal(line) for line in (title, _at_fault(result), stated) if line)
     beams = np.zeros(problem.channel.shape) if beamformers is None else beamformers
-    maps = {"Power": np.sum(np.abs(beams) ** 2, axis=2)}
-    maps |= {} if result.levels is None else {"Level": result.levels}
+    maps = _maps(beams, result.levels)
     charts = 2 if isinstance(result, Result) else 1  # a report has no search to show
     with picture(files, 3.5 * charts + 4 * len(maps), 3.5) as figure:
         widths = [1.2] * len(maps) + [1] * charts
@@ -44,6 +48,16 @@ def draw(problem: Problem, result: Result | Report, files: list[Path]) -> Figure
         if isinstance(result, Result):
             _progress(next(panels), result)
     return figure
+
+
+def _maps(beamformers: Array, levels: Array | None) -> dict[str, Array]:
+    """What to show by user and subcarrier, each under its name."""
+    maps = {"Power": power_by_subcarrier(beamformers)}
+    if (layers := layers_used(beamformers)) is not None:
+        maps["Layers"] = layers
+    if levels is not None:
+        maps |= {"Level": levels} if levels.ndim == 2 else {"Top level": levels.max(axis=2)}
+    return maps
 
 
 def _title(result: Result | Report) -> str:

@@ -12,9 +12,10 @@ from threadpoolctl import threadpool_limits
 from sdmaopt.experiments._samples.report import Graded, SampleReport, graded, ungraded
 from sdmaopt.experiments._studies.packing import Packed, pack_extend, unpack
 from sdmaopt.experiments._workers import WORKER_DIED, run_tasks
+from sdmaopt.models._beams.zero_forcing import as_listed
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._backends.roles import cores
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._grading.allocation_forms import Lists, standard_form
@@ -110,11 +111,19 @@ def _tasks(
     for sample, given in enumerate(allocations):
         try:
             check_problem(problem := problems[sample])
-            allocation = standard_form(scaled(problem), given)
+            allocation = _checked(scaled(problem), given)
         except InputError as error:
             answers[sample] = InputError(str(error))  # without the frames, which hold the data
         else:
             yield Task(sample, problem, allocation, config, flags)
+
+
+def _checked(problem: ScaledProblem, allocation: Any) -> Array | Lists:
+    """The allocation as plain beamformers or lists, in a form that ``grade`` takes."""
+    standard = standard_form(problem, allocation)
+    if isinstance(standard, list):
+        return [as_listed(problem.layers, members) for members in standard]
+    return problem.shaped(standard)
 
 
 def _for_another_process(task: Task) -> Task:

@@ -23,6 +23,7 @@ class Graded(NamedTuple):
     beyond_bound: bool = False  # its beams are of a kind that the bound does not cover
     best_power_gap: float | None = None
     objective: Objective | None = None
+    scope: str | None = None  # what its bound covers, if users have several antennas
 
 
 def graded(report: Report) -> Graded:
@@ -36,7 +37,7 @@ def graded(report: Report) -> Graded:
     if best is not None and report.bound is not None:
         best_gap = max(goal.shortfall(best, report.bound), 0.0)
     doubts = was_cut_short(proof), not report._bound_applies
-    return Graded(row, report.notes, *doubts, best_gap, Objective.of_goal(goal))
+    return Graded(row, report.notes, *doubts, best_gap, Objective.of_goal(goal), proof.scope)
 
 
 def ungraded(error: Exception | None) -> Graded:
@@ -88,6 +89,8 @@ class SampleReport:
 
     def __str__(self) -> str:
         lines = [*self._objective(), ("Mean gap", self._mean_in_words())]
+        scopes = dict.fromkeys(each.scope for each in self._samples)
+        lines += [("Holds for", scope) for scope in scopes if scope]
         lines += [*self._omissions(), *self._best_power()]
         if self.cut_short:
             cut = "a limit stopped the search for the bound, so the gap may be overstated"

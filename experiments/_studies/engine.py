@@ -19,23 +19,29 @@ from sdmaopt.models._problem.additions import refuse_nonlinear
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import method_name
+from sdmaopt.solvers._grading.feasibility import bound_scope
 
 
-def check(study: Study, samples: Array | None, solvers_are_here: bool) -> None:
-    """Refuse bad settings and missing solvers before any draw runs."""
+def check(study: Study, samples: Array | None, solvers_are_here: bool) -> list[str | None]:
+    """Refuse bad settings and missing solvers before any draw runs.
+
+    Returns what the bound covers at each point, where users have several antennas.
+    """
     if samples is not None and study.draws > len(samples):
         raise InputError(f"the study asks for {study.draws} draws of a file with {len(samples)}")
     # A fault in a file's first sample is that draw's, not the study's.
     blank = None if samples is None else np.zeros(samples.shape[1:])
-    extend = pack_extend(study.problem.extend)
+    extend, scopes = pack_extend(study.problem.extend), []
     for point in study.points:
         problem = drawn_problem(study, point, 0, blank, extend)
+        scopes.append(bound_scope(view := scaled(problem)))
         for entry in study.entries:
             config = config_at(entry, point)
             if config.method != "minlp":
                 refuse_nonlinear(problem._extension, method_name(config.method))
             if solvers_are_here:
-                Roles(config, scaled(problem))
+                Roles(config, view)
+    return scopes
 
 
 def identity(study: Study, samples: Array | None) -> dict[str, Any]:

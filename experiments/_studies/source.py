@@ -34,7 +34,7 @@ ByUser = Annotated[
 ]
 _Decibels = Annotated[Number, Field(ge=-300, le=300)]
 _COUNT: TypeAdapter[int] = TypeAdapter(Count)
-SIZES = ("users", "subcarriers", "antennas")
+SIZES = ("users", "subcarriers", "antennas", "receive_antennas")
 
 
 class Channel(Settings):
@@ -42,6 +42,7 @@ class Channel(Settings):
     users: Count | str | list[Whole] | None = None  # how many, or which of a file's
     subcarriers: Count | str | list[Whole] | None = None
     antennas: Count | None = None
+    receive_antennas: Count | None = None
     attenuation_db: ByUser[_Decibels] = {}  # noqa: RUF012 (pydantic copies it)
     real_time_attenuation_db: _Decibels = 0.0
     taps: Count = 8
@@ -83,5 +84,5 @@ class Channel(Settings):
             raise InputError("a random channel needs users, subcarriers and antennas")
         shape = users, subcarriers, antennas
         if self.model == "multipath":
-            return multipath(*shape, seed, self.taps, self.decay_db)
-        return rayleigh(*shape, seed)
+            return multipath(*shape, seed, self.taps, self.decay_db, self.receive_antennas)
+        return rayleigh(*shape, seed, receive_antennas=self.receive_antennas)

@@ -13,6 +13,7 @@ from sdmaopt.experiments._studies.source import SIZES, ByUser, Channel
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import OBJECTIVES
+from sdmaopt.models._problem.combiners import COMBINERS
 from sdmaopt.models._problem.rules import NUMBER_RULES, checked_table
 from sdmaopt.models._problem.users import by_user
 from sdmaopt.solvers._compare import label
@@ -57,12 +58,14 @@ class Demands(Settings):
     max_rates: ByUser[Annotated[float, BeforeValidator(not_boolean)]] = {}
     objective: Annotated[str, ANY_CASE] = OBJECTIVES[0]
     max_users: Count | None = None
+    combiner: Annotated[str, ANY_CASE] = COMBINERS[0]
+    max_layers: Count | None = None
     extend: Callable[[Any], Any] | None = Field(
         default=None, exclude=True
     )  # no data, so in no dump
 
 
-_NUMBERS = (*NUMBER_RULES, "max_users")
+_NUMBERS = (*NUMBER_RULES, "max_users", "max_layers")
 _SWEEPABLE = {
     "channel": (*SIZES, "real_time_attenuation_db", "taps", "decay_db"),
     "problem": ("power", "noise", "real_time_users", "min_rate", "real_time_weight", *_NUMBERS),
@@ -152,8 +155,8 @@ class Study(Settings):
         weights = _by_user(demands.weights, users, "weights")
         for values, common in ((min_rates, demands.min_rate), (weights, demands.real_time_weight)):
             values.update({} if common is None else dict.fromkeys(real_time, common))
-        channel = channel * 10 ** (-loss / 20)[:, None, None]
-        rules = demands.model_dump(include={"precoding", "mcs", "objective", *_NUMBERS})
+        channel = channel * 10 ** (-loss / 20).reshape(-1, *[1] * (channel.ndim - 1))
+        rules = demands.model_dump(include={"precoding", "mcs", "objective", "combiner", *_NUMBERS})
         rules["extend"] = self.problem.extend if extend is None else extend
         rules["max_rates"] = _by_user(demands.max_rates, users, "max_rates")
         return Problem(channel, demands.power, min_rates, weights, demands.noise, **rules)

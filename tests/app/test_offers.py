@@ -17,9 +17,9 @@ def gains(*shape):
 def offers(ran):
     ran.refused("Several readings")
     assert "try:" not in ran.err
-    pattern = r"(--.*?) \((\d+) users?, (\d+) subcarriers?, (\d+) antennas?\)"
+    pattern = r"(--.*?) \((\d+) users?, (\d+) subcarriers?, (?:(\d+) receive antennas, )?(\d+) an"
     found = re.findall(pattern, ran.err.partition("your data:")[2])
-    return {flags: tuple(map(int, sizes)) for flags, *sizes in found}
+    return {flags: tuple(map(int, filter(None, sizes))) for flags, *sizes in found}
 
 
 H = gains(4, 3, 2)
@@ -33,6 +33,9 @@ H = gains(4, 3, 2)
         ({"H": gains(16, 3, 5000)}, "--axes antenna,user,0"),
         ({"H": gains(4, 3600)}, "--axes antenna,user"),
         ({"H": gains(1, 8, 4, 2)}, "--axes 0,antenna,user,0"),
+        ({"H": gains(12, 24, 2, 8)}, "--axes user,subcarrier,receiver,antenna"),
+        ({"H": gains(12, 2, 8, 24)}, "--axes user,receiver,antenna,subcarrier"),
+        ({"H": gains(4, 16, 6)}, "--axes receiver,antenna,user"),
         ({"H": gains(100, 242, 4)}, "--axes user,subcarrier,antenna"),
         ({"H": gains(50, 3, 4, 2).real}, "--axes 0,user,antenna,complex"),
         ({"H": gains(4, 3), "W_all": gains(4, 3, 50)}, "--var H --axes antenna,user"),
@@ -55,7 +58,7 @@ def test_the_right_reading_is_offered_and_each_gives_what_it_says(cli, variables
         keywords = {key[2:]: value for key, value in zip(words[::2], words[1::2], strict=True)}
         assert keywords.get("var") == (right.split()[1] if "--var" in right else None)
         assert sdmaopt.load_problem("c.mat", power=1, **keywords).channel.shape == sizes
-        assert sizes[2] <= 256
+        assert sizes[-1] <= 256
 
 
 @pytest.mark.parametrize(
@@ -63,7 +66,7 @@ def test_the_right_reading_is_offered_and_each_gives_what_it_says(cli, variables
     [
         ({"H": H, "W": H}, "--axes user,subcarrier,antenna", ["H (4, 3, 2), W", "--var H"]),
         ({"H": H}, "--var h --axes antenna,user,0", ["no variable 'h'", "antenna,user,0"]),
-        ({"H": np.stack([H, H], 1)}, "--axes deepmimo", ["2 receive antennas", "user,0,"]),
+        ({"H": gains(4, 2, 2, 3, 1, 3)}, "--axes sionna", ["2 transmitters", "user,receiver,0,"]),
     ],
 )
 def test_a_lone_reading_gets_a_command_that_works(cli, variables, flags, phrases):
@@ -96,7 +99,7 @@ def test_an_array_with_as_many_axes_as_sionna_names_it(cli, batch):
     np.save("up.npy", gains(*batch, 1, 32, 1, 2, 14, 12))
     ran = cli("solve", "up.npy")
     ran.refused("--axes sionna", "uplink")
-    assert next(iter(offers(ran).values())) == (1, 12, 32)
+    assert next(iter(offers(ran).values())) == (1, 12, 2, 32)
 
 
 @pytest.mark.parametrize("batch", [(), (1,)])
@@ -112,7 +115,10 @@ def test_layouts_that_sizes_cannot_tell_apart_are_asked_about(cli):
     scipy.io.savemat("s.mat", {"H": gains(3, 1, 1, 1, 4)})
     assert {*offers(cli("solve", "s.mat", "--axes", "sionna")).values()} == {(3, 1, 1), (1, 1, 4)}
     scipy.io.savemat("d.mat", {"H": H})
-    assert {*offers(cli("solve", "d.mat", "--axes", "deepmimo")).values()} == {(4, 2, 3), (4, 1, 2)}
+    assert {*offers(cli("solve", "d.mat", "--axes", "deepmimo")).values()} == {
+        (4, 2, 3),
+        (4, 1, 3, 2),
+    }
     station = {"user": np.array([[(H[0].T[None],)] * 2], [("channel", object)])}
     scipy.io.savemat("b.mat", {"set": np.array([[station, station]])})
     assert len(offers(cli("solve", "b.mat", "--axes", "deepmimo"))) == 2
@@ -126,6 +132,7 @@ def test_layouts_that_sizes_cannot_tell_apart_are_asked_about(cli):
         ({"H": gains(5000, 3, 2)}, "subcarrier,user,antenna", "counts samples"),
         ({"W_all": H}, "user,subcarrier,antenna", "named like beamformers"),
         ({"H": H.real}, "user,subcarrier,antenna", "axis of length 2"),
+        ({"H": gains(3, 24, 4)}, "user,receiver,antenna", "24 receive antennas is unlikely"),
         ({"H": H}, "0,subcarrier,antenna", "one user is left"),
     ],
 )

@@ -1,13 +1,15 @@
 """Other people's allocations, read to match the way that their channel was read."""
 
+import dataclasses
 import re
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sdmaopt._files.allocations.assignments import gather_ragged_cells, lists_for
+from sdmaopt._files.allocations.assignments import are_pairs, gather_ragged_cells, lists_for
 from sdmaopt._files.allocations.kinds import OWN_NAMES, as_lists, beams_or_mask, offers
-from sdmaopt._files.allocations.matching import Target, beams_part
+from sdmaopt._files.allocations.matching import beams_part, check_layers
+from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.formats.json_arrays import json_contents
 from sdmaopt._files.formats.text import read_json, with_normal_keys
@@ -41,7 +43,8 @@ def load_allocation(
     """The allocation in a file, how it was read, and notes."""
     with reading(path) as file:
         try:
-            found = _read(file, var, array_expected=axes is not None or "sample" in channel.axes)
+            array_expected = axes is not None or "sample" in channel.axes
+            found = _read(file, channel, var, array_expected)
             if isinstance(found, Contents):
                 loaded = _from_array(found, channel, var, axes, from_one)
             else:
@@ -62,14 +65,16 @@ def _own_flags(text: str) -> str:
     return re.sub("--(?=var|axes)", "--allocation-", text)
 
 
-def _read(file: Path, var: str | None, array_expected: bool) -> Result | Contents | list[Any]:
+def _read(
+    file: Path, channel: Target, var: str | None, array_expected: bool
+) -> Result | Contents | list[Any]:
     if file.suffix.lower() == ".json":
-        return _json(file, array_expected)
+        return _json(file, channel, array_expected)
     contents = arrays.read_contents(file)
     return stored_result(contents) if var is None and RECORD in contents.variables else contents
 
 
-def _json(file: Path, array_expected: bool) -> Result | Contents | list[Any]:
+def _json(file: Path, channel: Target, array_expected: bool) -> Result | Contents | list[Any]:
     """A result, an array, or lists of users."""
     data, name = read_json(file), "array"
     if isinstance(data, dict):
@@ -85,6 +90,8 @@ def _json(file: Path, array_expected: bool) -> Result | Contents | list[Any]:
         data, name = data["assignment"], "assignment"
     if not isinstance(data, list):
         raise InputError("an assignment is one list of users for each subcarrier")
+    if not array_expected and are_pairs(data, channel):
+        return data
     array = regular_array(data)
     if array is None:
         nested = any(
@@ -107,9 +114,13 @@ def _from_record(found: Result | list[Any], channel: Target, from_one: bool) -> 
         return Loaded(lists_for(found, channel, from_one, False, notes), _LISTS, notes)
     if found.beamformers is None:
         return Loaded(found, "a saved result", notes)
-    beams = beams_part(found.beamformers, channel, notes)
+    saved = found.beamformers
+    check_layers(channel, "the result", saved.shape[2] if saved.ndim == 4 else 1)
+    if saved.ndim == 4 and "layer" not in channel.axes:
+        found = dataclasses.replace(found, beamformers=(saved := saved[:, :, 0]))
+    beams = beams_part(saved, channel, notes)
     # Only its own values of an extension's variables can show that a nonlinear row holds.
-    whole = found.extension and beams.shape == found.beamformers.shape
+    whole = found.extension and beams.shape == saved.shape
     return Loaded(found if whole else beams, "a saved result", notes)
 
 

@@ -1,14 +1,16 @@
 """Lists of users in files: MATLAB's cells, counting from 1, and the part that was kept."""
 
 import dataclasses
+import itertools
 import math
 import re
+from collections import Counter
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sdmaopt._files.allocations.matching import Target
+from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt.models._errors import InputError
@@ -18,6 +20,8 @@ from sdmaopt.solvers._grading.allocation_forms import (
     NO_USER,
     Lists,
     fit_only_from_one,
+    has_repeats,
+    regular_array,
     seeming_from_one,
     user_lists,
 )
@@ -28,6 +32,29 @@ _FROM_ONE = "add --users-from-1"
 def list_counts(channel: Target) -> set[int]:
     """How many lists an assignment may have."""
     return channel.lengths("subcarrier") | {channel.blocks}
+
+
+def overused(lists: Lists, channel: Target) -> bool:
+    """Whether some list has a user more often than it has layers."""
+    return any(count > channel.layers for row in lists for count in Counter(row).values())
+
+
+def are_pairs(data: list[Any], channel: Target) -> bool:
+    """Whether nested lists hold pairs (user, layer) for each subcarrier, and are not a mask."""
+    if channel.layers == 1 or not all(isinstance(row, list) for row in data):
+        return False
+    pairs = [[tuple(entry) for entry in row if _is_pair(entry)] for row in data]
+    if len(data) not in list_counts(channel) or not any(pairs) or has_repeats(pairs):
+        return regular_array(data) is None and any(pairs)  # no array either, so name its fault
+    shaped_as_mask = len(data) in channel.lengths("user") and all(
+        len(row) in list_counts(channel) and {*itertools.chain(*row)} <= {0, 1} for row in pairs
+    )
+    if shaped_as_mask and channel.layers == 2:
+        raise InputError(
+            "these zeros and ones could be a mask or pairs of user and layer: write a mask with "
+            "true and false, or list each user once for each of its layers"
+        )
+    return True
 
 
 def gather_ragged_cells(contents: Contents) -> set[str]:
@@ -68,21 +95,43 @@ def is_cell_of_vectors(contents: Contents, name: str) -> bool:
 def lists_for(
     assignment: Any, channel: Target, from_one: bool, matlab: bool, notes: list[str]
 ) -> Lists:
-    """The users of each subcarrier or block, numbered as the problem numbers them."""
+    """The users, or pairs (user, layer), of each subcarrier or block, in the problem's numbers."""
     lists = user_lists(assignment, list_counts(channel))
     if len(lists) not in list_counts(channel):
         return lists  # ``verify`` refuses them, with both counts
     for_whole = len(lists) == channel.reading.size("subcarrier")
     users = channel.reading.size("user") if for_whole else channel.part("user")
     if from_one:
-        lists = [[_from_zero(k, users) for k in row if k != 0] for row in lists]
-    elif fit_only_from_one(lists, users):
-        raise InputError(f"{seeming_from_one(lists, users)}. If they do, {_FROM_ONE}")
+        lists = [[_from_zero(k, users, channel.layers) for k in row if k != 0] for row in lists]
     else:
-        listed = {check_user(k, users, "the assignment") for row in lists for k in row}
-        if listed and 0 not in listed and (matlab or max(listed) == channel.part("user")):
-            notes.append(f"user 0 is not listed; if the users count from 1, {_FROM_ONE}")
+        _check_from_zero(lists, channel, users, matlab, notes)
     return _part(lists, channel, notes) if for_whole else lists
+
+
+def _check_from_zero(
+    entries: Lists, channel: Target, users: int, matlab: bool, notes: list[str]
+) -> None:
+    """Refuse lists that make sense only if counted from 1, and note those that may be."""
+    lists = [list(map(_user, row)) for row in entries]
+    # A user may be listed once for each layer, so only further listings are repeats.
+    unexplained = [
+        [k for i, k in enumerate(row) if not 0 < row[:i].count(k) < channel.layers] for row in lists
+    ]
+    if fit_only_from_one(unexplained, users):
+        raise InputError(f"{seeming_from_one(lists, users)}. If they do, {_FROM_ONE}")
+    if lists == entries and fit_only_from_one(lists, users):
+        notes.append(f"user 0 gets a layer for each listing; if 0 pads the lists, {_FROM_ONE}")
+    listed = {check_user(k, users, "the assignment") for row in lists for k in row}
+    if listed and 0 not in listed and (matlab or max(listed) == channel.part("user")):
+        notes.append(f"user 0 is not listed; if the users count from 1, {_FROM_ONE}")
+
+
+def _is_pair(entry: Any) -> bool:
+    return isinstance(entry, list) and [*map(type, entry)] == [int, int]
+
+
+def _user(entry: Any) -> Any:
+    return entry[0] if _is_pair(entry) else entry
 
 
 def _is_real_vector(variable: Variable) -> bool:
@@ -102,7 +151,11 @@ def _padded(contents: Contents, names: list[str], shape: tuple[int, int]) -> Arr
     return matrix
 
 
-def _from_zero(user: Any, users: int) -> int:
+def _from_zero(user: Any, users: int, layers: int) -> Any:
+    if layers > 1 and _is_pair(user):
+        if not 1 <= user[1] <= layers:
+            raise InputError(f"with --users-from-1, layers are 1 to {layers}, not {user[1]}")
+        return [_from_zero(user[0], users, layers), user[1] - 1]
     if type(user) is not int or not 1 <= user <= users:
         raise InputError(f"with --users-from-1, users are 1 to {users}, not {user!r:.60}")
     return user - 1
@@ -114,8 +167,10 @@ def _part(lists: Lists, channel: Target, notes: list[str]) -> Lists:
     if "user" not in channel.kept:
         return lists
     numbers = {old: new for new, old in enumerate(channel.kept["user"])}
-    if "subcarrier" not in channel.kept and all(k < len(numbers) for row in lists for k in row):
+    fit_the_part = all(_user(entry) < len(numbers) for row in lists for entry in row)
+    if "subcarrier" not in channel.kept and fit_the_part:
         notes.append("its user numbers were taken to count the users that were kept")
         return lists
     notes.append("its user numbers were taken as the channel file's; dropped users are left out")
-    return [[numbers[k] for k in row if k in numbers] for row in lists]
+    lists = [[entry for entry in row if _user(entry) in numbers] for row in lists]
+    return [[[numbers[e[0]], e[1]] if _is_pair(e) else numbers[e] for e in row] for row in lists]

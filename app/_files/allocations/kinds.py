@@ -1,14 +1,15 @@
 """Telling what an array in an allocation's file is: lists of users, a mask or beamformers."""
 
-from sdmaopt._files.allocations.assignments import is_cell_of_vectors, list_counts
+from sdmaopt._files.allocations.assignments import is_cell_of_vectors, list_counts, overused
 from sdmaopt._files.allocations.matching import (
-    Target,
     beams_part,
+    check_layers,
     check_samples,
     fits,
     follow,
     matching_readings,
 )
+from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts.axes import arrange, understand
@@ -19,7 +20,6 @@ from sdmaopt.solvers._grading.allocation_forms import (
     Lists,
     are_whole,
     are_zeros_and_ones,
-    has_repeats,
     user_lists,
 )
 
@@ -44,7 +44,7 @@ def as_lists(
         are_beams = fits(channel, contents.variables[name], contents.matlab, mask=False)
         return None if are_beams and len(lists) not in counts else lists
     unpadded = [[k for k in row if k or not from_one] for row in lists]
-    if len(lists) not in counts or has_repeats(unpadded):
+    if len(lists) not in counts or overused(unpadded, channel):
         return None
     shaped_as_mask = array.ndim == 2 and len(array) in channel.lengths("user")
     if is_cell or from_one or not (shaped_as_mask and array.shape[1] in counts):
@@ -62,15 +62,16 @@ def as_lists(
 def beams_or_mask(
     contents: Contents, name: str, array: Array, channel: Target, axes: str | None
 ) -> tuple[Array, str]:
-    """Beamformers (K, N, M) or booleans (K, N), after any sample axis, and how they were read."""
+    """Beamformers (K, N, [L,] M) or booleans (K, N[, L]), after any sample axis; and how read."""
     variable = contents.variables[name]
     could_be_mask = name != "beamformers" and are_zeros_and_ones(array)
     called_a_mask = could_be_mask and (array.dtype == bool or name == "assignment")
     if axes is not None:
-        way = understand(axes, variable, contents, channel.axes)
+        way = understand(axes, variable, contents, channel.nameable)
         check_samples(channel, name, way.size("sample"))
         too_small = could_be_mask and channel.reading.size("antenna") > 1
         mask = way.size("antenna") == 1 and (called_a_mask or too_small)
+        check_layers(channel, name, way.size("layer"), mask)
     else:
         mask, matched = False, channel
         if could_be_mask:
@@ -80,6 +81,10 @@ def beams_or_mask(
     arranged, layout = arrange(array, way, {}, channel.axes), ",".join(way.axes)
     if mask:
         part = beams_part(arranged, channel, [])[..., 0] != 0
+        if "layer" in channel.axes and part.shape[-1] == 1:
+            part = part[..., 0]
+            if channel.layers > 1:
+                contents.notes.append("the mask has no layer axis, so each user gets its layer 0")
         return part, f"{name} {way.shape} as an assignment, a mask of {layout}"
     if array.dtype == bool:
         raise InputError(f"{name} holds booleans, but a mask has no axis for the antennas")
@@ -94,7 +99,7 @@ def offers(
         return []
     try:
         if axes is not None:
-            return [understand(axes, variable, Contents(matlab=contents.matlab), channel.axes)]
+            return [understand(axes, variable, Contents(matlab=contents.matlab), channel.nameable)]
         return [follow(channel, "", variable, contents, standard_first=False)]
     except InputError:
         return matching

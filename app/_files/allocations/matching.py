@@ -1,49 +1,13 @@
 """Matching an allocation to its channel: the order of the axes, and the part that was kept."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
+from sdmaopt._files.allocations.target import Layout, Target
 from sdmaopt._files.formats.variables import Contents, Variable
-from sdmaopt._files.layouts.axes import Kept
 from sdmaopt._files.layouts.guesses import MOST_OFFERED, all_readings
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading, UnclearFile
+from sdmaopt._files.layouts.unclear import WITH_LAYERS, Reading, UnclearFile
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-
-Layout = list[tuple[str, int]]  # each axis, and its length in the channel's file
-
-
-class Target(NamedTuple):
-    """The channel that an allocation is for: how its file was read, and what was kept of it."""
-
-    reading: Reading
-    kept: Kept
-    block_size: int
-
-    @property
-    def axes(self) -> tuple[str, ...]:
-        """The axes of beamformers, in the standard order."""
-        return ("sample",) * ("sample" in self.reading.axes) + CHANNEL_AXES
-
-    @property
-    def blocks(self) -> int:
-        return math.ceil(self.part("subcarrier") / self.block_size)
-
-    def part(self, axis: str) -> int:
-        """How much of this axis was kept."""
-        return len(self.kept.get(axis, range(self.reading.size(axis))))
-
-    def lengths(self, axis: str) -> set[int]:
-        """The lengths that an allocation's axis may have: the whole file's, or the part's."""
-        return {self.reading.size(axis), self.part(axis)}
-
-    def resized(self, axis: str, length: int) -> "Target":
-        own = zip(self.reading.axes, self.reading.shape, strict=True)
-        shape = tuple(length if name == axis else size for name, size in own)
-        kept = {name: indices for name, indices in self.kept.items() if name != axis}
-        return self._replace(reading=self.reading._replace(shape=shape), kept=kept)
 
 
 def follow(
@@ -73,6 +37,8 @@ def follow(
             if any(fits(other, variable, contents.matlab, as_mask) for as_mask in (False, True)):
                 check_samples(channel, name, count)
     advice = "name its axes with --axes" if ways else "no order of its axes gives those sizes"
+    if "layer" in channel.axes:
+        advice = f"{channel.layers_in_words()}; {advice}"
     raise UnclearFile(
         f"{name} has shape {variable.shape}, but the channel's shape is {channel.reading.shape} "
         f"as {','.join(channel.reading.axes)}; {advice}",
@@ -90,15 +56,20 @@ def check_samples(channel: Target, name: str, count: int) -> None:
         raise InputError(f"the channel has {samples} samples, but {name} has {count}")
 
 
+def check_layers(channel: Target, name: str, count: int, mask: bool = False) -> None:
+    if not channel.allows("layer", count, mask):
+        rule = channel._replace(streams=0) if mask else channel
+        raise InputError(
+            f"{name} has {count} layer{'s' * (count != 1)}, but {rule.layers_in_words()}"
+        )
+
+
 def matching_readings(channel: Target, variable: Variable, mask: bool = False) -> list[Reading]:
     """The readings that give the channel's sizes. A pick is the channel's, on a like axis."""
     own = zip(channel.reading.axes, channel.reading.shape, strict=True)
     others = {size: axis for axis, size in own if axis.isdigit()}
     if (samples := channel.reading.size("sample")) > 1:
         others[samples] = "sample"
-    lengths = {
-        axis: {1} if mask and axis == "antenna" else channel.lengths(axis) for axis in channel.axes
-    }
     ways = (
         way._replace(
             axes=tuple(
@@ -106,14 +77,17 @@ def matching_readings(channel: Target, variable: Variable, mask: bool = False) -
                 for axis, size in zip(way.axes, way.shape, strict=True)
             )
         )
-        for way in all_readings(variable)
+        for way in all_readings(variable, tuple(a for a in channel.axes if a in WITH_LAYERS))
         if not (mask and "complex" in way.axes)
     )
-    return [
+    fitting = [
         way
         for way in ways
-        if way.axes.count("sample") <= 1 and all(way.size(a) in lengths[a] for a in channel.axes)
-    ][:MOST_OFFERED]
+        if way.axes.count("sample") <= 1
+        if all(channel.allows(axis, way.size(axis), mask) for axis in channel.axes)
+    ]
+    # An axis is more likely to hold layers than to be one of which only a part is meant.
+    return sorted(fitting, key=lambda way: "layer" not in way.axes)[:MOST_OFFERED]
 
 
 def beams_part(beams: Array, channel: Target, notes: list[str]) -> Array:
@@ -132,38 +106,51 @@ def _fitting(
 ) -> tuple[Reading | None, Reading | None]:
     """The variable read with the channel's axes and with the standard ones, where those fit."""
     absent = {"antenna", "complex"} if mask else {"complex"} if variable.kind == "c" else set()
-    own = zip(channel.reading.axes, channel.reading.shape, strict=True)
-    present = [(axis, size) for axis, size in own if axis not in absent]
+    ways = [_fitting_without(absent, channel, variable.shape, matlab, mask)]
+    if "layer" in channel.axes and channel.allows("layer", 1, mask):
+        ways.append(_fitting_without(absent | {"layer"}, channel, variable.shape, matlab, mask))
+    like_channel, standard = (next(filter(None, each), None) for each in zip(*ways, strict=True))
+    return like_channel, standard
+
+
+def _fitting_without(
+    absent: set[str], channel: Target, shape: tuple[int, ...], matlab: bool, mask: bool
+) -> tuple[Reading | None, Reading | None]:
+    present = [(axis, size) for axis, size in channel.layout if axis not in absent]
     layouts = [
         present,
         [(axis, size) for axis, size in present if not axis.isdigit()],
         [(axis, size) for axis, size in present if axis in channel.axes],
-        [(axis, channel.reading.size(axis)) for axis in channel.axes if axis not in absent],
+        [(axis, channel.whole(axis)) for axis in channel.axes if axis not in absent],
     ]
-    readings = [_fit(each, variable.shape, channel, matlab) for each in layouts]
+    readings = [_fit(each, shape, channel, matlab, mask) for each in layouts]
     if mask and not any(readings):
-        readings = [_fit_long_axes(each, variable.shape, channel) for each in layouts]
+        readings = [_fit_long_axes(each, shape, channel) for each in layouts]
     return next(filter(None, readings[:-1]), None), readings[-1]
 
 
-def _fit(layout: Layout, shape: tuple[int, ...], channel: Target, matlab: bool) -> Reading | None:
+def _fit(
+    layout: Layout, shape: tuple[int, ...], channel: Target, matlab: bool, mask: bool
+) -> Reading | None:
     """The shape read with these axes, if it has their lengths."""
     shape += (1,) * (len(layout) - len(shape)) * matlab
     if matlab and set(shape[len(layout) :]) == {1}:
         shape = shape[: len(layout)]
     fits = len(shape) == len(layout) and all(
-        size in (channel.lengths(axis) if axis in channel.kept else {whole})
+        channel.allows(axis, size, mask) if axis in channel.axes else size == whole
         for size, (axis, whole) in zip(shape, layout, strict=True)
     )
     return Reading(tuple(axis for axis, _ in layout), shape) if fits else None
 
 
 def _fit_long_axes(layout: Layout, shape: tuple[int, ...], channel: Target) -> Reading | None:
-    """The shape read with these axes, whatever axes of length 1 either has."""
+    """The shape of a mask read with these axes, whatever axes of length 1 either has."""
     of_whole = [(axis, size) for axis, size in layout if size > 1]
     of_part = [(axis, size) for axis, size in of_whole if axis.isdigit() or channel.part(axis) > 1]
     for long_axes in (of_whole, of_part):
-        if found := _fit(long_axes, tuple(size for size in shape if size != 1), channel, False):
+        if found := _fit(
+            long_axes, tuple(size for size in shape if size != 1), channel, False, True
+        ):
             names = iter(found.axes)
             return Reading(tuple("0" if size == 1 else next(names) for size in shape), shape)
     return None

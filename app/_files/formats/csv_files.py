@@ -29,6 +29,11 @@ _COLUMNS = {
     "imag": r"(h_?)?(imag|imaginary|im)(_?part|_?h)?",
     "complex": r"h|channel|complex|value|gain|coefficient|w|beamformers?",
 }
+# Such a column is an axis only if rows repeat without it. Otherwise it may just label them.
+_FOURTH_AXES = {
+    "receiver": r"receivers?|rx|(rx|receive)_?ant(ennas?)?|r",
+    "layer": r"layers?|stream|l",
+}
 _TITLE_ROWS = 50
 _Entries = dict[tuple[int, ...], tuple[int, complex]]  # the row and the value at each index
 
@@ -40,21 +45,37 @@ def read_csv(file: Path) -> Contents:
         columns = [_column(cell) for cell in row.cells]
         if {"user", "antenna"} <= set(columns) and not any(map(is_number, row.cells)):
             check_decimal_mark(rows[place + 1 :])
-            contents.ordered = True
-            entries = _entries(row, rows[place + 1 :], contents.notes)
-            contents.add_array("table", _as_array(entries, contents.notes))
+            contents.ordered = contents.declared = True
+            contents.add_array("table", _long_table(row, rows[place + 1 :], contents.notes))
             return contents
     contents.add_array("matrix", read_matrix(rows, contents.notes))
     return contents
 
 
-def _column(header: str) -> str | None:
+def _long_table(header: Row, rows: list[Row], notes: list[str]) -> Array:
+    columns = _columns(header)
+    if not rows:
+        raise InputError(f"there is no data under the header in row {header.number}")
+    axes = list(CHANNEL_AXES)
+    fourth = {_column(cell, _FOURTH_AXES): i for i, cell in enumerate(header.cells)}
+    name = next(filter(None, fourth), None)
+    if name and len({_place(row, columns, axes) for row in rows}) < len(rows):
+        axes.insert(2, name)
+        columns[name] = fourth[name]
+    if unused := [
+        cell for i, cell in enumerate(header.cells) if cell and i not in columns.values()
+    ]:
+        notes.append(f"columns left unread: {', '.join(unused)}")
+    return _as_array(_entries(header, rows, columns, axes), axes, notes)
+
+
+def _column(header: str, roles: dict[str, str] = _COLUMNS) -> str | None:
     name = normal_name(re.sub(r"\(.*\)|\[.*\]|#", "", header))
     name = re.sub(r"_?(index|idx|id|no|number)$", "", name)
-    return next((role for role, names in _COLUMNS.items() if re.fullmatch(names, name)), None)
+    return next((role for role, names in roles.items() if re.fullmatch(names, name)), None)
 
 
-def _columns(header: Row, notes: list[str]) -> dict[str, int]:
+def _columns(header: Row) -> dict[str, int]:
     """The column of each axis, and those of the value."""
     roles = [_column(cell) for cell in header.cells]
     if "real" in roles and "imag" in roles:
@@ -66,24 +87,17 @@ def _columns(header: Row, notes: list[str]) -> dict[str, int]:
             f"row {header.number}: expected the columns user, subcarrier, antenna, and either "
             f"real and imag or one complex column named h; found {', '.join(header.cells):.200}"
         )
-    if unused := [
-        cell for cell, role in zip(header.cells, roles, strict=True) if cell and not role
-    ]:
-        notes.append(f"columns left unread: {', '.join(unused)}")
     return columns
 
 
-def _entries(header: Row, rows: list[Row], notes: list[str]) -> _Entries:
-    columns = _columns(header, notes)
-    if not rows:
-        raise InputError(f"there is no data under the header in row {header.number}")
+def _entries(header: Row, rows: list[Row], columns: dict[str, int], axes: list[str]) -> _Entries:
     entries: _Entries = {}
     for row in rows:
         if len(row.cells) > len(header.cells):
             raise InputError(f"row {row.number} has more cells than the header")
-        index = tuple(_index(row, columns[axis]) if axis in columns else 0 for axis in CHANNEL_AXES)
-        if index in entries:
-            raise InputError(f"row {row.number} repeats row {entries[index][0]}: {_named(index)}")
+        if (index := _place(row, columns, axes)) in entries:
+            named = _named(axes, index)
+            raise InputError(f"row {row.number} repeats row {entries[index][0]}: {named}")
         if "complex" in columns:
             value = number_at(row, columns["complex"])
         else:
@@ -92,31 +106,37 @@ def _entries(header: Row, rows: list[Row], notes: list[str]) -> _Entries:
     return entries
 
 
-def _as_array(entries: _Entries, notes: list[str]) -> Array:
+def _as_array(entries: _Entries, axes: list[str], notes: list[str]) -> Array:
     indices = np.array(list(entries))
     first, last = indices.min(axis=0).clip(max=1), indices.max(axis=0)
-    if ones := [axis for axis, start in zip(CHANNEL_AXES, first, strict=True) if start]:
+    if ones := [axis for axis, start in zip(axes, first, strict=True) if start]:
         notes.append(f"the file numbers {', '.join(ones)} from 1; flags and results count from 0")
     shape = tuple((last - first + 1).tolist())
     if math.prod(shape) > len(entries):
-        _name_missing(entries, first.tolist(), shape)
+        _name_missing(entries, axes, first.tolist(), shape)
     array = np.zeros(shape, complex)
     array[tuple((indices - first).T)] = [value for _, value in entries.values()]
     return array
 
 
-def _name_missing(entries: _Entries, first: list[int], shape: tuple[int, ...]) -> None:
+def _name_missing(
+    entries: _Entries, axes: list[str], first: list[int], shape: tuple[int, ...]
+) -> None:
     place = "before the first row"
     for count in range(len(entries) + 1):
-        offsets = count // (shape[1] * shape[2]), count // shape[2] % shape[1], count % shape[2]
+        offsets = [count // math.prod(shape[i + 1 :]) % size for i, size in enumerate(shape)]
         index = tuple(map(sum, zip(first, offsets, strict=True)))
         if index not in entries:
-            raise InputError(f"the row for {_named(index)} is missing; it belongs {place}")
+            raise InputError(f"the row for {_named(axes, index)} is missing; it belongs {place}")
         place = f"after row {entries[index][0]}"
 
 
-def _named(index: tuple[int, ...]) -> str:
-    return ", ".join(f"{axis} {i}" for axis, i in zip(CHANNEL_AXES, index, strict=True))
+def _named(axes: list[str], index: tuple[int, ...]) -> str:
+    return ", ".join(f"{axis} {i}" for axis, i in zip(axes, index, strict=True))
+
+
+def _place(row: Row, columns: dict[str, int], axes: list[str]) -> tuple[int, ...]:
+    return tuple(_index(row, columns[axis]) if axis in columns else 0 for axis in axes)
 
 
 def _index(row: Row, column: int) -> int:

@@ -39,6 +39,7 @@ class Contents:
 
     variables: dict[str, Variable] = dataclasses.field(default_factory=dict)
     ordered: bool = False  # a 3-D array is user, subcarrier, antenna unless told otherwise
+    declared: bool = False  # likewise a 4-D array, as in a problem file or under a table's header
     matlab: bool = False  # trailing axes of length 1 may be missing
     notes: list[str] = dataclasses.field(default_factory=list)
     lengths: dict[str, int] = dataclasses.field(default_factory=dict)  # of cells and struct arrays

@@ -1,4 +1,4 @@
-"""From an array in a file's own layout to (user, subcarrier, antenna)."""
+"""From an array in a file's own layout to the standard order of axes."""
 
 import re
 from collections.abc import Mapping
@@ -9,18 +9,21 @@ from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts.guesses import likely_readings
 from sdmaopt._files.layouts.presets import PRESETS, preset, with_picks
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading, UnclearFile
+from sdmaopt._files.layouts.unclear import Reading, UnclearFile
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
 Kept = Mapping[str, list[int]]  # the indices to keep, on the axes where some are dropped
-_RECEIVE = ("rx", "rx_antenna", "receive_antenna")
+_RECEIVE = ("receiver", "rx", "rx_antenna", "receive_antenna")
 
 
 def understand(
     axes: str, variable: Variable, contents: Contents, wanted: tuple[str, ...]
 ) -> Reading:
-    """The reading that the text of ``--axes`` stands for."""
+    """The reading that the text of ``--axes`` stands for. It may name the ``wanted`` axes.
+
+    For beamformers, a layer takes the place of a receive antenna.
+    """
     names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in axes.split(",")]
     samples = "sample" in wanted
     if len(names) == 1 and names[0] in PRESETS:
@@ -42,13 +45,19 @@ def understand(
             )
         if not name.isdigit() and reading.axes.count(name) > 1:
             raise InputError(f"--axes names {name} twice")
-    return with_picks(reading, contents.notes)
+    reading = with_picks(reading, contents.notes)
+    inner = "layer" if "layer" in wanted else "receiver"
+    if reading.size("receiver") > 1 and sum(n.removesuffix("s") == "antenna" for n in names) > 1:
+        raise UnclearFile(
+            f"--axes names antenna twice; name one of them {inner}",
+            [reading.renamed(receiver=inner), reading.renamed(receiver="antenna", antenna=inner)],
+        )
+    return reading.renamed(receiver=inner)
 
 
-def arrange(
-    array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...] = CHANNEL_AXES
-) -> Array:
-    """The array with the ``wanted`` axes. One that is wanted but not named has length 1."""
+def arrange(array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...] = ()) -> Array:
+    """The array in the standard order, or with the ``wanted`` axes. One not named has length 1."""
+    wanted = wanted or reading.standard_axes
     picks = (int(name) if name.isdigit() else slice(None) for name in reading.axes)
     array = array.reshape(reading.shape)[(*picks, ...)]
     names = [name for name in reading.axes if not name.isdigit()]
@@ -76,16 +85,17 @@ def _fitted(names: list[str], variable: Variable, matlab: bool) -> list[Reading]
             axes = list(names)
             if axes.count("antenna") == 2:  # the shorter is the receiver's
                 places = [i for i, name in enumerate(axes) if name == "antenna"]
-                axes[min(places, key=shape.__getitem__)] = "rx"
+                axes[min(places, key=shape.__getitem__)] = "receiver"
             readings.append(Reading(tuple(axes), shape))
     return readings
 
 
 def _known(name: str, wanted: tuple[str, ...]) -> str:
-    if name.removesuffix("s") in wanted:
-        return name.removesuffix("s")
-    if name.removesuffix("s") in _RECEIVE:
-        return "rx"
+    singular = name.removesuffix("s")
+    if singular in _RECEIVE or (singular in ("layer", "stream") and "layer" in wanted):
+        return "receiver"
+    if singular in wanted:
+        return singular
     if name != "complex" and not re.fullmatch(r"[0-9]{1,12}", name):
         raise InputError(
             f"--axes: unknown axis {name!r}; use {', '.join(wanted)}, complex or an index, or "

@@ -11,7 +11,7 @@ from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.axes import Kept, arrange, understand
 from sdmaopt._files.layouts.guesses import MOST_OFFERED, doubts, likely_readings
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading, UnclearFile
+from sdmaopt._files.layouts.unclear import CHANNEL_AXES, WITH_RECEIVERS, Reading, UnclearFile
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.users import chosen
@@ -42,8 +42,8 @@ class Source(NamedTuple):
 
 
 def take_channel(contents: Contents, request: Request, samples: bool) -> tuple[Array, Source]:
-    """The channel (K, N, M), or with ``samples`` one for each along a first axis."""
-    wanted = ("sample",) * samples + CHANNEL_AXES
+    """The channel (K, N, [R,] M), or with ``samples`` one for each along a first axis."""
+    wanted = ("sample",) * samples + WITH_RECEIVERS
     offers = partial(_offers, contents, request.axes, wanted)
     if request.var is None:
         _check_named_channel(contents)
@@ -51,17 +51,17 @@ def take_channel(contents: Contents, request: Request, samples: bool) -> tuple[A
     array, variable = arrays.load(contents, name), contents.variables[name]
     axes = request.axes
     if axes is None and not (axes := _standard(contents, variable, wanted)):
-        hint = "; for several receive antennas, an index picks one" * (array.ndim > 3)
         sionna, first = _as_sionna(contents, variable, wanted)
         raise UnclearFile(
             f"{name} has shape {array.shape}; name its axes with --axes ({', '.join(wanted)}, "
-            f"complex, or an index to pick){sionna or hint}",
+            f"complex, or an index to pick){sionna}",
             list(dict.fromkeys([*first, *likely_readings(variable, samples)]))[:MOST_OFFERED],
         )
     reading = understand(axes, variable, contents, wanted)
     kept, part = keep(reading, request)
-    channel = arrange(array, reading, kept, wanted)
-    contents.notes += doubts(name, reading, channel.shape[-3:], variable.kind != "c")
+    order = tuple(axis for axis in wanted if axis != "receiver" or axis in reading.axes)
+    channel = arrange(array, reading, kept, order)
+    contents.notes += doubts(name, reading, channel.shape[samples:], variable.kind != "c")
     how = f"{name} {reading.shape} as {','.join(reading.axes)}"
     how += ", conjugated" * request.conjugate + part
     source = Source(reading, kept, how, contents.notes)
@@ -121,7 +121,7 @@ def _usual(contents: Contents, request: Request) -> list[str]:
         offers = [
             way._replace(var=name)
             for name in stations
-            for way in _offers(contents, "deepmimo", CHANNEL_AXES, contents.variables[name])
+            for way in _offers(contents, "deepmimo", WITH_RECEIVERS, contents.variables[name])
         ]
         raise UnclearFile(f"there are {len(stations)} base stations; choose one with --var", offers)
     return ["channel", *stations]
@@ -130,8 +130,11 @@ def _usual(contents: Contents, request: Request) -> list[str]:
 def _standard(contents: Contents, variable: Variable, wanted: tuple[str, ...]) -> str | None:
     """The axes that go without saying, if there are any."""
     axes = len(variable.shape)
-    fits = axes == 3 or (contents.matlab and axes == 2)
-    return ",".join(wanted) if contents.ordered and wanted == CHANNEL_AXES and fits else None
+    if not contents.ordered or wanted != WITH_RECEIVERS:
+        return None
+    if axes == 4 and contents.declared:
+        return ",".join(WITH_RECEIVERS)
+    return ",".join(CHANNEL_AXES) if axes == 3 or (contents.matlab and axes == 2) else None
 
 
 def _offers(

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator
 
 from sdmaopt._files.formats.variables import Variable
-from sdmaopt._files.layouts.unclear import Reading
+from sdmaopt._files.layouts.unclear import WITH_RECEIVERS, Reading
 
 MOST_OFFERED = 8
 _MOST_ANTENNAS = 256
+_MOST_RECEIVERS = 16
 _MOST_USERS = 1000
 _MOST_AXES = 8
 _NEARLY_AS_LIKELY = 1.25
@@ -17,9 +18,11 @@ _BEAMS = r"[wfv][a-z]?|[wfv](opt|zf|mmse|all)|beam\w*|bf|\w*precod\w*|assignment
 _USUAL_ORDERS = (
     "user,subcarrier,antenna",
     "0,user,subcarrier,antenna",
-    "user,0,antenna,subcarrier",  # DeepMIMO
-    "user,0,0,antenna,0,subcarrier",  # Sionna RT
-    "0,user,0,0,antenna,0,subcarrier",  # Sionna PHY
+    "user,subcarrier,receiver,antenna",
+    "0,user,subcarrier,receiver,antenna",
+    "user,receiver,antenna,subcarrier",  # DeepMIMO
+    "user,receiver,0,antenna,0,subcarrier",  # Sionna RT
+    "0,user,receiver,0,antenna,0,subcarrier",  # Sionna PHY
 )
 
 
@@ -37,15 +40,15 @@ def channel_likeness(name: str) -> int:
 
 def likely_readings(variable: Variable, samples: bool) -> list[Reading]:
     """The readings that the sizes make most likely, with a ``sample`` axis if one is wanted."""
-    costs = {each: _cost(each, variable) for each in all_readings(variable)}
+    costs = {each: _cost(each, variable) for each in all_readings(variable, WITH_RECEIVERS)}
     if samples:
         costs = {_with_samples(r): c + 2 * (_with_samples(r) == r) for r, c in costs.items()}
     ranked = sorted(costs, key=costs.__getitem__)
     return [r for r in ranked[:MOST_OFFERED] if costs[r] <= costs[ranked[0]] + _NEARLY_AS_LIKELY]
 
 
-def all_readings(variable: Variable) -> Iterator[Reading]:
-    """Every way to name the axes longer than 1. Index 0 is picked on the rest."""
+def all_readings(variable: Variable, axes: tuple[str, ...]) -> Iterator[Reading]:
+    """Every way to give these names to the axes longer than 1. Index 0 is picked on the rest."""
     shape = variable.shape
     long = [i for i, size in enumerate(shape) if size > 1]
     if not shape or 0 in shape or len(long) > _MOST_AXES:
@@ -53,8 +56,8 @@ def all_readings(variable: Variable) -> Iterator[Reading]:
     pairs = [i for i in long if shape[i] == 2 and variable.kind != "c"]
     for pair in (*pairs, None):
         free = [i for i in long if i != pair]
-        for count in range(min(len(free), 3), -1, -1):
-            for names in itertools.combinations(("user", "subcarrier", "antenna"), count):
+        for count in range(min(len(free), len(axes)), -1, -1):
+            for names in itertools.combinations(axes, count):
                 for places in itertools.permutations(free, count):
                     named = dict(zip(places, names, strict=True)) | {pair: "complex"}
                     yield Reading(tuple(named.get(i, "0") for i in range(len(shape))), shape)
@@ -62,12 +65,14 @@ def all_readings(variable: Variable) -> Iterator[Reading]:
 
 def doubts(name: str, reading: Reading, sizes: tuple[int, ...], real: bool) -> Iterator[str]:
     """Why a channel read in this way, and cut to these ``sizes``, may not be the one meant."""
-    users, subcarriers, antennas = sizes
+    users, subcarriers, *_, antennas = sizes
     left = [n for axis, n in zip(reading.axes, reading.shape, strict=True) if axis.isdigit()]
     if channel_likeness(name) < 0:
         yield f"{name} is named like beamformers, not like a channel: check the variable"
     if antennas > _MOST_ANTENNAS:
         yield f"{antennas} antennas is unlikely: check the order of the axes"
+    if (receivers := reading.size("receiver")) > _MOST_RECEIVERS:
+        yield f"{receivers} receive antennas is unlikely: check the order of the axes"
     if users > _MOST_USERS:
         yield f"{users} users is unlikely for one slot: if that axis counts samples, pick one"
     if _counts_samples(subcarriers):
@@ -97,6 +102,9 @@ def _cost(reading: Reading, variable: Variable) -> float:
         _counts_samples(subcarriers) or subcarriers > 4096
     )
     cost += 0.25 * (subcarriers == 1 and users > antennas)
+    if (receivers := reading.size("receiver")) > 1:
+        cost += 0.75 + 0.75 * (receivers not in (2, 4)) + 9.0 * (receivers > _MOST_RECEIVERS)
+        cost += 0.5 * (receivers >= antennas) + 1.0 * (receivers > antennas)
     cost += 1.5 * (variable.kind != "c" and "complex" not in axes and 2 in shape and len(long) > 2)
     for i, axis in enumerate(axes):
         if axis == "0" and i in long:  # samples come first or last, often in round numbers

@@ -5,10 +5,11 @@ from sdmaopt._files.layouts.unclear import Reading, UnclearFile
 from sdmaopt.models._errors import InputError
 
 PRESETS = ("sionna", "deepmimo")
-_SIONNA_RT = ("user", "rx", "transmitter", "antenna", "symbol", "subcarrier")
-_DEEPMIMO = ("user", "rx", "antenna", "subcarrier")
-_PICKED = ("rx", "transmitter", "batch", "symbol")
-_RECIPROCAL = {"user": "transmitter", "transmitter": "user", "rx": "antenna", "antenna": "rx"}
+_SIONNA_RT = ("user", "receiver", "transmitter", "antenna", "symbol", "subcarrier")
+_DEEPMIMO = ("user", "receiver", "antenna", "subcarrier")
+_PICKED = ("transmitter", "batch", "symbol")
+_RECIPROCAL = {"user": "transmitter", "receiver": "antenna"}
+_RECIPROCAL |= {new: old for old, new in _RECIPROCAL.items()}
 
 
 def preset(name: str, variable: Variable, samples: bool, matlab: bool, notes: list[str]) -> Reading:
@@ -27,11 +28,11 @@ def preset(name: str, variable: Variable, samples: bool, matlab: bool, notes: li
     ]
     if not readings:
         raise InputError(f"{name} stores ({', '.join(layouts[-1])}), but the shape is {shape}")
-    if name == "deepmimo" and len(shape) == 3 and shape[1] > 1:
+    if name == "deepmimo" and len(shape) in (2, 3) and shape[1] > 1:
         raise UnclearFile(
-            f"the shape {shape} has either {shape[1]} receive antennas, of which an index picks "
-            "one, or as in DeepMIMO 1 no axis for them",
-            [Reading(("user", "antenna", "subcarrier"), shape), _picked(readings[0])],
+            f"the shape {shape} has either {shape[1]} receive antennas, or as in DeepMIMO 1 no "
+            "axis for them",
+            [Reading(("user", "antenna", "subcarrier")[: len(shape)], shape), readings[0]],
         )
     if len(readings) == 1 or len(readings[0].axes) == len(shape):
         return readings[0]
@@ -44,16 +45,15 @@ def with_picks(reading: Reading, notes: list[str]) -> Reading:
         senders = reading.size("transmitter")
         raise UnclearFile(
             f"this looks like an uplink, from {senders} transmitter{'s' * (senders > 1)} to "
-            f"{reading.size('rx')} receive antennas. By reciprocity, as in TDD, the downlink is "
-            "its transpose, with no conjugate: the transmitters are the users, and the "
+            f"{reading.size('receiver')} receive antennas. By reciprocity, as in TDD, the "
+            "downlink is its transpose, with no conjugate: the transmitters are the users, and the "
             "receiver's antennas transmit",
-            [_picked(_reciprocal(reading))],
+            [_picked(_reciprocal(reading)), *[_picked(reading)] * (senders == 1)],
         )
     for axis, size in zip(reading.axes, reading.shape, strict=True):
-        if axis in ("rx", "transmitter") and size > 1:
-            several = "receive antennas per user" if axis == "rx" else "transmitters"
+        if axis == "transmitter" and size > 1:
             raise UnclearFile(
-                f"{size} {several} is outside the model, which has one; pick one by its index",
+                f"{size} transmitters is outside the model, which has one; pick one by its index",
                 [_picked(reading)],
             )
         if axis in ("batch", "symbol") and size > 1:
@@ -63,10 +63,10 @@ def with_picks(reading: Reading, notes: list[str]) -> Reading:
 
 def _rt_or_phy(readings: list[Reading], shape: tuple[int, ...], notes: list[str]) -> Reading:
     """The reading with or without a batch axis. With trailing axes lost, only the sizes tell."""
-    downlinks = [each for each in readings if _fits_the_model(each)]
-    uplinks = [each for each in readings if _is_uplink(each) and _fits_the_model(_reciprocal(each))]
-    if len(likely := downlinks or uplinks) != 1:
-        ways = [_reciprocal(each) if _is_uplink(each) else each for each in likely or readings]
+    possible = [each for each in readings if _as_downlink(each).size("transmitter") == 1]
+    plainest = [each for each in possible if each.size("receiver") == 1]
+    if len(likely := plainest or possible) != 1:
+        ways = map(_as_downlink, likely or readings)
         raise UnclearFile(
             f"the shape {shape} lacks its trailing axes, so it may be from Sionna RT or, with a "
             "batch axis first, from Sionna PHY; spell out --axes",
@@ -77,21 +77,23 @@ def _rt_or_phy(readings: list[Reading], shape: tuple[int, ...], notes: list[str]
     return likely[0]
 
 
-def _fits_the_model(reading: Reading) -> bool:
-    return reading.size("rx") == reading.size("transmitter") == 1
+def _as_downlink(reading: Reading) -> Reading:
+    return _reciprocal(reading) if _is_uplink(reading) else reading
 
 
 def _is_uplink(reading: Reading) -> bool:
     """Whether the receivers look more like base stations than the transmitters do."""
-    more_antennas = reading.size("rx") - reading.size("antenna")
+    more_antennas = reading.size("receiver") - reading.size("antenna")
     fewer = reading.size("transmitter") - reading.size("user")
     plain = min(more_antennas, fewer) >= 0 and max(more_antennas, fewer) > 0
-    return "transmitter" in reading.axes and reading.size("rx") > 1 and plain
+    return "transmitter" in reading.axes and reading.size("receiver") > 1 and plain
 
 
 def _reciprocal(reading: Reading) -> Reading:
-    return reading._replace(axes=tuple(_RECIPROCAL.get(axis, axis) for axis in reading.axes))
+    return reading.renamed(**_RECIPROCAL)
 
 
 def _picked(reading: Reading) -> Reading:
-    return reading._replace(axes=tuple("0" if axis in _PICKED else axis for axis in reading.axes))
+    """Index 0 on the axes that the model has no place for, and on a lone receive antenna."""
+    lone = ("receiver",) * (reading.size("receiver") == 1)
+    return reading.renamed(**dict.fromkeys(_PICKED + lone, "0"))

@@ -8,6 +8,9 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._result.text import printable
 
 CHANNEL_AXES = ("user", "subcarrier", "antenna")
+WITH_RECEIVERS = ("user", "subcarrier", "receiver", "antenna")
+WITH_LAYERS = ("user", "subcarrier", "layer", "antenna")  # of beamformers for such a channel
+_ORDER = ("sample", "user", "subcarrier", "receiver", "layer", "antenna")
 
 
 class Reading(NamedTuple):
@@ -20,9 +23,17 @@ class Reading(NamedTuple):
     def size(self, axis: str) -> int:
         return self.shape[self.axes.index(axis)] if axis in self.axes else 1
 
+    def renamed(self, **names: str) -> "Reading":
+        return self._replace(axes=tuple(names.get(axis, axis) for axis in self.axes))
+
     @property
     def sizes(self) -> tuple[int, ...]:
         return tuple(map(self.size, CHANNEL_AXES))
+
+    @property
+    def standard_axes(self) -> tuple[str, ...]:
+        """A channel's three axes and any others that are named here, in the standard order."""
+        return tuple(axis for axis in _ORDER if axis in CHANNEL_AXES or axis in self.axes)
 
     @property
     def settings(self) -> dict[str, str]:
@@ -30,8 +41,8 @@ class Reading(NamedTuple):
 
     @property
     def gives(self) -> str:
-        axes = ("sample",) * ("sample" in self.axes) + CHANNEL_AXES
-        return ", ".join(f"{self.size(a)} {a}{'s' * (self.size(a) != 1)}" for a in axes)
+        sizes = {a.replace("receiver", "receive antenna"): self.size(a) for a in self.standard_axes}
+        return ", ".join(f"{size} {name}{'s' * (size != 1)}" for name, size in sizes.items())
 
 
 class UnclearFile(InputError):
