@@ -1,6 +1,7 @@
 """The formulations by name, what each can take, and the formats that it can be written in."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sdmaopt._formulations import SOLVER_FORMATS
@@ -12,6 +13,7 @@ from sdmaopt._formulations.snapshots import (
     master_at_optimum,
     some_allocation,
     some_multipliers,
+    some_sets,
     split_master_at_optimum,
     tight_master_at_optimum,
 )
@@ -25,12 +27,14 @@ from sdmaopt.models import (
     subcarrier,
     uplink,
 )
-from sdmaopt.models._beams.streams import served
+from sdmaopt.models._beams.streams import by_layer
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import additions_of, refuse_additions, refuse_nonlinear
+from sdmaopt.models._problem.combiners import refuse_receivers
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.rules import refuse_rules, rules_of
+from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.models._program import NamedProgram
 from sdmaopt.solvers._validation import suggest
 
@@ -51,19 +55,17 @@ class Formulation(NamedTuple):
     linear_with_table: bool = False  # so that it then has every format
 
 
-def _some_sets(problem: Problem) -> list[list[int]]:
-    return [list(users) for users in served(some_allocation(problem), problem.block_size)]
-
-
 def _interference(problem: Problem) -> Any:
     refuse_rules(rules_of(problem), "the model with interference")  # before the search for a start
+    refuse_receivers(scaled(problem), "the model with interference")
+    problem = replace(problem, channel=by_layer(problem.channel))  # without a lone receive axis
     return interference.build(problem, some_allocation(problem))
 
 
 FORMULATIONS = {
     "power": Formulation(
         "power allocation, for the best assignment found (cvxpy)",
-        lambda problem: power_allocation.build(problem, _some_sets(problem)),
+        lambda problem: power_allocation.build(problem, some_sets(problem)),
         (),
         "it is a cvxpy problem, which has exponential cones unless there is a table of rates; "
         "the model set can be exported",
@@ -160,7 +162,7 @@ def build(name: str, problem: Problem, suffix: str | None) -> Built:
 
     if added and name == "power":
         refuse_nonlinear(added, "the model power")
-        sets = _some_sets(problem)
+        sets = some_sets(problem)
         model = power_allocation.build(problem, sets)
         parts = power_parts(model, problem, sets)
     elif isinstance(model := formulation.build(problem), NamedProgram):

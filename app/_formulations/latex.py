@@ -148,6 +148,13 @@ _FORMULAS = {
 # Where a model has the part that is named second, these formulas take the place of those above.
 _VARIANTS = {
     ("power", "at_level"): {"rate_limit": r"r_i \le \sum_l \rho_l z_{il}"},
+    ("capacity", "covariance"): {
+        "covariance": r"Q_{kn} \in \mathbf{C}^{R \times R}, \quad Q_{kn} = Q_{kn}^H",
+        "semidefinite": r"Q_{kn} \succeq 0",
+        "group_rate": r"\sum_{k \in T} r_k \le"
+        r" \sum_n \log_2 \det(I + \sum_{k \in T} H_{kn}^H Q_{kn} H_{kn})",
+        "power_budget": r"\sum_{k,n} \operatorname{tr} Q_{kn} \le 1",
+    },
     ("set", "maximum_rate"): {"rate_over_subcarriers": r"R_k \le \sum_{n,s} r_{nsk}"},
     ("master", "user_value"): {
         "demand_price": r"q_k = \mu_k d_k \ge 0, \text{ or } q_k = \mu_k Q_k \ge -c_k Q_k",

@@ -40,6 +40,9 @@ _FORMULAS = {
     "power": _OUR_ROWS
     | {
         "credited_rate": r"\bar r_k \text{ free}",
+        "serves": _EXTENSION["serves"],
+        "any_layer": r"m_{klb} \le u_{kb} \le \sum_l m_{klb},"
+        r" \quad m_{klb} = 1 \text{ if layer $l$ is in the set}",
         "spare_share": r"e_{kn} \ge 0, \quad p_{kn} = P (x_{i(k,n)} + e_{kn})",
         "rate_over_subcarriers": r"\bar r_k \le \sum_{i : k(i) = k} r_i",
         "minimum_rate": r"\bar r_k \ge d_k",

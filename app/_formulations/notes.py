@@ -3,6 +3,7 @@
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.extension import Objective
 from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._grading.feasibility import bound_scope
 
 _OF_ANY_PRECODING = ("interference", "uplink", "capacity", "extension")
 _OPTIMUM = "this model's optimum"
@@ -11,10 +12,13 @@ _OPTIMUM = "this model's optimum"
 def notes_on(name: str, problem: Problem) -> list[str]:
     notes = []
     if problem.precoding == "linear" and name not in _OF_ANY_PRECODING:
+        other = "uplink is of that" if problem.receive_antennas == 1 else "capacity bounds that"
         notes.append(
             "this is a model of zero-forcing, though the problem has linear precoding; the model "
-            "uplink is of that"
+            + other
         )
+    if problem.receive_antennas > 1 and name not in _OF_ANY_PRECODING:
+        notes += _on_layers(name, problem)
     if name == "extension":
         notes.append(
             "this model has no channel, budget, demands or queues, so its optimum is not the "
@@ -25,12 +29,31 @@ def notes_on(name: str, problem: Problem) -> list[str]:
         rounded = ", rounded to a value that the objective can take" * whole
         notes.append(f"the root's bound is {_from_optimum(problem._extension.objective)}{rounded}")
     if name == "power" and problem._extension:
+        fixed = "serves[k,b]" if problem.layers == 1 else "in_set[k,l,b], and so serves[k,b]"
         notes.append(
             "in the objective and the added rows, rate[k] is credited_rate, power[k,n] is the "
-            "budget times (share + spare_share), and members fixes serves[k,b]"
+            f"budget times (share + spare_share), and members fixes {fixed}"
         )
         if (value := _from_optimum(problem._extension.objective._replace(constant=0))) != _OPTIMUM:
             notes.append(f"the objective's value is {value}")
+    return notes
+
+
+def _on_layers(name: str, problem: Problem) -> list[str]:
+    """What a model of zero-forcing covers, and where it counts layers and not users."""
+    layers = problem.layers
+    notes = [f"this model is of {bound_scope(scaled(problem).changed(linear=False))}"]
+    numbered = f"{layers}k + l is layer l of user k"
+    if layers == 1:
+        return notes
+    if name.startswith("big-m"):
+        notes.append(f"its users are layers: {numbered}; a demand is on the sum over them")
+    elif name == "power":
+        notes.append("each layer in a set is a stream of its own")
+    elif name.endswith("master"):
+        notes.append("each layer is a member of its own, with its user's prices")
+    else:
+        notes.append(f"a set's members are layers: {numbered}; totals and weights are by user")
     return notes
 
 

@@ -119,8 +119,12 @@ def cvxpy_parts(model: NamedProgram) -> Iterator[Part]:
             domain = ">= 0" if variable.is_nonneg() else "free"
             yield Part("variable", name, variable.size, iter([domain]))
     yield Part("objective", "weighted_sum_rate", 1, _cvxpy_line(program.objective))
+    families: dict[str, list[Any]] = {}
     for name, constraint in model.constraints.items():
-        yield Part("constraint", name, constraint.size, _cvxpy_line(constraint))
+        families.setdefault(name.partition("[")[0], []).append(constraint)
+    for name, members in families.items():
+        lines = (line for member in members for line in _cvxpy_line(member))
+        yield Part("constraint", name, sum(member.size for member in members), lines)
 
 
 def _cvxpy_line(part: Any) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """The power model with an extension, in the user's names: cvxpy holds its rows as matrices."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,8 @@ class _Vector(NamedTuple):
         return " + ".join(terms) or "0"
 
 
-def power_parts(model: NamedProgram, problem: Problem, sets: list[list[int]]) -> list[Part]:
-    """The model's parts. ``sets`` has the users of each block, which fix ``serves``."""
+def power_parts(model: NamedProgram, problem: Problem, sets: list[list[Any]]) -> list[Part]:
+    """The model's parts. ``sets`` has the members of each block, which fix ``serves``."""
     extension = problem._extension
     assert extension
     parts = list(cvxpy_parts(model))
@@ -37,7 +37,7 @@ def power_parts(model: NamedProgram, problem: Problem, sets: list[list[int]]) ->
     variables = [p for p in parts if p.kind not in ("objective", "constraint")]
     constraints = [p for p in parts if p.kind == "constraint" and p.name not in _THEIR_BOUNDS]
 
-    vector = _vector(extension, problem.power)
+    vector = _vector(extension, problem.power, problem.layers)
     members = (f"members[{block}] = {list(users)}" for block, users in enumerate(sets))
     own_objective = extension.objective.name == "own"
     return [
@@ -50,10 +50,13 @@ def power_parts(model: NamedProgram, problem: Problem, sets: list[list[int]]) ->
     ]
 
 
-def _vector(extension: Extension, budget: float) -> _Vector:
+def _vector(extension: Extension, budget: float, layers: int) -> _Vector:
     names = [f"rate[{k}]" for k in range(extension.rate.stop)]
     names += [f"power[{k},{n}]" for n, k in zip(*extension.streams, strict=True)]
-    names += [f"serves[{k},{b}]" for b, k in zip(*extension.memberships, strict=True)]
+    names += [
+        f"serves[{j},{b}]" if layers == 1 else f"in_set[{j // layers},{j % layers},{b}]"
+        for b, j in zip(*extension.memberships, strict=True)
+    ]
     units = np.ones(extension.own.stop)
     units[extension.power] = budget
     return _Vector([*names, *extension.variables.names], units)

@@ -10,6 +10,8 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from sdmaopt.models import extended_master, master, split_master, tight_master
+from sdmaopt.models._beams.streams import by_layer, served
+from sdmaopt.models._beams.zero_forcing import as_listed
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._backends.master import Cuts
@@ -41,7 +43,14 @@ def some_allocation(problem: Problem) -> Array:
     for candidate in (problem, replace(problem, min_rates=np.zeros(problem.users))):
         if (beamformers := solve(candidate, config=_QUICK).beamformers) is not None:
             return beamformers
-    return np.zeros(problem.channel.shape, complex)
+    view = scaled(problem)
+    return view.shaped(np.zeros(view.beam_shape, complex))
+
+
+def some_sets(problem: Problem) -> list[list[Any]]:
+    """Each subcarrier's members in that allocation: users, or pairs (user, layer)."""
+    members = served(by_layer(some_allocation(problem)), problem.block_size)
+    return [as_listed(problem.layers, each) for each in members]
 
 
 def some_multipliers(problem: Problem) -> dict[str, Any]:
