@@ -8,7 +8,7 @@ from importlib import metadata as _metadata
 
 from sdmaopt._files.problems import load_problem
 from sdmaopt._files.results import load_result, save_result
-from sdmaopt._files.samples import load_samples
+from sdmaopt._files.samples import load_samples, load_slots
 from sdmaopt._files.settings import load_config
 from sdmaopt._formulations import formulation
 from sdmaopt._plots import plot
@@ -42,6 +42,7 @@ __all__ = [
     "load_problem",
     "load_result",
     "load_samples",
+    "load_slots",
     "plot",
     "rayleigh",
     "reproduce",

@@ -5,14 +5,17 @@ import re
 import click
 
 from sdmaopt._cli import summaries, terminal
-from sdmaopt._cli.options import Flags, config_from, keywords_from, prints_aside, problem_from
+from sdmaopt._cli.options import (
+    Flags,
+    config_from,
+    prints_aside,
+    problem_from,
+)
+from sdmaopt._cli.reading import allocation_from, series_from
 from sdmaopt._files import results, tables
-from sdmaopt._files.allocations import Loaded, load_allocation
-from sdmaopt._files.allocations.target import Target
+from sdmaopt._files.allocations import Loaded
 from sdmaopt._files.disk import check_destination
-from sdmaopt._files.layouts.channels import Request, Source
-from sdmaopt._files.problems import read_channel
-from sdmaopt._files.samples import Samples
+from sdmaopt._files.layouts.channels import Source
 from sdmaopt.experiments._samples.report import SampleReport
 from sdmaopt.experiments._tables import Table, cell
 from sdmaopt.models._errors import InputError
@@ -34,7 +37,7 @@ def one_allocation(file: str | None, path: str, flags: Flags, as_json: bool) -> 
     for what in filter(needing_samples.get, needing_samples):
         raise InputError(f"{what} needs a FILE of many channels, with a sample axis in its --axes")
     problem, source = problem_from(file, flags)
-    given = _load(path, flags, problem, source)
+    given = allocation_from(path, flags, problem, source)
     report = grade(problem, given.allocation, config_from(flags), _remedies(file, given))
     _headings(problem, source, given, as_json)
     if as_json:
@@ -53,10 +56,8 @@ def every_sample(file: str, path: str, flags: Flags, as_json: bool) -> bool:
     out = flags["out"]
     if out is not None:
         check_destination(out, (".csv",), [file, path, flags["mcs"]])
-    request = Request(**{name: flags[name] for name in Request._fields})
-    channels, stored, source = read_channel(file, request, samples=True)
-    problems = Samples(channels, stored, keywords_from(flags, channels.shape[1], source.notes))
-    given = _load(path, flags, problems.blank, source)
+    problems, source = series_from(file, flags, "sample")
+    given = allocation_from(path, flags, problems.blank, source)
     config, remedies = config_from(flags), _remedies(file, given)
     _headings(problems.blank, source, given, as_json)
     with prints_aside(), terminal.study_progress("verify", "samples") as progress:
@@ -92,12 +93,6 @@ def _headings(problem: Problem, source: Source, given: Loaded, as_json: bool) ->
         terminal.aside([given.how, *given.notes])
     else:
         summaries.reading_summary("Allocation", given.how, given.notes)
-
-
-def _load(path: str, flags: Flags, problem: Problem, source: Source) -> Loaded:
-    target = Target.of(problem, source.reading, source.kept)
-    var, axes = flags["allocation_var"], flags["allocation_axes"]
-    return load_allocation(path, target, var, axes, flags["users_from_1"])
 
 
 def _remedies(file: str | None, given: Loaded) -> list[str]:

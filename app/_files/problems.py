@@ -78,13 +78,13 @@ def load_problem(
 
 
 def read_parts(
-    path: PathLike, request: Request, given: dict[str, Any], samples: bool = False
+    path: PathLike, request: Request, given: dict[str, Any], series: str = ""
 ) -> tuple[Array, dict[str, Any], dict[str, Any]]:
     """The arguments of ``make_problem``, from a file and Python's keywords. Notes are warnings."""
     given = dict(given)
     request = request._replace(mcs=given.get("mcs"), mcs_columns=given.pop("mcs_columns", None))
     with offering_keywords():
-        channel, stored, source = read_channel(path, request, samples)
+        channel, stored, source = read_channel(path, request, series)
     notes = [f"{path}: {note}" for note in assumptions(source.notes)]
     if request.mcs is not None:
         given["mcs"] = resolve_table(request.mcs, Path(), notes, request.mcs_columns)
@@ -94,11 +94,11 @@ def read_parts(
 
 
 def read_channel(
-    path: PathLike, request: Request, samples: bool = False
+    path: PathLike, request: Request, series: str = ""
 ) -> tuple[Array, dict[str, Any], Source]:
     """The channel (K, N, [R,] M), the file's other settings, and how it was read.
 
-    With ``samples`` there is a channel for each, along a first axis.
+    With a ``series`` axis, ``sample`` or ``slot``, there is a channel for each along a first axis.
     """
     with reading(path) as file:
         if is_json := file.suffix.lower() == ".json":
@@ -107,7 +107,7 @@ def read_channel(
             contents = arrays.read_contents(file)
             stored = stored_keys(contents, request.var)
         try:
-            channel, source = take_channel(contents, request, samples)
+            channel, source = take_channel(contents, request, series)
         except UnclearFile as error:
             error.lacks_power = "power" not in stored
             raise
@@ -135,7 +135,7 @@ def read_samples(path: PathLike, request: Request) -> tuple[Array, Source]:
             contents.notes += [f"left unread: {', '.join(stored)}; {why}"] * bool(stored)
         else:
             note_unread(contents := arrays.read_contents(file), why)
-        samples, source = take_channel(contents, request, samples=True)
+        samples, source = take_channel(contents, request, "sample")
     return samples, source._replace(how=f"{file}: {source.how}")
 
 

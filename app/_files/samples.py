@@ -1,4 +1,4 @@
-"""A problem for each sample of a channel file."""
+"""A problem for each sample, or each slot, of a channel file."""
 
 import inspect
 from collections.abc import Sequence
@@ -20,20 +20,36 @@ def load_samples(path: PathLike, **keywords: Any) -> Sequence[Problem]:
     The keywords are those of ``load_problem``, and hold for every sample. A problem is made when
     it is taken, so a bad sample raises ``InputError`` only then, and ``verify`` gives it a row.
     """
+    return Series("sample", *read_parts(path, *_split(path, keywords), "sample"))
+
+
+def load_slots(path: PathLike, **keywords: Any) -> Sequence[Problem]:
+    """A problem for each slot in a file, whose ``axes`` name a ``slot`` axis.
+
+    With ``axes="sionna"``, that is the time axis. The keywords are those of ``load_problem``, and
+    hold in every slot. A problem is made when it is taken, so a bad slot raises ``InputError``
+    only then. A problem, or a slice of the sequence, pickles without the other slots.
+    """
+    return Series("slot", *read_parts(path, *_split(path, keywords), "slot"))
+
+
+def _split(path: PathLike, keywords: dict[str, Any]) -> tuple[Request, dict[str, Any]]:
+    """The keywords of ``load_problem``: those that describe the channel, and the others."""
     arguments = inspect.signature(load_problem).bind(path, **keywords)
     arguments.apply_defaults()
     given = arguments.kwargs
-    request = Request(**{name: given.pop(name) for name in _OF_THE_CHANNEL})
-    return Samples(*read_parts(path, request, given, samples=True))
+    return Request(**{name: given.pop(name) for name in _OF_THE_CHANNEL}), given
 
 
-class Samples(Sequence[Problem]):
-    """Problems that differ only in their channels, which have shape (samples, K, N, [R,] M)."""
+class Series(Sequence[Problem]):
+    """Problems that differ only in their channels (K, N, [R,] M): one for each sample or slot."""
 
-    def __init__(self, channels: Array, stored: dict[str, Any], given: dict[str, Any]) -> None:
-        check_shape("a sample", channels.shape[1:])
-        self._channels, self._stored, self._given = channels, stored, given
-        # With a zero channel: it refuses bad settings at once, and blames no sample for them.
+    def __init__(
+        self, axis: str, channels: Array, stored: dict[str, Any], given: dict[str, Any]
+    ) -> None:
+        check_shape(f"a {axis}", channels.shape[1:])
+        self._axis, self._channels, self._stored, self._given = axis, channels, stored, given
+        # With a zero channel: it refuses bad settings at once, and blames no channel for them.
         self.blank = make_problem(np.zeros(channels.shape[1:]), stored, given)
 
     def __len__(self) -> int:
@@ -43,11 +59,11 @@ class Samples(Sequence[Problem]):
     def __getitem__(self, index: int) -> Problem: ...
 
     @overload
-    def __getitem__(self, index: slice) -> "Samples": ...
+    def __getitem__(self, index: slice) -> "Series": ...
 
-    def __getitem__(self, index: int | slice) -> "Problem | Samples":
-        make = Samples if isinstance(index, slice) else make_problem
-        return make(self._channels[index], self._stored, self._given)
+    def __getitem__(self, index: int | slice) -> "Problem | Series":
+        parts = self._channels[index], self._stored, self._given
+        return Series(self._axis, *parts) if isinstance(index, slice) else make_problem(*parts)
 
     def __repr__(self) -> str:
-        return f"<{len(self)} samples of {self.blank!r}>"
+        return f"<{len(self)} {self._axis}s of {self.blank!r}>"

@@ -27,11 +27,13 @@ from sdmaopt.solvers._grading.allocation_forms import (
 from sdmaopt.solvers._result import Result
 
 _LISTS = "an assignment, as the users of each subcarrier"
-_ARRAYS_ONLY = "samples need an array of beamformers or of masks, with a sample axis"
+_ARRAYS_ONLY = "{0}s need an array of beamformers or of masks, with a {0} axis"
 
 
 class Loaded(NamedTuple):
-    allocation: Any  # as ``verify`` takes it; with samples, one for each along a first axis
+    allocation: (
+        Any  # as ``verify`` takes it; with samples or slots, one for each along a first axis
+    )
     how: str
     notes: list[str]
     has_axes: bool = False  # whether ``--allocation-axes`` applies to it
@@ -43,7 +45,7 @@ def load_allocation(
     """The allocation in a file, how it was read, and notes."""
     with reading(path) as file:
         try:
-            array_expected = axes is not None or "sample" in channel.axes
+            array_expected = axes is not None or bool(channel.series)
             found = _read(file, channel, var, array_expected)
             if isinstance(found, Contents):
                 loaded = _from_array(found, channel, var, axes, from_one)
@@ -107,8 +109,8 @@ def _json(file: Path, channel: Target, array_expected: bool) -> Result | Content
 
 
 def _from_record(found: Result | list[Any], channel: Target, from_one: bool) -> Loaded:
-    if "sample" in channel.axes:
-        raise InputError(_ARRAYS_ONLY)
+    if channel.series:
+        raise InputError(_ARRAYS_ONLY.format(channel.series))
     notes: list[str] = []
     if not isinstance(found, Result):
         return Loaded(lists_for(found, channel, from_one, False, notes), _LISTS, notes)
@@ -132,8 +134,8 @@ def _from_array(
     name = arrays.choose(contents, var, OWN_NAMES, ways, beams=True)
     array, notes = arrays.load(contents, name), contents.notes
     if name in ragged:
-        if "sample" in channel.axes:
-            raise InputError(_ARRAYS_ONLY)
+        if channel.series:
+            raise InputError(_ARRAYS_ONLY.format(channel.series))
         if axes is not None:
             raise InputError(f"{name} is a cell of lists of unequal length, so drop --axes")
         lists = array.tolist()

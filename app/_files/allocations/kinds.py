@@ -4,7 +4,7 @@ from sdmaopt._files.allocations.assignments import is_cell_of_vectors, list_coun
 from sdmaopt._files.allocations.matching import (
     beams_part,
     check_layers,
-    check_samples,
+    check_series,
     fits,
     follow,
     matching_readings,
@@ -30,7 +30,7 @@ def as_lists(
     contents: Contents, name: str, array: Array, channel: Target, from_one: bool
 ) -> Lists | None:
     """The array as the users of each subcarrier, or None if it is a mask or beamformers."""
-    if name == "beamformers" or "sample" in channel.axes or array.dtype.kind in "bc":
+    if name == "beamformers" or channel.series or array.dtype.kind in "bc":
         return None
     counts = list_counts(channel)
     is_cell = is_cell_of_vectors(contents, name) and contents.lengths[name] in counts
@@ -62,13 +62,13 @@ def as_lists(
 def beams_or_mask(
     contents: Contents, name: str, array: Array, channel: Target, axes: str | None
 ) -> tuple[Array, str]:
-    """Beamformers (K, N, [L,] M) or booleans (K, N[, L]), after any sample axis; and how read."""
+    """Beamformers (K, N, [L,] M) or booleans (K, N[, L]), after any series axis; and how read."""
     variable = contents.variables[name]
     could_be_mask = name != "beamformers" and are_zeros_and_ones(array)
     called_a_mask = could_be_mask and (array.dtype == bool or name == "assignment")
     if axes is not None:
         way = understand(axes, variable, contents, channel.nameable)
-        check_samples(channel, name, way.size("sample"))
+        check_series(channel, name, way.size(channel.series))
         too_small = could_be_mask and channel.reading.size("antenna") > 1
         mask = way.size("antenna") == 1 and (called_a_mask or too_small)
         check_layers(channel, name, way.size("layer"), mask)

@@ -31,11 +31,11 @@ def follow(
             [like_channel, standard],
         )
     ways = matching_readings(channel, variable, mask)
-    if not ways and "sample" in channel.axes:
+    if not ways and channel.series:
         for count in variable.shape:
-            other = channel.resized("sample", count)
+            other = channel.resized(channel.series, count)
             if any(fits(other, variable, contents.matlab, as_mask) for as_mask in (False, True)):
-                check_samples(channel, name, count)
+                check_series(channel, name, count)
     advice = "name its axes with --axes" if ways else "no order of its axes gives those sizes"
     if "layer" in channel.axes:
         advice = f"{channel.layers_in_words()}; {advice}"
@@ -51,9 +51,9 @@ def fits(channel: Target, variable: Variable, matlab: bool, mask: bool) -> bool:
     return any(_fitting(channel, variable, matlab, mask))
 
 
-def check_samples(channel: Target, name: str, count: int) -> None:
-    if count != (samples := channel.reading.size("sample")):
-        raise InputError(f"the channel has {samples} samples, but {name} has {count}")
+def check_series(channel: Target, name: str, count: int) -> None:
+    if count != (length := channel.reading.size(channel.series)):
+        raise InputError(f"the channel has {length} {channel.series}s, but {name} has {count}")
 
 
 def check_layers(channel: Target, name: str, count: int, mask: bool = False) -> None:
@@ -68,8 +68,8 @@ def matching_readings(channel: Target, variable: Variable, mask: bool = False) -
     """The readings that give the channel's sizes. A pick is the channel's, on a like axis."""
     own = zip(channel.reading.axes, channel.reading.shape, strict=True)
     others = {size: axis for axis, size in own if axis.isdigit()}
-    if (samples := channel.reading.size("sample")) > 1:
-        others[samples] = "sample"
+    if (length := channel.reading.size(channel.series)) > 1:
+        others[length] = channel.series
     ways = (
         way._replace(
             axes=tuple(
@@ -83,7 +83,7 @@ def matching_readings(channel: Target, variable: Variable, mask: bool = False) -
     fitting = [
         way
         for way in ways
-        if way.axes.count("sample") <= 1
+        if way.axes.count(channel.series) <= 1
         if all(channel.allows(axis, way.size(axis), mask) for axis in channel.axes)
     ]
     # An axis is more likely to hold layers than to be one of which only a part is meant.

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from sdmaopt._files.layouts.axes import Kept
-from sdmaopt._files.layouts.unclear import WITH_LAYERS, Reading
+from sdmaopt._files.layouts.unclear import WITH_LAYERS, Reading, series_in
 from sdmaopt.models._problem import Problem
 
 Layout = list[tuple[str, int]]  # each axis, and its length in the channel's file
@@ -29,6 +29,11 @@ class Target(NamedTuple):
     def axes(self) -> tuple[str, ...]:
         """The axes of beamformers, in the standard order."""
         return self.reading.renamed(receiver="layer").standard_axes
+
+    @property
+    def series(self) -> str:
+        """``sample`` or ``slot``, if there is an allocation for each; or else empty."""
+        return series_in(self.reading.axes)
 
     @property
     def nameable(self) -> tuple[str, ...]:

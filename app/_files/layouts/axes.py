@@ -9,7 +9,7 @@ from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts.guesses import likely_readings
 from sdmaopt._files.layouts.presets import PRESETS, preset, with_picks
-from sdmaopt._files.layouts.unclear import Reading, UnclearFile
+from sdmaopt._files.layouts.unclear import Reading, UnclearFile, series_in
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
@@ -25,16 +25,16 @@ def understand(
     For beamformers, a layer takes the place of a receive antenna.
     """
     names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in axes.split(",")]
-    samples = "sample" in wanted
+    series = series_in(wanted)
     if len(names) == 1 and names[0] in PRESETS:
-        reading = preset(names[0], variable, samples, contents.matlab, contents.notes)
+        reading = preset(names[0], variable, series, contents.matlab, contents.notes)
     elif readings := _fitted([_known(name, wanted) for name in names], variable, contents.matlab):
         # A cell's axis of length 1 may be named or not. Few named axes should have length 1.
         reading = min(readings, key=lambda each: (each.sizes.count(1), each.size("user") == 1))
     else:
         raise UnclearFile(
             f"--axes names {len(names)} axes, but the array has shape {variable.shape}",
-            likely_readings(variable, samples),
+            likely_readings(variable, series),
         )
     for name, size in zip(reading.axes, reading.shape, strict=True):
         if name.isdigit() and int(name) >= size:
@@ -62,7 +62,7 @@ def arrange(array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...] 
     array = array.reshape(reading.shape)[(*picks, ...)]
     names = [name for name in reading.axes if not name.isdigit()]
     indices = [kept.get(name, range(size)) for name, size in zip(names, array.shape, strict=True)]
-    if "sample" not in names or "complex" in names or kept:  # or samples are read one at a time
+    if not series_in(names) or "complex" in names or kept:  # or channels are read one at a time
         check_shape("the part chosen", tuple(map(len, indices)))
     if set(kept) & set(names):
         array = array[np.ix_(*indices)]

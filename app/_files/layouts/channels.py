@@ -11,7 +11,13 @@ from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.axes import Kept, arrange, understand
 from sdmaopt._files.layouts.guesses import MOST_OFFERED, doubts, likely_readings
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, WITH_RECEIVERS, Reading, UnclearFile
+from sdmaopt._files.layouts.unclear import (
+    CHANNEL_AXES,
+    WITH_RECEIVERS,
+    Reading,
+    UnclearFile,
+    series_in,
+)
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.users import chosen
@@ -41,9 +47,9 @@ class Source(NamedTuple):
     notes: list[str]
 
 
-def take_channel(contents: Contents, request: Request, samples: bool) -> tuple[Array, Source]:
-    """The channel (K, N, [R,] M), or with ``samples`` one for each along a first axis."""
-    wanted = ("sample",) * samples + WITH_RECEIVERS
+def take_channel(contents: Contents, request: Request, series: str) -> tuple[Array, Source]:
+    """The channel (K, N, [R,] M), or one for each index of the ``series`` axis, which is first."""
+    wanted = (series,) * bool(series) + WITH_RECEIVERS
     offers = partial(_offers, contents, request.axes, wanted)
     if request.var is None:
         _check_named_channel(contents)
@@ -55,13 +61,18 @@ def take_channel(contents: Contents, request: Request, samples: bool) -> tuple[A
         raise UnclearFile(
             f"{name} has shape {array.shape}; name its axes with --axes ({', '.join(wanted)}, "
             f"complex, or an index to pick){sionna}",
-            list(dict.fromkeys([*first, *likely_readings(variable, samples)]))[:MOST_OFFERED],
+            list(dict.fromkeys([*first, *_likely(variable, series)]))[:MOST_OFFERED],
         )
     reading = understand(axes, variable, contents, wanted)
+    if series == "slot" and series not in reading.axes:
+        raise UnclearFile(
+            f"{name} has shape {array.shape}, and --axes must name one of its axes slot",
+            _likely(variable, series),
+        )
     kept, part = keep(reading, request)
     order = tuple(axis for axis in wanted if axis != "receiver" or axis in reading.axes)
     channel = arrange(array, reading, kept, order)
-    contents.notes += doubts(name, reading, channel.shape[samples:], variable.kind != "c")
+    contents.notes += doubts(name, reading, channel.shape[bool(series) :], variable.kind != "c")
     how = f"{name} {reading.shape} as {','.join(reading.axes)}"
     how += ", conjugated" * request.conjugate + part
     source = Source(reading, kept, how, contents.notes)
@@ -93,6 +104,13 @@ def _check_named_channel(contents: Contents) -> None:
     inside = [variables[name] for name in contents.parts("channel")]
     if not any(part.numeric and part.listed and math.prod(part.shape) > 1 for part in inside):
         raise InputError(f"channel is a struct, a group or a cell that holds no array; {advice}")
+
+
+def _likely(variable: Variable, series: str) -> list[Reading]:
+    """The readings to offer. A lone channel may be a sample, but is no run of slots."""
+    return [
+        way for way in likely_readings(variable, series) if series != "slot" or series in way.axes
+    ]
 
 
 def _as_sionna(
@@ -148,4 +166,4 @@ def _offers(
             return error.readings
         except InputError:
             pass
-    return likely_readings(variable, "sample" in wanted)
+    return _likely(variable, series_in(wanted))

@@ -38,11 +38,12 @@ def channel_likeness(name: str) -> int:
     return 0
 
 
-def likely_readings(variable: Variable, samples: bool) -> list[Reading]:
-    """The readings that the sizes make most likely, with a ``sample`` axis if one is wanted."""
+def likely_readings(variable: Variable, series: str) -> list[Reading]:
+    """The readings that the sizes make most likely, with any ``series`` axis that is wanted."""
     costs = {each: _cost(each, variable) for each in all_readings(variable, WITH_RECEIVERS)}
-    if samples:
-        costs = {_with_samples(r): c + 2 * (_with_samples(r) == r) for r, c in costs.items()}
+    if series:
+        named = {reading: _with_series(reading, series) for reading in costs}
+        costs = {named[r]: cost + 2 * (named[r] == r) for r, cost in costs.items()}
     ranked = sorted(costs, key=costs.__getitem__)
     return [r for r in ranked[:MOST_OFFERED] if costs[r] <= costs[ranked[0]] + _NEARLY_AS_LIKELY]
 
@@ -121,9 +122,9 @@ def _cost(reading: Reading, variable: Variable) -> float:
     return cost
 
 
-def _with_samples(reading: Reading) -> Reading:
-    """The longest axis that was picked counts the samples instead."""
+def _with_series(reading: Reading, series: str) -> Reading:
+    """The longest axis that was picked counts the samples or the slots instead."""
     picked = [i for i, axis in enumerate(reading.axes) if axis == "0" and reading.shape[i] > 1]
     place = max(picked, key=reading.shape.__getitem__, default=None)
-    axes = tuple("sample" if i == place else axis for i, axis in enumerate(reading.axes))
+    axes = tuple(series if i == place else axis for i, axis in enumerate(reading.axes))
     return reading._replace(axes=axes)

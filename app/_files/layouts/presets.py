@@ -12,15 +12,16 @@ _RECIPROCAL = {"user": "transmitter", "receiver": "antenna"}
 _RECIPROCAL |= {new: old for old, new in _RECIPROCAL.items()}
 
 
-def preset(name: str, variable: Variable, samples: bool, matlab: bool, notes: list[str]) -> Reading:
+def preset(name: str, variable: Variable, series: str, matlab: bool, notes: list[str]) -> Reading:
     """The tool's layout, with any axes of length 1 that MATLAB dropped put back."""
     shape = variable.shape
     layouts: list[tuple[str, ...]] = [_DEEPMIMO]
     if name == "sionna":
         # Sionna RT has no batch axis, and returns a (real, imaginary) pair by default.
         pair = variable.kind != "c" and shape[:1] == (2,) and (len(shape) >= 7 or matlab)
-        parts, batch = ("complex",) * pair, "sample" if samples else "batch"
-        layouts = [(*parts, *_SIONNA_RT), (*parts, batch, *_SIONNA_RT)]
+        parts, batch = ("complex",) * pair, "sample" if series == "sample" else "batch"
+        link = ["slot" if axis == "symbol" and series == "slot" else axis for axis in _SIONNA_RT]
+        layouts = [(*parts, *link), (*parts, batch, *link)]
     readings = [
         Reading(axes, shape + (1,) * (len(axes) - len(shape)))
         for axes in layouts

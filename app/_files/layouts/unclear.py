@@ -10,7 +10,13 @@ from sdmaopt.solvers._result.text import printable
 CHANNEL_AXES = ("user", "subcarrier", "antenna")
 WITH_RECEIVERS = ("user", "subcarrier", "receiver", "antenna")
 WITH_LAYERS = ("user", "subcarrier", "layer", "antenna")  # of beamformers for such a channel
-_ORDER = ("sample", "user", "subcarrier", "receiver", "layer", "antenna")
+_SERIES = ("sample", "slot")  # the axes along which a file may hold many channels
+_ORDER = (*_SERIES, "user", "subcarrier", "receiver", "layer", "antenna")
+
+
+def series_in(axes: Sequence[str]) -> str:
+    """The axis among these that counts channels, ``sample`` or ``slot``; empty if none does."""
+    return next((axis for axis in axes if axis in _SERIES), "")
 
 
 class Reading(NamedTuple):
