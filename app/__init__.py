@@ -17,7 +17,7 @@ from sdmaopt._solving import solve
 from sdmaopt._studies import run_study
 from sdmaopt._user_rows import user_rows
 from sdmaopt._verifying import verify
-from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.experiments._channels import fading, rayleigh
 from sdmaopt.experiments._instances import instances, load_instance
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
@@ -35,6 +35,7 @@ __all__ = [
     "Result",
     "SolverError",
     "compare",
+    "fading",
     "formulation",
     "instances",
     "load_config",

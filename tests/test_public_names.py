@@ -7,9 +7,9 @@ import sdmaopt
 from sdmaopt import models
 
 PACKAGE = """
-    Config InputError Problem Report Result SolverError compare formulation instances load_config
-    load_instance load_problem load_result load_samples load_slots plot rayleigh reproduce
-    run_study save_result solve user_rows verify
+    Config InputError Problem Report Result SolverError compare fading formulation instances
+    load_config load_instance load_problem load_result load_samples load_slots plot rayleigh
+    reproduce run_study save_result solve user_rows verify
 """
 PROBLEM = """
     antennas block_size channel extend max_rates max_set_size max_users mcs min_rates noise
