@@ -125,7 +125,8 @@ def test_masks_and_lists(verify):
     expected = worth(PAIRS)
     assert value(verify("m.npy")) == expected
     assert value(verify("m.mat", "--allocation-axes", "layer,subcarrier,user")) == expected
-    for data in (PAIRS, mask.tolist(), (1 * mask).tolist()):
+    with_points = json.loads(json.dumps(PAIRS), parse_int=float)
+    for data in (PAIRS, with_points, mask.tolist(), (1 * mask).tolist()):
         assert value(verify(as_json(data))) == expected
     from_one = [[[k + 1, layer + 1] for k, layer in row] for row in PAIRS]
     assert value(verify(as_json(from_one), "--users-from-1")) == expected
@@ -140,6 +141,14 @@ def test_masks_and_lists(verify):
     assert "layer 0" in verify("m.npy").err
     both = [[[0, 1], [1, 0]]] * 2
     verify(as_json(both), "--users", "0-1", "--subcarriers", "0-1").refused("mask or pairs")
+
+
+def test_beamformers_with_whole_entries_are_not_pairs(cli):
+    beams = [[[0, 0], [0.5, 1]], [[1, 0.25], [0, 1]]]
+    flags = "--rayleigh", "2,2,2,2", "--power", 9, "--precoding", "linear", "--json"
+    channel = sdmaopt.rayleigh(2, 2, 2, receive_antennas=2).swapaxes(0, 1)
+    expected = rates(channel, np.array(beams)[:, :, None]).sum()
+    assert value(cli("verify", as_json(beams), *flags)) == expected
 
 
 def test_samples(cli, best):

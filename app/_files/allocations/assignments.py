@@ -19,6 +19,7 @@ from sdmaopt.models._problem.users import check_user
 from sdmaopt.solvers._grading.allocation_forms import (
     NO_USER,
     Lists,
+    are_whole,
     fit_only_from_one,
     has_repeats,
     regular_array,
@@ -43,9 +44,11 @@ def are_pairs(data: list[Any], channel: Target) -> bool:
     """Whether nested lists hold pairs (user, layer) for each subcarrier, and are not a mask."""
     if channel.layers == 1 or not all(isinstance(row, list) for row in data):
         return False
+    if (array := regular_array(data)) is not None and not are_whole(array):
+        return False
     pairs = [[tuple(entry) for entry in row if _is_pair(entry)] for row in data]
     if len(data) not in list_counts(channel) or not any(pairs) or has_repeats(pairs):
-        return regular_array(data) is None and any(pairs)  # no array either, so name its fault
+        return array is None and any(pairs)  # no array either, so name its fault
     shaped_as_mask = len(data) in channel.lengths("user") and all(
         len(row) in list_counts(channel) and {*itertools.chain(*row)} <= {0, 1} for row in pairs
     )
@@ -97,6 +100,7 @@ def lists_for(
 ) -> Lists:
     """The users, or pairs (user, layer), of each subcarrier or block, in the problem's numbers."""
     lists = user_lists(assignment, list_counts(channel))
+    lists = [[[*map(int, entry)] if _is_pair(entry) else entry for entry in row] for row in lists]
     if len(lists) not in list_counts(channel):
         return lists  # ``verify`` refuses them, with both counts
     for_whole = len(lists) == channel.reading.size("subcarrier")
@@ -127,7 +131,9 @@ def _check_from_zero(
 
 
 def _is_pair(entry: Any) -> bool:
-    return isinstance(entry, list) and [*map(type, entry)] == [int, int]
+    if not isinstance(entry, list) or len(entry) != 2:
+        return False
+    return all(type(x) is int or (type(x) is float and x.is_integer()) for x in entry)
 
 
 def _user(entry: Any) -> Any:
