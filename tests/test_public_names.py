@@ -12,8 +12,9 @@ PACKAGE = """
     reproduce run_study save_result solve user_rows verify
 """
 PROBLEM = """
-    antennas block_size channel extend max_rates max_set_size max_users mcs min_rates noise
-    objective power precoding rate_cap snr_gap_db subcarriers users weights
+    antennas block_size channel combiner extend layers max_layers max_rates max_set_size max_users
+    mcs min_rates noise objective power precoding rate_cap receive_antennas snr_gap_db subcarriers
+    users weights
 """
 INSTANCE = """
     name family users subcarriers antennas demands weighted precoding rules best_known bound gap
