@@ -8,7 +8,7 @@ from importlib import metadata as _metadata
 
 from sdmaopt._files.problems import load_problem
 from sdmaopt._files.results import load_result, save_result
-from sdmaopt._files.samples import load_samples
+from sdmaopt._files.samples import load_samples, load_slots
 from sdmaopt._files.settings import load_config
 from sdmaopt._formulations import formulation
 from sdmaopt._plots import plot
@@ -18,9 +18,9 @@ from sdmaopt._solving import solve
 from sdmaopt._studies import run_study
 from sdmaopt._user_rows import user_rows
 from sdmaopt._verifying import verify
-from sdmaopt.experiments._channels import rayleigh
+from sdmaopt.experiments._channels import fading, rayleigh
 from sdmaopt.experiments._instances import instances, load_instance
-from sdmaopt.experiments._slots.report import Simulation
+from sdmaopt.experiments._slots.simulation import Simulation
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._compare import compare
@@ -38,6 +38,7 @@ __all__ = [
     "Simulation",
     "SolverError",
     "compare",
+    "fading",
     "formulation",
     "instances",
     "load_config",
@@ -45,6 +46,7 @@ __all__ = [
     "load_problem",
     "load_result",
     "load_samples",
+    "load_slots",
     "plot",
     "rayleigh",
     "reproduce",

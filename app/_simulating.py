@@ -5,8 +5,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
-from sdmaopt.experiments._slots.engine import named_entries, no_display, run_slots
-from sdmaopt.experiments._slots.report import Simulation
+from sdmaopt.experiments._slots.simulation import Simulation
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._config import Config, configure
 
@@ -43,6 +42,8 @@ def simulate(
     config, settings
         As for ``solve``, in each slot.
     """
+    from sdmaopt.experiments._slots.engine import named_entries, no_display, run_slots
+
     display = (lambda stage: nullcontext(partial(progress, stage))) if progress else no_display
     entries, config = named_entries(schedulers), configure(config, **settings)
     return run_slots(problems, entries, window, config, workers, scheduler, display)

@@ -19,7 +19,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from sdmaopt.models._beams.streams import received_power
+from sdmaopt.models._beams.streams import by_layer, received_power
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
 from sdmaopt.models._problem.combiners import refuse_receivers
@@ -39,10 +39,13 @@ def build(problem: Problem, around: Array) -> NamedProgram:
 
     The variable ``beam`` holds the real and imaginary parts of w, as a flattened (N, K, M, 2).
     """
-    around = numeric_array(around, "beamformers")
+    step, around = (
+        ConvexStep(scaled(problem), problem.weights),
+        numeric_array(around, "beamformers"),
+    )
     if around.shape != problem.channel.shape:
         raise InputError(f"beamformers must have shape {problem.channel.shape}, not {around.shape}")
-    return ConvexStep(scaled(problem), problem.weights).around(around)
+    return step.around(by_layer(around))
 
 
 class ConvexStep:

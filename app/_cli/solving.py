@@ -8,6 +8,7 @@ from sdmaopt._cli import summaries, terminal, verifying
 from sdmaopt._cli.options import (
     config_from,
     json_option,
+    method_entries,
     prints_aside,
     problem_from,
     problem_options,
@@ -22,6 +23,7 @@ from sdmaopt.models._problem.additions import additions_of
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers import _compare, _solve
 from sdmaopt.solvers._config import METHODS
+from sdmaopt.solvers._grading.feasibility import bound_scope
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
 _COMPARED = ("branch-and-price", "dual-feasible", "weight-adjust", "sus", "greedy")
@@ -112,22 +114,16 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     suffixes, inputs = (".csv", ".json", ".md", ".tex"), [file, flags["mcs"]]
     saved = None if out is None else check_destination(out, suffixes, inputs)
     problem, source = problem_from(file, flags)
-    entries: list[list[str]] = []
     usual: tuple[str, ...] = _COMPARED_LINEAR if problem.precoding == "linear" else _COMPARED
     if additions_of(problem):
         usual = _COMPARED_WITH_ADDITIONS
-    for word in ",".join(flags["method"] or usual).split(","):
-        if "=" in word and entries:
-            entries[-1].append(word.strip())
-        else:
-            entries.append([word.strip()])
     with prints_aside():
-        configs = [config_from(flags, resolve_method(name), rest) for name, *rest in entries]
-        rows = _compare.compare(problem, configs)
+        entries = method_entries(flags, usual)
+        rows = _compare.compare(problem, [config for _, config in entries])
     objective = Objective.of_goal(scaled(problem).goal)._asdict() if additions_of(problem) else {}
-    for row, entry in zip(rows, entries, strict=False):
-        row.update(objective, method=" ".join(entry))
-    table = summaries.comparison(rows)
+    for row, (name, _) in zip(rows, entries, strict=False):
+        row.update(objective, method=name)
+    table = summaries.comparison(rows, bound_scope(scaled(problem)))
     if saved and saved.suffix.lower() == ".csv":
         tables.write_csv(saved, rows)
     elif saved:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sdmaopt._user_rows import check_pair
+from sdmaopt.experiments._slots.simulation import Simulation
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._verify import Report
@@ -11,12 +12,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot(problem: Problem, result: Result | Report) -> "Figure":
+def plot(problem: Problem | Simulation, result: Result | Report | None = None) -> "Figure":
     """The picture of ``sdmaopt solve --plot``, as a Matplotlib figure to change or save.
 
-    A report of ``verify`` gets the same picture, without the progress of a search.
+    A report of ``verify`` gets the same picture, without the progress of a search. A simulation is
+    given alone, and gets that of ``sdmaopt simulate --plot``.
     """
+    if isinstance(problem, Simulation):
+        from sdmaopt._plots import simulation
+
+        return simulation.draw(problem, [])
     from sdmaopt._plots.result import draw
 
     check_pair(problem, result)
+    assert result is not None
     return draw(problem, result, [])

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sdmaopt._plots.style import line_styles, literal, picture
-from sdmaopt.experiments._slots.report import Simulation
+from sdmaopt.experiments._slots.simulation import Simulation
 
 _MOST_POINTS = 2000
 

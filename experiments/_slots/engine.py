@@ -5,8 +5,9 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from sdmaopt.experiments._slots.bound import FairnessBound
-from sdmaopt.experiments._slots.report import Simulation, report
+from sdmaopt.experiments._slots.report import report
 from sdmaopt.experiments._slots.scheduling import Scheduler
+from sdmaopt.experiments._slots.simulation import Simulation
 from sdmaopt.experiments._slots.trace import read_trace
 from sdmaopt.experiments._workers import checked_workers, until_ctrl_c
 from sdmaopt.models._errors import InputError

@@ -113,7 +113,8 @@ def geometric_mean(rates: Array, parts: Array) -> float:
 def _as_config(given: Any, base: Config, slots: int) -> Config:
     """A method's name, a function, a ``Config`` or stored allocations, with the shared settings."""
     if isinstance(given, Config):
-        shared = {name: getattr(base, name) for name in base.model_fields_set - {"method"}}
+        unset = base.model_fields_set - given.model_fields_set - {"method"}
+        shared = {name: getattr(base, name) for name in unset}
         return configure(given, **shared | {"diagnose": False})
     if not (isinstance(given, str) or callable(given)):
         if (

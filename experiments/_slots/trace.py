@@ -36,7 +36,7 @@ def read_trace(problems: Any) -> Trace:
     """Look at every slot once, and refuse a sequence that cannot be simulated."""
     if not isinstance(problems, Sequence) or isinstance(problems, str) or not len(problems):
         raise InputError("simulate needs a sequence of problems, one for each slot")
-    first = _checked(problems[0], 0, problems[0])
+    first = _checked(problems, 0, None)
     if first.objective != "sum-rate" or scaled(first).goal.name != "sum-rate":
         raise InputError(
             "simulate cannot take objective, nor an extend that changes it: each slot maximises a "
@@ -45,8 +45,8 @@ def read_trace(problems: Any) -> Trace:
     refuse_nonlinear(scaled(first).extension, "simulate")
 
     first_reached = np.full(first.users, len(problems))
-    for slot, problem in enumerate(problems):
-        _checked(problem, slot, first)
+    for slot in range(len(problems)):
+        problem = _checked(problems, slot, first)
         if first_reached.max() > slot:
             plain = scaled(replace(problem, max_users=None, extend=None))
             first_reached[reachable_users(plain) & (first_reached > slot)] = slot
@@ -66,9 +66,15 @@ def with_weights(problem: Problem, weights: Array) -> Problem:
     return weighted
 
 
-def _checked(problem: Any, slot: int, first: Problem) -> Problem:
+def _checked(problems: Sequence[Any], slot: int, first: Problem | None) -> Problem:
+    """A slot's problem, if it can follow the ``first``."""
+    try:
+        problem = problems[slot]
+    except InputError as error:  # a file's slots are made when they are taken
+        raise InputError(f"slot {slot}: {error}") from None
     if not isinstance(problem, Problem):
         raise InputError(f"slot {slot} is a {type(problem).__name__}, not a sdmaopt.Problem")
+    first = first or problem
     if problem.channel.shape != first.channel.shape:
         raise InputError(
             f"slot {slot} has a channel of shape {problem.channel.shape}, but slot 0 has "

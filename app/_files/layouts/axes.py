@@ -1,4 +1,4 @@
-"""From an array in a file's own layout to (user, subcarrier, antenna)."""
+"""From an array in a file's own layout to the standard order of axes."""
 
 import re
 from collections.abc import Mapping
@@ -9,29 +9,32 @@ from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts.guesses import likely_readings
 from sdmaopt._files.layouts.presets import PRESETS, preset, with_picks
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading, UnclearFile
+from sdmaopt._files.layouts.unclear import Reading, UnclearFile, series_in
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
 Kept = Mapping[str, list[int]]  # the indices to keep, on the axes where some are dropped
-_RECEIVE = ("rx", "rx_antenna", "receive_antenna")
+_RECEIVE = ("receiver", "rx", "rx_antenna", "receive_antenna")
 
 
 def understand(
     axes: str, variable: Variable, contents: Contents, wanted: tuple[str, ...]
 ) -> Reading:
-    """The reading that the text of ``--axes`` stands for."""
+    """The reading that the text of ``--axes`` stands for. It may name the ``wanted`` axes.
+
+    For beamformers, a layer takes the place of a receive antenna.
+    """
     names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in axes.split(",")]
-    samples = "sample" in wanted
+    series = series_in(wanted)
     if len(names) == 1 and names[0] in PRESETS:
-        reading = preset(names[0], variable, samples, contents.matlab, contents.notes)
+        reading = preset(names[0], variable, series, contents.matlab, contents.notes)
     elif readings := _fitted([_known(name, wanted) for name in names], variable, contents.matlab):
         # A cell's axis of length 1 may be named or not. Few named axes should have length 1.
         reading = min(readings, key=lambda each: (each.sizes.count(1), each.size("user") == 1))
     else:
         raise UnclearFile(
             f"--axes names {len(names)} axes, but the array has shape {variable.shape}",
-            likely_readings(variable, samples),
+            likely_readings(variable, series),
         )
     for name, size in zip(reading.axes, reading.shape, strict=True):
         if name.isdigit() and int(name) >= size:
@@ -42,18 +45,24 @@ def understand(
             )
         if not name.isdigit() and reading.axes.count(name) > 1:
             raise InputError(f"--axes names {name} twice")
-    return with_picks(reading, contents.notes)
+    reading = with_picks(reading, contents.notes)
+    inner = "layer" if "layer" in wanted else "receiver"
+    if reading.size("receiver") > 1 and sum(n.removesuffix("s") == "antenna" for n in names) > 1:
+        raise UnclearFile(
+            f"--axes names antenna twice; name one of them {inner}",
+            [reading.renamed(receiver=inner), reading.renamed(receiver="antenna", antenna=inner)],
+        )
+    return reading.renamed(receiver=inner)
 
 
-def arrange(
-    array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...] = CHANNEL_AXES
-) -> Array:
-    """The array with the ``wanted`` axes. One that is wanted but not named has length 1."""
+def arrange(array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...] = ()) -> Array:
+    """The array in the standard order, or with the ``wanted`` axes. One not named has length 1."""
+    wanted = wanted or reading.standard_axes
     picks = (int(name) if name.isdigit() else slice(None) for name in reading.axes)
     array = array.reshape(reading.shape)[(*picks, ...)]
     names = [name for name in reading.axes if not name.isdigit()]
     indices = [kept.get(name, range(size)) for name, size in zip(names, array.shape, strict=True)]
-    if "sample" not in names or "complex" in names or kept:  # or samples are read one at a time
+    if not series_in(names) or "complex" in names or kept:  # or channels are read one at a time
         check_shape("the part chosen", tuple(map(len, indices)))
     if set(kept) & set(names):
         array = array[np.ix_(*indices)]
@@ -76,16 +85,17 @@ def _fitted(names: list[str], variable: Variable, matlab: bool) -> list[Reading]
             axes = list(names)
             if axes.count("antenna") == 2:  # the shorter is the receiver's
                 places = [i for i, name in enumerate(axes) if name == "antenna"]
-                axes[min(places, key=shape.__getitem__)] = "rx"
+                axes[min(places, key=shape.__getitem__)] = "receiver"
             readings.append(Reading(tuple(axes), shape))
     return readings
 
 
 def _known(name: str, wanted: tuple[str, ...]) -> str:
-    if name.removesuffix("s") in wanted:
-        return name.removesuffix("s")
-    if name.removesuffix("s") in _RECEIVE:
-        return "rx"
+    singular = name.removesuffix("s")
+    if singular in _RECEIVE or (singular in ("layer", "stream") and "layer" in wanted):
+        return "receiver"
+    if singular in wanted:
+        return singular
     if name != "complex" and not re.fullmatch(r"[0-9]{1,12}", name):
         raise InputError(
             f"--axes: unknown axis {name!r}; use {', '.join(wanted)}, complex or an index, or "
