@@ -47,6 +47,9 @@ def reproduce(
 ) -> Reproduction:
     """Run one of the paper's experiments, such as ``table1``, or ``all`` of them.
 
+    The answer prints as the command does. It has the ``rows`` of ``summary.csv``, and the ``files``
+    that were kept.
+
     Parameters
     ----------
     out

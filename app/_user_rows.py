@@ -16,7 +16,9 @@ def user_rows(problem: Problem, result: Result | Report) -> list[dict[str, Any]]
 
     The keys are ``user``, ``weight``, ``demand``, ``queue``, ``rate``, ``power``,
     ``subcarriers`` (on how many it has power), ``bottom_level`` and ``top_level`` (of its streams,
-    in a table of rates) and ``price`` (its rate's multiplier μ). What does not apply is None.
+    in a table of rates) and ``price`` (its rate's multiplier μ). What does not apply is None, as
+    the price is with additions. ``result`` may be a report of ``verify``.
+
     A channel with a receive axis adds ``layers``, the most that the user has on one subcarrier, and
     ``streams``, their sum over the subcarriers.
     """

@@ -43,7 +43,8 @@ def verify(
     ----------
     problem
         One problem, which gives a ``Report``. A sequence of them, such as ``load_samples``
-        returns, gives the ``rows`` of its samples and their ``mean_gap``.
+        returns, gives an answer that prints a summary, and has the ``rows`` of its samples,
+        their ``mean_gap`` and ``to_dict()``.
     allocation
         A result; beamformers of shape (K, N, M), or (K, M) for one subcarrier; or an assignment,
         which gets the best power. An assignment is a list of users for each subcarrier or each

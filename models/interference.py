@@ -1,8 +1,8 @@
 """The general problem, with interference: one convex step towards a local optimum, in cvxpy.
 
-The paper's first formulation has rates log2(1 + |a|² / I), with gain a_kn = h_kn w_kn and noise
-plus interference I_kn = 1 + Σ_{j≠k} |h_kn w_jn|². It is not convex. But |a|² / I is convex in
-(a, I), so its tangent at given beamformers (gain â, interference Î) lies below it::
+The paper's first formulation has rates ``log2(1 + |a|² / I)``, with gain ``a_kn = h_kn w_kn`` and
+noise plus interference ``I_kn = 1 + Σ_{j≠k} |h_kn w_jn|²``. It is not convex. But ``|a|² / I`` is
+convex in (a, I), so its tangent at given beamformers (gain â, interference Î) lies below it::
 
     maximise    Σ_kn c_k r_kn − ρ Σ_k s_k
     subject to  r_kn ≤ log2(1 + 2 Re(â* a_kn) / Î − |â|² I_kn / Î²)     rate_limit

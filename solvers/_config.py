@@ -55,7 +55,10 @@ _Options = dict[str, bool | int | pydantic.FiniteFloat | str]
 
 
 class Config(Settings):
-    """How to solve. The manual's page on solvers describes every setting."""
+    """How to solve. Each setting is a keyword, and then an attribute.
+
+    The manual's page on solvers describes every setting.
+    """
 
     method: Annotated[str | Callable[..., Any], BeforeValidator(_known_method)] = METHODS[0]
     gap: Annotated[Number, Field(ge=0, lt=1)] = 1e-4

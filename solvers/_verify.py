@@ -32,6 +32,23 @@ class Report:
 
     Checking is immediate. The first look at ``bound`` or ``gap``, or printing the report, runs
     branch and price. ``best_power_objective`` is computed on first use too.
+
+    Attributes
+    ----------
+    feasible
+        Whether every constraint holds.
+    objective, power
+        What the allocation is worth, and the power that it spends in all.
+    violations
+        For each broken constraint: its name ``constraint``, the ``amount`` and a ``message``.
+    zero_forcing
+        Whether the beams are zero-forcing.
+    notes
+        What was assumed about the allocation, and doubts about it.
+    rates, beamformers, levels, layers
+        As in a ``Result``.
+    variables
+        With additions, the values of the extension's own variables, by name.
     """
 
     feasible: bool

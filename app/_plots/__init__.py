@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 def plot(problem: Problem | Simulation, result: Result | Report | None = None) -> "Figure":
     """The picture of ``sdmaopt solve --plot``, as a Matplotlib figure to change or save.
 
+    Its title names the rows that are broken or in conflict. With a receive axis, it also maps the
+    layers.
+
     A report of ``verify`` gets the same picture, without the progress of a search. A simulation is
     given alone, and gets that of ``sdmaopt simulate --plot``.
     """

@@ -33,6 +33,8 @@ PRECODINGS = ("zero-forcing", "linear")
 class Problem:
     """Channels, a power budget, minimum rates and weights. Immutable.
 
+    Each parameter is also an attribute.
+
     Parameters
     ----------
     channel
@@ -135,22 +137,22 @@ class Problem:
 
     @property
     def users(self) -> int:
-        """K."""
+        """K, the number of users."""
         return self.channel.shape[0]
 
     @property
     def subcarriers(self) -> int:
-        """N."""
+        """N, the number of subcarriers."""
         return self.channel.shape[1]
 
     @property
     def antennas(self) -> int:
-        """M."""
+        """M, the number of transmit antennas."""
         return self.channel.shape[-1]
 
     @property
     def receive_antennas(self) -> int:
-        """R."""
+        """R, the number of antennas of each user."""
         return self.channel.shape[2] if self.channel.ndim == 4 else 1
 
     @property

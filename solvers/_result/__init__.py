@@ -19,7 +19,19 @@ STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 class Result:
     """What a method found and proved. A field that does not apply is None.
 
-    The manual's page on file formats describes every field. Printing it gives a summary.
+    It is immutable, and printing it gives a summary. The main fields are below, and the manual's
+    page on file formats describes them all.
+
+    Attributes
+    ----------
+    status
+        ``optimal``, ``feasible``, ``infeasible`` or ``unknown``.
+    objective, bound, gap
+        What the allocation is worth, a value that none can beat, and their relative distance.
+    assignment
+        The users that are served on each subcarrier.
+    rates, beamformers
+        Shapes (K,) and (K, N, M). With a receive axis, beamformers have shape (K, N, L, M).
     """
 
     format_version: int = FORMAT_VERSION
