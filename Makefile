@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LINKS = build/links
 
-.PHONY: run test lint links
+.PHONY: run test lint docs links
 
 run: $(VENV)/.installed
 	$(BIN)/sdmaopt reproduce table1
@@ -18,6 +18,12 @@ lint: $(VENV)/.installed-dev links
 	$(BIN)/ruff format --check .
 	cd $(LINKS) && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../mypy sdmaopt
 	cd $(LINKS) && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+
+# From scratch each time, so that the tutorials run and no warning is forgotten.
+docs: $(VENV)/.installed-docs
+	rm -rf build/docs build/doctrees build/jupyter_execute
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "The manual is at build/docs/index.html"
 
 # Editors, mypy and import-linter cannot follow the folder mapping in pyproject.toml, so they get
 # the package as it is installed, made of links to the checkout.
@@ -35,4 +41,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet -e ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e ".[docs]"
 	touch $@ $(VENV)/.installed

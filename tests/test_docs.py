@@ -1,6 +1,10 @@
-"""The manual's snippets and the examples run, and its reference is complete."""
+"""The manual's snippets and the examples run, and its reference is complete.
+
+``make docs`` runs the tutorials.
+"""
 
 import json
+import pkgutil
 import re
 import runpy
 import shlex
@@ -13,9 +17,11 @@ import scipy.io
 from truth import CASES
 
 import sdmaopt
+import sdmaopt.models
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
 
 
 def blocks(page, language):
@@ -38,13 +44,14 @@ def test_page(cli, capsys, tmp_path, page):
         (tmp_path / "snippet.py").write_text(code)
         names = runpy.run_path("snippet.py", names)
         printed = capsys.readouterr().out
-        assert printed in blocks(page, "text") if page.name == "README.md" else printed
+        shows_output = page.name in ("README.md", "concepts.md")
+        assert printed in blocks(page, "text") if shows_output else printed
     for text in blocks(page, "json"):
         (tmp_path / "shown.json").write_text(text)
         assert sdmaopt.load_problem("shown.json").power == json.loads(text)["power"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_and_paths_lead_somewhere(page):
     text = page.read_text("utf-8")
     for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
@@ -88,11 +95,35 @@ def test_rule_costs(cli, capsys):
     assert costs["branch-and-price"] == 0 < costs["guss"] < 20
 
 
-def test_every_public_name_field_and_setting_is_documented():
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_uses_only_public_names(page):
+    code = "".join(blocks(page, "{code-cell} ipython3"))
+    used = set(re.findall(r"\bsdmaopt\.(\w+)", code))
+    assert used
+    assert used <= {*sdmaopt.__all__, "models"}
+    assert not re.search(r"(\.|import )_\w", code)
+
+
+def test_the_picture_of_concepts_serves_its_weakest_user_only_for_the_demand():
+    script = runpy.run_path(str(ROOT / "docs" / "figures" / "users_on_subcarriers.py"))
+    assert sdmaopt.solve(script["cell"](0)).rates[5] == 0
+    _, totals = script["draw"](script["cell"](script["DEMAND"])).axes
+    assert totals.patches[5].get_width() == pytest.approx(script["DEMAND"])
+
+
+def test_the_python_reference_lists_every_public_name_and_model():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    modules = pkgutil.iter_modules(sdmaopt.models.__path__)
+    models = [f"models.{module.name}" for module in modules if not module.name.startswith("_")]
+    listed = re.findall(r"^\.\. auto\w+:: sdmaopt\.([\w.]+)", text, re.M)
+    assert sorted(listed) == sorted([*sdmaopt.__all__, "models", *models])
+
+
+def test_every_field_and_setting_is_documented():
     reference, solvers = (
         (ROOT / "docs" / n).read_text("utf-8") for n in ("reference.md", "solvers.md")
     )
-    for name in [*sdmaopt.__all__, *sdmaopt.Result.__dataclass_fields__]:
+    for name in sdmaopt.Result.__dataclass_fields__:
         assert f"`{name}" in reference
     for name in sdmaopt.Config.model_fields:
         assert re.search(rf"`(--)?{name}`", solvers) or name.endswith("_options")
