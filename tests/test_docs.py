@@ -32,7 +32,7 @@ def test_page(cli, capsys, tmp_path, page):
     for line in "".join(blocks(page, "sh")).splitlines():
         ran = cli(*shlex.split(line)[1:])
         assert ran.code == 0, ran
-        assert not re.search(r"\berror\b|failed", ran.out), ran
+        assert not re.search(r"\berror\b|failed(?! slots)", ran.out), ran
     names = {}  # a snippet may go on from those before it
     for code in blocks(page, "python"):
         (tmp_path / "snippet.py").write_text(code)

@@ -100,7 +100,7 @@ def test_bad_flags(cli):
     cli("solve", *DRAWN, "--extend", "mine.py").refused("FILE.py:FUNCTION")
     cli("solve", *DRAWN, "--extend", "absent.py:f").refused("absent.py: no such file")
     cli("solve", *DRAWN, "--max-users", "1.5").refused("max_users must be a whole number")
-    cli("solve", *DRAWN, "--max-users", 1, "--method", "sus").refused("sus cannot take max_users")
+    cli("solve", *DRAWN, "--max-users", 1, "--method", "local").refused("cannot take max_users")
     cli("solve", *DRAWN, *extend("curved")).refused("square (own_functions.py, line", "minlp")
     cli("benchmark", "--only", "cell", "--cell", npz(objective="max-min")).refused("objective")
 

@@ -166,7 +166,7 @@ def test_a_draw_that_fails_keeps_the_columns(tmp_path):
     ("problem", "methods", "cause"),
     [
         ({"objective": "fair"}, ["enumerate"], "objective must be one of"),
-        ({"max_users": 2}, ["greedy"], "greedy cannot take max_users"),
+        ({"max_users": 2}, ["dual-feasible"], "dual-feasible cannot take max_users"),
         ({"extend": "mine"}, ["enumerate"], "FILE.py:FUNCTION"),
         ({"extend": 3}, ["enumerate"], "extend: Input should be callable"),
         ({"extend": lambda m: m.nothing}, ["enumerate"], "AttributeError at test_extended_studies"),

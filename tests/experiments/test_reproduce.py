@@ -89,7 +89,10 @@ def test_table1_runs_through_the_models_and_is_pinned(cli):
 
 
 def test_table1_does_not_hang_on_the_last_bit(cli, monkeypatch):
-    monkeypatch.setattr(source, "rayleigh", lambda *size: sdmaopt.rayleigh(*size) * (1 + 1e-15))
+    def scaled(*size, **antennas):
+        return sdmaopt.rayleigh(*size, **antennas) * (1 + 1e-15)
+
+    monkeypatch.setattr(source, "rayleigh", scaled)
     printed, rows = figures(cli, *FAST)
     assert PINNED.items() <= rows.items()
     assert "dual-feasible: subproblems by table" in printed
