@@ -60,3 +60,8 @@ def tilt(count: int) -> Array:
     They fall along a curve, so that different sets of users do not sum to the same raise.
     """
     return _TILT * (2 - (np.arange(1, count + 1) / count) ** 0.9)
+
+
+def layer_tilt(users: int, layers: int) -> Array:
+    """Relative raises for the worths of all layers, which settle ties for a user's lower ones."""
+    return np.tile(tilt(layers) - _TILT, users) / 10

@@ -23,7 +23,7 @@ from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import CountRanges, Restriction
 from sdmaopt.solvers._runtime.findings import DualBound, Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._ties import tilt
+from sdmaopt.solvers._ties import layer_tilt, tilt
 
 # Added to every bound, relative to the size of Φ's terms. It covers rounding in the sum, and
 # the excess over the budget that water-filling tolerates.
@@ -95,6 +95,9 @@ def pricing_problem(
     table, absent = problem.by_candidate(ranges.table), problem.by_candidate(ranges.absent)
     worth, bonus = (weights + tilted.rates)[table], prices.bonus[table]
     demands = None if tilted.demands is None else tilted.demands[table]
+    if problem.layers > 1:  # these share a price, but a higher worth only raises the bound
+        raised = 1 + layer_tilt(problem.users, problem.layers)
+        worth, demands = worth * raised, None if demands is None else demands * raised
     power_price, dearness, block_bonus = stream_terms(problem, prices)
     terms = worth, power_price, bonus + absent, fixed, levels, demands
     return PricingProblem(*terms, tolerance / problem.blocks, dearness, block_bonus), tilted

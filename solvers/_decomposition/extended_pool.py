@@ -19,6 +19,7 @@ from sdmaopt.solvers._decomposition.extension_terms import best_rates, repaired
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import CountRanges, Restriction
 from sdmaopt.solvers._runtime.run import Run
+from sdmaopt.solvers._ties import coarse
 
 _AROUND = np.exp([-0.2, -0.03, 0.0, 0.03, 0.2])  # a fair user's new rates, as parts of its best one
 
@@ -56,16 +57,21 @@ class ExtendedPool(ColumnPool):
         self._power_at = power_at.reshape(problem.blocks, problem.block_size, -1)
 
         self._own = self._limits.own_columns
-        self._own_gain = self._own.gain / self.unit
+        self._own_gain = coarse(self._own.gain / self.unit)
         self._own_slope = self._own.slope(first_row=self._rows.start)
-        self._master.add_variables(self._own_gain, self._own_slope, self._own.bounds(self._box))
+        self._own_slope.data = coarse(self._own_slope.data)
+        self._master.add_variables(self._own_gain, self._own_slope, self._own_bounds())
 
     def enter(self, restriction: Restriction) -> None:
         assert restriction.box is not None
         if restriction.box is not self._box:
             self._box = restriction.box
-            self._master.bound_variables(self._own.bounds(self._box))
+            self._master.bound_variables(self._own_bounds())
         super().enter(restriction)
+
+    def solve(self, lower: Array, upper: Array) -> tuple[Prices, float]:
+        # Cuts of users depend on the prices, so rounding error in the box would grow through them.
+        return super().solve(coarse(lower), coarse(upper))
 
     def learn(self, evaluation: Evaluation) -> int:
         fair = self._add_fair_rates(evaluation.prices) if self._extension.log_weights.any() else 0
@@ -93,8 +99,11 @@ class ExtendedPool(ColumnPool):
     def slope(self) -> Array:
         return super().slope() + self._master.variables() @ self._own_slope
 
+    def _own_bounds(self) -> Array:
+        return coarse(self._own.bounds(self._box))
+
     def _value(self, y: Array, heights: Array) -> float:
-        gains, (lower, upper) = self._own_gain + self._own_slope @ y, self._own.bounds(self._box)
+        gains, (lower, upper) = self._own_gain + self._own_slope @ y, self._own_bounds()
         ends = np.where(gains > 0, upper, lower)
         own = gains @ np.where(np.isinf(ends), 0.0, ends)  # the LP leaves such a variable no gain
         return super()._value(y, heights) + own * self.unit + self._extension.objective.constant

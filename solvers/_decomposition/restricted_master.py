@@ -13,6 +13,7 @@ from sdmaopt.solvers._decomposition.columns import Columns
 from sdmaopt.solvers._decomposition.extension_terms import objective_size
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._decomposition.restriction import CountRanges
+from sdmaopt.solvers._ties import coarse
 
 _SPARE_POWER = 1e-10 * SIZE  # the least price of the budget, where power may be left over
 
@@ -68,7 +69,7 @@ class RestrictedMaster(CuttingPlaneModel):
         cost[0], cost[self._rates.part] = 1.0, -1.0 * ~(problem.queued[owners] | counted)
         unit = max(abs(start.value), 1e-3 * start.prices.power) / SIZE
         if extension:  # the prices of its rows follow
-            cost = np.append(cost, extension.rows.rhs / problem.limits.row_scale)
+            cost = np.append(cost, coarse(extension.rows.rhs / problem.limits.row_scale))
             unit = objective_size(problem, start) / SIZE
         master = make_master(groups + len(self._owing), cost)
         super().__init__(master, cost, problem.blocks, groups, unit, len(self._owing))

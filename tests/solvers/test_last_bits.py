@@ -1,6 +1,7 @@
 """No method's answer hangs on the last bit of its input, even where much ties exactly."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import sdmaopt
@@ -36,3 +37,31 @@ def test_of_twin_users_the_lower_number_is_served(method, solver):
     channel = rayleigh(1, 2, 2, seed=4).repeat(3, axis=0) * TURNS[1:4]
     result = sdmaopt.solve(Problem(channel, 10), method, subproblem_solver=solver)
     assert result.assignment == ((0,), (0,))
+
+
+def admission(m):
+    m.admitted = pyo.Var(m.users, domain=pyo.Binary)
+    m.enough = pyo.Constraint(m.users, rule=lambda m, k: m.rate[k] >= 9 * m.admitted[k])
+    m.objective.set_value(sum(m.admitted.values()))
+
+
+@pytest.mark.parametrize(
+    "added",
+    [{"objective": "proportional-fair"}, {"objective": "max-min"}, {"extend": admission}],
+    ids=["proportional-fair", "max-min", "admission"],
+)
+def test_a_flat_channel_gets_the_same_answer_under_another_objective(added):
+    for seed in range(3):
+        channel = rayleigh(5, 1, 2, seed).repeat(4, 1)
+        first, second = (
+            sdmaopt.solve(Problem(channel * factor, 300, **added), node_limit=20)
+            for factor in (1, 1 + 1e-15)
+        )
+        assert first.assignment == second.assignment
+
+
+def test_of_twin_antennas_the_first_is_used():
+    for seed in range(8):
+        twins = rayleigh(3, 3, 3, seed)[:, :, None] * np.exp([[0], [1j * seed]])
+        problem = Problem(twins, 30, {"all": 3}, combiner="antennas", max_set_size=2)
+        assert not sdmaopt.solve(problem).beamformers[:, :, 1].any()
