@@ -14,7 +14,7 @@ from needs import needs
 import sdmaopt
 
 STORED = Path(__file__).parent / "stored"
-SECOND = STORED / "release-2"
+SECOND, THIRD = STORED / "release-2", STORED / "release-3"
 PROBLEMS = {
     "rules": {
         "channel": sdmaopt.rayleigh(4, 4, 3, seed=2).round(3),
@@ -70,6 +70,10 @@ def test_program_for_the_second_release(tmp_path):
     assert parts_passed("program-2.py", tmp_path) == 7
 
 
+def test_program_for_the_third_release(tmp_path):
+    assert parts_passed("program-3.py", tmp_path) == 5
+
+
 @pytest.mark.parametrize("suffix", ["json", "npz", "mat", "h5"])
 @pytest.mark.parametrize("kind", PROBLEMS)
 def test_problem_of_the_second_release(kind, suffix):
@@ -95,9 +99,10 @@ def test_config_of_the_second_release():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", PROBLEMS)
-def test_study_of_the_second_release_opens_and_resumes(tmp_path, kind):
-    stored = SECOND / f"study-{kind}"
+@pytest.mark.parametrize(
+    "stored", [SECOND / "study-rules", SECOND / "study-linear", THIRD / "study"]
+)
+def test_study_of_a_release_opens_and_resumes(tmp_path, stored):
     folder = shutil.copytree(stored, tmp_path / "old", ignore=shutil.ignore_patterns("[ds]*.csv"))
     study, saved = folder / "study.toml", table(stored / "draws.csv")
     sdmaopt.run_study(study, folder, workers=1)
@@ -109,3 +114,14 @@ def test_study_of_the_second_release_opens_and_resumes(tmp_path, kind):
     assert {row["feasible"] for row in summary} == {3}
     kept = [row for row in table(folder / "draws.csv") if row["draw"] != "2"]
     assert holds(kept, saved)  # with their times, so they were not run again
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz", "mat"])
+def test_problem_and_result_of_the_third_release(suffix):
+    problem = sdmaopt.load_problem(THIRD / f"problem.{suffix}")
+    stated = problem.objective, problem.max_users, problem.combiner, problem.max_layers
+    assert (problem.channel.shape, *stated) == ((3, 2, 3, 2), "min-power", 2, "antennas", 2)
+    result = sdmaopt.load_result(THIRD / f"result.{suffix}")
+    assert holds([result.to_dict()], [json.loads((THIRD / "result.json").read_text())])
+    report = sdmaopt.verify(problem, result)
+    assert (report.feasible, report.objective) == (True, pytest.approx(result.objective))
