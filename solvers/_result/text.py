@@ -103,9 +103,10 @@ def _figures(graded: Any, objective_name: str, minimised: bool) -> Iterator[Line
 def _by_name(label: str, values: Mapping[str, float]) -> Iterator[Line]:
     """The first few values that are not 0, if there are any values."""
     shown = [f"{name} = {value:.6g}" for name, value in values.items() if abs(value) > 0]
-    zeros = len(values) - len(shown)
-    if values:
-        yield label, "; ".join(filter(None, [listed(shown), f"{zeros} at 0" * (zeros > 0)]))
+    if shown:
+        yield label, listed(shown) + "; the rest are 0" * (len(shown) < len(values))
+    elif values:
+        yield label, "all 0"
 
 
 def listed(items: list[Any]) -> str:
