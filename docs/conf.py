@@ -34,6 +34,7 @@ nb_merge_streams = True
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
+napoleon_use_param = False  # keeps one entry for parameters that share a description
 napoleon_attr_annotations = False  # they are the types stored, and not those accepted
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
