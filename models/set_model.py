@@ -111,7 +111,9 @@ class _SetModel(RecordingModel):
 def _extend(model: RecordingModel, problem: ScaledProblem, statement: Statement) -> None:
     """Declare the model of ``extension`` here, tie it to the Blocks, and run ``extend``."""
     model.del_component("subcarriers")
+    before = set(model.component_map())
     extension.declare(model, statement, problem.subcarriers, problem.blocks)
+    known = set(model.component_map()) - before | {"users", "subcarrier"}
     spent, holding = defaultdict(list), defaultdict(list)
     for number, block in model.subcarrier.items():
         for index in block.streams:
@@ -138,6 +140,7 @@ def _extend(model: RecordingModel, problem: ScaledProblem, statement: Statement)
         return m.serves[k, b] == sum(holding[k, b])
 
     model.budget_set_aside = pyo.Constraint(expr=sum(model.power.values()) / problem.power <= 1)
+    model._movable = set(model.component_map()) - known
     run_extend(statement.extend, model)
 
 

@@ -230,6 +230,10 @@ def _random_rows(seed, budget, may_change_objective, m):
             (value - 1, body, value + 0.5),
         ]
         m.rows.add(forms[rng.choice(4, p=[0.4, 0.35, 0.13, 0.12])])
+    if seed % 3 == 0:  # rows that an integer switches off, by a big M
+        for off in (*m.switch.values(), *(3 - each for each in m.count.values()), m.serves[0, 0]):
+            body, value = random_sum()
+            m.rows.add(body <= value - 1 + 100 * off)
     if rng.random() < 0.1:
         m.serves[0, 0].fix(int(rng.integers(2)))
     if not may_change_objective or rng.random() < 0.3:

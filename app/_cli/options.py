@@ -91,6 +91,7 @@ problem_options = _together(
     click.option(
         "--extend",
         metavar="FILE.py:FUNCTION",
+        multiple=True,  # to refuse a second, which would drop the rows of the first
         help="Run this to add variables, rows or an objective to a Pyomo model.",
     ),
     click.option("--combiner", metavar="NAME", help="What a layer is: svd (default) or antennas."),
@@ -169,8 +170,10 @@ def prints_aside() -> contextlib.AbstractContextManager[Any]:
 def keywords_from(flags: Flags, users: int, notes: list[str]) -> dict[str, Any]:
     """The keywords of a problem with so many users that the flags give. Doubts join ``notes``."""
     given = {name: flags[name] for name in ("power", "noise", *TEXTS, *NUMBERS)}
+    if len(flags["extend"]) > 1:
+        raise InputError("--extend takes one function; write one that calls the others")
     with prints_aside():
-        given["extend"] = resolve_extend(flags["extend"])
+        given["extend"] = resolve_extend(next(iter(flags["extend"]), None))
     in_file = flags["mcs"] is None and flags["rayleigh"] is None  # any table is read with FILE
     given["mcs"] = resolve_table(
         flags["mcs"], Path(), notes, None if in_file else flags["mcs_columns"]

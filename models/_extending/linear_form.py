@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._extending.layers import with_layers
+from sdmaopt.models._extending.nonlinear import evaluate
 from sdmaopt.models._extending.user_code import RecordingModel, quiet_pyomo, run_extend
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import Statement
@@ -20,6 +21,12 @@ from sdmaopt.models.extension import before_extend
 
 _HARMLESS = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
 _READ = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.BuildAction, pyo.BuildCheck)
+_TRANSFORM = '; end the function with pyo.TransformationFactory("gdp.bigm").apply_to(m)'
+_REMEDIES = {
+    "Disjunct": _TRANSFORM,
+    "Disjunction": _TRANSFORM,
+    "SOSConstraint": '; write it with binary variables, or give a Piecewise pw_repn="CC"',
+}
 
 
 class _Linear(NamedTuple):
@@ -40,9 +47,10 @@ def linear_form(problem: Problem) -> Extension:
     """The extension of a problem. This calls its ``extend``."""
     model = before_extend(problem)
     given = model.objective.expr, model.objective.sense
+    domains = [(variable, variable.domain) for variable in model.component_data_objects(pyo.Var)]
     run_extend(problem.extend, model)
     with quiet_pyomo():
-        reader = _Reader(model, problem)
+        reader = _Reader(model, problem, domains)
         rows = list(reader.rows())
         objective = reader.objective(given)
 
@@ -68,12 +76,16 @@ def linear_form(problem: Problem) -> Extension:
 class _Reader:
     """Numbers the variables of a model: rates, powers, memberships, and then its own."""
 
-    def __init__(self, model: RecordingModel, problem: Problem) -> None:
-        self._model, self._problem = model, problem
+    def __init__(self, model: RecordingModel, problem: Problem, domains: list[Any]) -> None:
+        """``domains`` pairs each variable that we declared with the domain that we gave it."""
+        self._model, self._problem, self._domains = model, problem, domains
         for component in model.component_objects(active=True):
             if component.ctype not in (*_HARMLESS, *_READ):
                 kind = component.ctype.__name__
-                raise InputError(f"extend: {model.named(component)} is a {kind}, not a linear row")
+                raise InputError(
+                    f"extend: {model.named(component)} is a {kind}, not a linear row"
+                    + _REMEDIES.get(kind, "")
+                )
         self._core = [*model.rate.values(), *model.power.values(), *model.serves.values()]
         self._column = {id(variable): j for j, variable in enumerate(self._core)}
         self._own = []
@@ -107,15 +119,15 @@ class _Reader:
     def rows(self) -> Iterator[_Row]:
         """The linear rows, and one for each of our variables that was fixed or given a bound."""
         model = self._model
-        for j, variable in enumerate(self._core if self._problem.extend else ()):
-            binary = j >= self.first["serves"]
-            if variable.domain is not (pyo.Binary if binary else pyo.NonNegativeReals):
+        for variable, domain in self._domains if self._problem.extend else ():
+            if variable.domain is not domain:
                 raise InputError(f"extend: the domain of {variable.name} cannot be changed")
-            if variable.fixed or variable.bounds != (0, 1 if binary else None):
-                lower, upper = self._bounds(variable)
+            (lower, upper), top = self._bounds(variable), 1 if domain is pyo.Binary else np.inf
+            if variable.fixed or (lower, upper) != (0, top):
                 variable.unfix()
-                sides = lower or None, upper if upper < (1 if binary else np.inf) else None
-                yield _Row(variable.name, _Linear(0.0, [j], [1.0]), *sides, True)
+                variable.bounds = None, None
+                body = _Linear(0.0, [self._column[id(variable)]], [1.0])
+                yield _Row(variable.name, body, lower or None, upper if upper < top else None, True)
         for row in model.component_data_objects(pyo.Constraint, active=True):
             lower, body, upper = self._evaluated(row, partial(row.to_bounded_expression, True))
             if (linear := self._linear(row, body)) is not None:
@@ -147,24 +159,13 @@ class _Reader:
 
     def _evaluate(
         self, rates: Array, shares: Array, serves: Array, own: Array
-    ) -> tuple[float, list[tuple[str, float, float]]]:
+    ) -> tuple[float, dict[str, float]]:
         own = own[: len(self._own)]  # any that follow stand for ``serves``
         values = np.concatenate([rates, shares.T.ravel(), serves.T.ravel(), own]) * self.unit
         for variable, value in zip([*self._core, *self._own], values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-        objective, rows = math.nan, []
-        for part in self._curved:
-            if part.ctype is pyo.Objective:
-                objective = _value(part.expr)
-                continue
-            value = _value(part.body)
-            sides = [
-                (sign, side) for sign, side in ((-1, part.lb), (1, part.ub)) if side is not None
-            ]
-            for sign, side in sides:
-                excess = math.inf if math.isnan(value) else sign * (value - side)
-                rows.append((part.name, excess, abs(side)))
-        return objective, rows
+        ours = self._core[: self.first["serves"]]
+        return evaluate(self._curved, dict(zip(map(id, ours), self.unit.tolist(), strict=False)))
 
     def _linear(self, part: Any, expression: Any) -> _Linear | None:
         """An expression's terms. None if it is not linear, which is noted."""
@@ -198,15 +199,6 @@ class _Reader:
             raise InputError(
                 f"extend: {self._model.named(part)} cannot be read: {cause:.300}"
             ) from error
-
-
-def _value(expression: Any) -> float:
-    """An expression's value, or NaN outside its domain."""
-    try:
-        with quiet_pyomo():
-            return float(pyo.value(expression))
-    except (ValueError, TypeError, ArithmeticError):
-        return math.nan
 
 
 def _as_upper_limits(rows: list[_Row], unit: Array, kept: Array) -> Rows:

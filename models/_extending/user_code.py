@@ -10,8 +10,10 @@ from types import FrameType
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.strays import refuse_strays
 from sdmaopt.models._problem.additions import function_name
 
 _NOT_THE_USERS = ("pyomo", "sdmaopt", "numpy", "functools", "contextlib")  # packages
@@ -24,8 +26,23 @@ class RecordingModel(pyo.ConcreteModel):
         super().__init__(*args, **keywords)
         self._places: dict[str, str] = {}
         self._recording = False
+        self._movable: set[str] = set()  # our names that ``extend`` cannot know of, and may take
+        self._renamed: dict[str, str] = {}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._make_way(name)
+        super().__setattr__(name, value)
+
+    def _make_way(self, name: str) -> None:
+        """Give a part of ours another name, if the user's function wants this one."""
+        if self.__dict__.get("_recording") and name in self._movable:
+            self._movable.remove(name)
+            self.del_component(component := self.component(name))
+            self._renamed[name] = unique_component_name(self, f"{name}_of_sdmaopt")
+            super().add_component(self._renamed[name], component)
 
     def add_component(self, name: str, component: Any) -> None:
+        self._make_way(name)
         if self._recording:
             self._places[name] = _users_line(traceback.walk_stack(None))
         super().add_component(name, component)
@@ -46,10 +63,13 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> No
     if extend is None:
         return
     ours = {name: part for name, part in model.component_map().items() if name != "objective"}
+    variables = [
+        (each.name, each) for each in model.component_data_objects(pyo.Var, descend_into=False)
+    ]
     who, model._recording = f"extend: {function_name(extend)}", True
     try:
         with quiet_pyomo():
-            extend(model)
+            returned = extend(model)
     except (Exception, SystemExit) as error:
         frames = reversed(list(traceback.walk_tb(error.__traceback__)))
         cause = " ".join(str(error).split())
@@ -60,9 +80,13 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> No
         model._recording = False
 
     for name, component in ours.items():
-        if model.component(name) is not component:
+        if model.component(model._renamed.get(name, name)) is not component:
             place = f" at {model._places[name]}" if name in model._places else ""
             raise InputError(f"{who} replaced or deleted {name}{place}; choose another name")
+    for name, variable in variables:
+        if variable.parent_component() is None:
+            raise InputError(f"{who} deleted {name}; fix it at 0 instead")
+    refuse_strays(who, model, returned)
     active = [model.named(each) for each in model.component_data_objects(pyo.Objective, True)]
     if not active:
         raise InputError(f"{who} left no active objective; declare one, or keep model.objective")
@@ -77,16 +101,19 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> No
 @contextmanager
 def quiet_pyomo() -> Iterator[None]:
     """Drop what Pyomo logs in this thread. It would print each error that it also raises."""
-    thread, logger = threading.get_ident(), logging.getLogger("pyomo.core")
+    thread = threading.get_ident()
+    loggers = [logging.getLogger(name) for name in ("pyomo.core", "pyomo.common.numeric_types")]
 
     def from_another_thread(record: logging.LogRecord) -> bool:
         return record.thread != thread
 
-    logger.addFilter(from_another_thread)
+    for logger in loggers:
+        logger.addFilter(from_another_thread)
     try:
         yield
     finally:
-        logger.removeFilter(from_another_thread)
+        for logger in loggers:
+            logger.removeFilter(from_another_thread)
 
 
 def _users_line(frames: Iterable[tuple[FrameType, int]]) -> str:

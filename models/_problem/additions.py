@@ -20,7 +20,8 @@ class Statement(NamedTuple):
 
     @classmethod
     def of(cls, problem: Any) -> "Statement":
-        limit = problem.max_users if "max_users" in additions_of(problem) else None
+        # A user's function may name the limit's variables, even where it holds nobody back.
+        limit = problem.max_users if {"max_users", "extend"} & {*additions_of(problem)} else None
         return cls(problem.objective, limit, problem.extend, problem.weights)
 
 

@@ -16,6 +16,7 @@ from sdmaopt.models._problem.additions import Statement
 from sdmaopt.models._problem.numbers import Array
 
 LOG_OF_ZERO = -750.0  # its exponential is 0 in double precision
+ROW_TOLERANCE = 1e-6  # the part of itself by which a rate or a power may be off in a row
 
 
 class Variables(NamedTuple):
@@ -59,8 +60,8 @@ class Nonlinear(NamedTuple):
     parts: tuple[str, ...]  # each as a message names it
     objective: bool  # whether that is one of them
     # From rates (K,), shares (N, K), memberships (blocks, K) and own variables, to the user's
-    # objective and, for each nonlinear row, its name, its excess and the size of its sides.
-    evaluate: Callable[[Array, Array, Array, Array], tuple[float, list[tuple[str, float, float]]]]
+    # objective and the excess of each nonlinear row that is broken.
+    evaluate: Callable[[Array, Array, Array, Array], tuple[float, dict[str, float]]]
 
 
 @dataclass(frozen=True, eq=False)

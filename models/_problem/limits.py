@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sdmaopt.models._problem.scaled import ScaledProblem
 
 _NOISE = 1e-8  # of a variable's scale: what an LP's tolerances leave in it
+_POWER_STEP = 1e-12  # of the budget: power is exact in proportion, however little is spent
 
 
 class OwnColumns(NamedTuple):
@@ -50,11 +51,8 @@ class Limits:
 
     def __init__(self, problem: "ScaledProblem", extension: Extension) -> None:
         self._extension, self.propagator = extension, Propagator(extension)
-        box = np.stack([np.zeros(extension.own.stop), np.ones(extension.own.stop)])
-        box[:, extension.own] = extension.variables.bounds
+        self.stated = box = widest_box(problem, extension)
         box[0, extension.rate] = problem.min_rates
-        box[1, extension.rate] = _most_rates(problem, extension, box)
-        self.stated = box
         self._usual_rate = box[1, extension.rate] / problem.blocks
         self._usual_share = 1 / problem.subcarriers
 
@@ -144,15 +142,17 @@ class Limits:
         gain, ends = objective.gain[used], self._box[:, used]
         least, most = np.sort(gain * ends, axis=0).sum(axis=1)
         steps = np.minimum(self.scale, 1.0)
-        steps[extension.power] = 0.0  # power is exact in proportion, however little is spent
-        noise = _NOISE * (abs(gain) @ steps[used] + 1e-4 * abs(objective.constant))
-        noise += 1e-20 * (objective.power_cost + abs(gain).sum())
+        steps[extension.power] = _POWER_STEP
+        errors = _NOISE * np.append(abs(gain) * steps[used], objective.power_cost * _POWER_STEP)
+        # Only the smallest counts as noise, or a large penalty that is 0 would hide the rest.
+        noise = min(errors[errors > 0], default=0.0)
         worst = objective.constant + least - objective.power_cost
+        worst -= 1e-6 * abs(worst) + errors.sum() + 1e-12 * abs(objective.constant)
         whole = len(used) and np.all(extension.integer[used] & (gain == gain.round()))
         return Goal(
             objective.name,
             objective.sign,
-            worst=max(float(worst - 1e-6 * abs(worst) - noise), UNKNOWN_WORST),
+            worst=max(float(worst), UNKNOWN_WORST),
             best=float(objective.constant + most),
             noise=float(noise),
             whole_from=objective.constant if whole and not objective.power_cost else None,
@@ -165,6 +165,14 @@ class Limits:
         np.maximum.at(continuous, entries.row, terms * ~self._extension.integer[entries.col])
         np.maximum.at(largest, entries.row, terms)
         return np.where(continuous > 0, continuous, largest)
+
+
+def widest_box(problem: "ScaledProblem", extension: Extension) -> Array:
+    """The bounds that hold whatever the rows and the demands are."""
+    box = np.stack([np.zeros(extension.own.stop), np.ones(extension.own.stop)])
+    box[:, extension.own] = extension.variables.bounds
+    box[1, extension.rate] = _most_rates(problem, extension, box)
+    return box
 
 
 def _most_rates(problem: "ScaledProblem", extension: Extension, box: Array) -> Array:

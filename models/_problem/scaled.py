@@ -13,9 +13,10 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import additions_of
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.goal import Goal
-from sdmaopt.models._problem.limits import Limits
+from sdmaopt.models._problem.limits import Limits, widest_box
 from sdmaopt.models._problem.rate_curve import RateCurve
 from sdmaopt.models._problem.rules import rules_of
+from sdmaopt.models._problem.tightening import with_least_big_m
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +242,7 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
     snr = np.einsum("nkm,nkm->nk", parts, parts)
     extension = problem._extension
     weights = extension.objective.gain[extension.rate].clip(0) if extension else problem.weights
-    return ScaledProblem(
+    view = ScaledProblem(
         channels,
         snr,
         weights * (problem.max_rates > 0),
@@ -257,3 +258,6 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
         extension=extension,
         **receiver,
     )
+    if extension and extension.integer.any():
+        return view.changed(extension=with_least_big_m(extension, widest_box(view, extension)))
+    return view

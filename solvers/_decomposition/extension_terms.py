@@ -90,6 +90,7 @@ def own_terms(problem: ScaledProblem, prices: Prices, box: Array) -> Terms:
     ends = np.where(gains[own] > 0, box[1, own], box[0, own])
     ends[np.isinf(ends) & (abs(gains[own]) <= _ROUNDING * sizes[own])] = 0.0
     reach = np.where(np.isinf(box[:, own]), 0.0, abs(box[:, own])).max(axis=0)
+    reach[abs(gains[own]) > _NEARLY_ZERO * sizes[own]] = 0.0  # rounding cannot pick the other end
     if np.isinf(ends).any() or np.any(prices.rows[~extension.rows.equal] < 0):
         return Terms(np.inf, 0.0)
     constant, owed = extension.objective.constant, extension.rows.rhs * prices.rows
@@ -144,7 +145,9 @@ def objective_size(problem: ScaledProblem, evaluation: Evaluation) -> float:
     assert extension
     steps = abs(extension.objective.gain * problem.limits.scale) + extension.log_weights.sum()
     earned = abs(evaluation.by_block[np.isfinite(evaluation.by_block)]).sum()
-    return float(max(evaluation.prices.power + earned, steps.max(initial=0.0), 1e-300))
+    # The largest step may be a penalty that is never paid, and power has no least step.
+    least = 0.0 if extension.objective.power_cost else min(steps[steps > 0], default=0.0)
+    return float(max(evaluation.prices.power + earned, least, 1e-300))
 
 
 def first_extended_prices(problem: ScaledProblem) -> Prices:

@@ -43,6 +43,8 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
             fields["gap"] = goal.gap(measured.value, bound)
             if fields["gap"] <= run.gap:
                 fields["status"] = "optimal"
+            elif outcome.stop_reason == "gap" and run.config.method == "branch-and-price":
+                fields["stop_reason"] = "exhausted"  # rounding left the bound of some leaf open
     elif bound < goal.worst:
         fields |= {"status": "infeasible", "stop_reason": "infeasible"}
         fields["diagnosis"] = outcome.diagnosis

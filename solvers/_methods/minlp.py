@@ -51,6 +51,9 @@ def solve(run: Run, found: Findings) -> Outcome:
         run.log.warn(f"the run ended before the model was built, so {solver.name} did not start")
         found.take_bounds(judge)
         return Outcome(found, "time_limit")
+    for suffix in list(model.component_objects(pyo.Suffix)):
+        if suffix.import_enabled():  # such as a user's ``dual``, which no such solver can fill
+            suffix.direction = pyo.Suffix.LOCAL
     if goal.sign < 0:  # a solver's claim is read as a maximum
         minimised = next(model.component_data_objects(pyo.Objective, active=True))
         minimised.expr, minimised.sense = -minimised.expr, pyo.maximize

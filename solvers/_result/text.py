@@ -125,6 +125,8 @@ def _advice(diagnosis: Any) -> Iterator[Line]:
     if rows:
         named = f"the row{'s' * (len(rows) > 1)} {listed(list(rows))}"
         yield "Conflict", f"{named} cannot hold{f' with {demands}' * bool(users)}{fewer}"
+    elif not users:
+        yield "Conflict", "the bounds of your own variables cannot hold"
     elif len(users) == 1:
         yield "Conflict", f"{demands} cannot be met even alone"
     else:

@@ -99,6 +99,7 @@ def test_a_fault_in_the_users_file_names_its_line(cli, source, cause):
 def test_bad_flags(cli):
     cli("solve", *DRAWN, "--extend", "mine.py").refused("FILE.py:FUNCTION")
     cli("solve", *DRAWN, "--extend", "absent.py:f").refused("absent.py: no such file")
+    cli("solve", *DRAWN, *extend("one_each"), *extend("at_a_loss")).refused("one function")
     cli("solve", *DRAWN, "--max-users", "1.5").refused("max_users must be a whole number")
     cli("solve", *DRAWN, "--max-users", 1, "--method", "local").refused("cannot take max_users")
     cli("solve", *DRAWN, *extend("curved")).refused("square (own_functions.py, line", "minlp")

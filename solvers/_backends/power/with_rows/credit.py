@@ -12,11 +12,11 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.solvers._backends.power.with_rows.broken_rows import broken_rows
 from sdmaopt.solvers._backends.power.with_rows.outer_approximation import maximise
 from sdmaopt.solvers._backends.power.with_rows.pieces import NO_STREAMS
 from sdmaopt.solvers._backends.power.with_rows.program import Given, Program
 
-ROW_TOLERANCE = 1e-6  # of a row's largest continuous term
 _GRACE = 1e-7  # relative: a rate this near to a threshold earns the whole variable behind it
 _TIE = 1e-10  # of the objective: the reward for crediting a rate that it does not care about
 
@@ -53,21 +53,17 @@ def credit(
     else:
         values = np.where(extension.integer, claimed.round(), claimed).clip(*box)
     objective = extension.value(values, given.other + values[extension.power].sum())
-    broken = _broken_rows(problem, values)
+    broken = broken_rows(problem, values)
     if extension.nonlinear:
         aside = spent.copy()
         aside[extension.streams] = values[extension.power]
         parts = values[extension.rate], aside, problem.by_user(serves) > 0, values[extension.own]
-        value, rows = extension.nonlinear.evaluate(*parts)
+        value, curved = extension.nonlinear.evaluate(*parts)
         if extension.nonlinear.objective:
             if not np.isfinite(value):
                 raise InputError("extend: the objective has no finite value at this allocation")
             objective = extension.objective.sign * value
-        broken |= {
-            name: min(over, 1e300)
-            for name, over, size in rows
-            if over > ROW_TOLERANCE * max(size, 1)
-        }
+        broken |= curved
     return Credit(values, objective, broken)
 
 
@@ -109,15 +105,3 @@ def _solved(program: Program) -> Array:
     activity = rows.matrix @ nearest
     program.rhs = np.where(rows.equal, activity, np.maximum(activity, rows.rhs))
     return best.values if (best := maximise(program, NO_STREAMS)) else nearest
-
-
-def _broken_rows(problem: ScaledProblem, values: Array) -> dict[str, float]:
-    """The rows that a vector breaks by more than the tolerance. Whole numbers are exact."""
-    extension = problem.extension
-    assert extension
-    rows, sizes = extension.rows, abs(extension.rows.matrix)
-    excess = rows.matrix @ values - rows.rhs
-    excess = np.where(rows.equal, abs(excess), excess)
-    inexact = np.where(extension.integer, 0.0, abs(values) + 1e-3 * problem.limits.scale)
-    tolerance = ROW_TOLERANCE * (sizes @ inexact) + 1e-12 * (sizes @ abs(values) + abs(rows.rhs))
-    return {rows.names[i]: float(excess[i]) for i in np.flatnonzero(~(excess <= tolerance))}

@@ -1,0 +1,45 @@
+"""The check of an extension's linear rows, with tolerances that a big M cannot widen."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.extension import ROW_TOLERANCE, Rows
+from sdmaopt.models._problem.scaled import ScaledProblem
+
+
+def broken_rows(problem: ScaledProblem, values: Array) -> dict[str, float]:
+    """The excess of each row that a vector breaks by more than the tolerance."""
+    assert problem.extension
+    rows, tolerance = problem.extension.rows, _tolerances(problem, values)
+    excess = rows.matrix @ values - rows.rhs
+    for i in np.flatnonzero(1e-14 * (abs(rows.matrix) @ abs(values)) > tolerance).tolist():
+        excess[i] = _exact_excess(rows, i, values)  # large terms that cancel
+    excess = np.where(rows.equal, abs(excess), excess)
+    return {rows.names[i]: float(excess[i]) for i in np.flatnonzero(~(excess <= tolerance))}
+
+
+def _tolerances(problem: ScaledProblem, values: Array) -> Array:
+    """For each row, a part of its terms in rates and powers, and of the least of its other terms.
+
+    An own variable counts with its usual step at most, and a whole number only for rounding.
+    """
+    extension, scale = problem.extension, problem.limits.scale
+    assert extension
+    entries, count = extension.rows.matrix.tocoo(), len(extension.rows.rhs)
+    ours = np.arange(len(values)) < extension.power.stop
+    inexact = np.where(extension.integer, 0.0, abs(values)) + 1e-3 * scale
+    inexact = np.where(ours, inexact, np.minimum(inexact, scale))
+    terms, is_ours = abs(entries.data) * inexact[entries.col], ours[entries.col]
+
+    summed = np.bincount(entries.row, terms * is_ours, count)
+    least = np.where(summed > 0, summed, np.inf)
+    np.minimum.at(least, entries.row[~is_ours], terms[~is_ours])
+    return np.asarray(ROW_TOLERANCE * (summed + np.where(least < np.inf, least, 0.0)))
+
+
+def _exact_excess(rows: Rows, i: int, values: Array) -> float:
+    row = rows.matrix[[i]]
+    terms = zip(row.data.tolist(), values[row.indices].tolist(), strict=True)
+    return float(sum(Fraction(a) * Fraction(x) for a, x in terms) - Fraction(rows.rhs[i]))
