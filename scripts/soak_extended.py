@@ -1,7 +1,6 @@
 """Objectives and own rows against independent truth, on seeded problems. Needs SCIP.
 
-python scripts/soak_extended.py [--problems 1000] [--first 0] [--family NAME ...] [--method NAME
-...]
+python scripts/soak_extended.py [--problems 1000] [--first 0] [--family NAME] [--method NAME]
 
 Each seed gives one problem of each family. ``random`` has random rules, rows, own variables and an
 objective of either sense, and its truth is the set model on SCIP. ``restated`` is an awkward
@@ -9,17 +8,14 @@ problem of the plain soak, over wide scales, with its demands, queues and object
 ``layers`` is as ``random``, with several receive antennas.
 """
 
-import argparse
 import contextlib
 import faulthandler
-import itertools
-import multiprocessing
 import sys
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from soaking import soak
 
 import sdmaopt
 
@@ -70,32 +66,5 @@ def examine(task: tuple[int, str], methods: list[str]) -> list[tuple[str, str, l
     return outcomes
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=1000, help="of each family")
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--family", action="append", choices=FAMILIES)
-    parser.add_argument("--method", action="append", choices=METHODS)
-    parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    methods = arguments.method or list(METHODS)
-    seeds = range(arguments.first, arguments.first + arguments.problems)
-    tasks = list(itertools.product(seeds, arguments.family or FAMILIES))
-    statuses: dict[str, Counter[str]] = {method: Counter() for method in methods}
-    failed = 0
-    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
-        examined = pool.map(partial(examine, methods=methods), tasks)
-        for (seed, family), outcomes in zip(tasks, examined, strict=True):
-            for method, status, faults in outcomes:
-                statuses[method][status] += 1
-                failed += bool(faults)
-                if faults:
-                    print(f"{family} seed {seed}, {method}: {'; '.join(faults)}", flush=True)
-    for method, counts in statuses.items():
-        print(f"{method}: {dict(sorted(counts.items()))}")
-    print(f"{len(tasks)} problems, {failed} faulty results")
-    return int(failed > 0)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(soak(__doc__, examine, FAMILIES, METHODS, problems=1000))

@@ -2,12 +2,11 @@
 
 import itertools
 import re
-import subprocess
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from exported import read_back
 from needs import compile_latex, each, needs
 from truth import CASES, EXPECTED, achieved_rates, case, dual_function, faults, optimum
 
@@ -97,30 +96,6 @@ def test_convex_step_lies_between_its_start_and_the_true_rates():
     value = model.program.solve("CLARABEL")
     after = interference.beamformers(model, problem)
     assert achieved_rates(problem, start).sum() < value < achieved_rates(problem, after).sum()
-
-
-def read_back(solver, file):
-    """The optimum of a model file, from the solver itself."""
-    if solver == "highs":
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.readModel(file)
-        highs.run()
-        return highs.getObjectiveValue()
-    if solver == "scip":
-        import pyscipopt
-
-        model = pyscipopt.Model()
-        model.hideOutput()
-        model.readProblem(file)
-        model.setParam("limits/gap", 1e-3)
-        model.optimize()
-        return model.getObjVal()
-    form = "--lp" if file.endswith(".lp") else "--freemps"
-    command = ["cbc", file, "solve", "solu"] if solver == "cbc" else ["glpsol", form, file, "-o"]
-    subprocess.run([*command, "solution"], check=True, capture_output=True)
-    with open("solution") as solution:
-        return float(re.search(r"(?:objective value|Objective:.*=) +(\S+)", solution.read())[1])
 
 
 @pytest.mark.parametrize("solver", each("highs", "scip", "glpk", "cbc"))
