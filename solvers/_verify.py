@@ -18,7 +18,7 @@ from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import standard_form
 from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure, own_variables
 from sdmaopt.solvers._grading.given import BestPower, best_power_on_same_sets, to_beamformers
-from sdmaopt.solvers._grading.given_beams import linear_advice
+from sdmaopt.solvers._grading.given_beams import linear_advice, other_combiner
 from sdmaopt.solvers._result import Result, plain
 from sdmaopt.solvers._result.text import as_text, report_lines
 from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve_scaled
@@ -125,8 +125,10 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
     config = configure(config, "branch-and-price", node_limit=limit, diagnose=False)
     view = scaled(problem)
     claimed = _claimed(view, allocation)
+    mismatch = other_combiner(view, allocation)
     allocation = standard_form(view, allocation)
     beamformers, violations, notes = to_beamformers(view, allocation, flags)
+    notes = [mismatch, *notes] if mismatch else notes
     measured = measure(view, beamformers, claimed)
     violations += measured.violations
     if not (zero_forcing := is_zero_forcing(view, beamformers)) and not linear:

@@ -17,6 +17,7 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._config import Config, configure
 from sdmaopt.solvers._grading.allocation_forms import Lists, standard_form
+from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import check_problem
 from sdmaopt.solvers._verify import grade
 
@@ -28,7 +29,7 @@ class Task(NamedTuple):
 
     sample: int
     problem: Problem
-    allocation: Array | Lists
+    allocation: Array | Lists | Result
     config: Config
     flags: Collection[str]
     extend: Packed | None = None  # the problem's function, where that travels apart from it
@@ -98,9 +99,11 @@ def _tasks(
             yield Task(sample, problem, allocation, config, flags)
 
 
-def _checked(problem: ScaledProblem, allocation: Any) -> Array | Lists:
+def _checked(problem: ScaledProblem, allocation: Any) -> Array | Lists | Result:
     """The allocation as plain beamformers or lists, in a form that ``grade`` takes."""
     standard = standard_form(problem, allocation)
+    if isinstance(allocation, Result) and allocation.scope:  # which names its combiner
+        return replace(allocation, history=())
     if isinstance(standard, list):
         return [as_listed(problem.layers, members) for members in standard]
     return problem.shaped(standard)

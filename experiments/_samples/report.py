@@ -1,13 +1,12 @@
 """The grades of many samples: a row for each, and means that say what they are over."""
 
 import itertools
-import re
 from collections.abc import Callable, Iterator
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from sdmaopt.experiments._objectives import Objective
-from sdmaopt.solvers._result.text import Line, as_text, was_cut_short
+from sdmaopt.solvers._result.text import Line, as_text, kind_of, was_cut_short
 from sdmaopt.solvers._verify import Report
 
 _FIGURES = ("objective", "bound", "gap", "best_power_objective", "power", "zero_forcing")
@@ -142,7 +141,7 @@ class SampleReport:
         kinds: dict[str, dict[int, str]] = {}
         for number, each in enumerate(self._samples):
             for note in each.notes:
-                kinds.setdefault(re.sub(r"\d[\d.e+-]*", "", note), {})[number] = note
+                kinds.setdefault(kind_of(note), {})[number] = note
         for notes in kinds.values():
             first = min(notes)
             example = f", such as {first}" * (len(set(notes.values())) > 1)

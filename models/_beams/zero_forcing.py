@@ -168,7 +168,9 @@ def as_candidates(problem: ScaledProblem, assignment: Iterable[Iterable[Any]]) -
                     f"subcarrier {n}: user {user} has no layer {layer!r:.20}; its layers are 0 to "
                     f"{problem.layers - 1}, and each listing of a user takes the next"
                 )
-            entries[place], listed[user] = user * problem.layers + int(layer), listed[user] + 1
+            if (candidate := user * problem.layers + int(layer)) in entries[:place]:
+                raise InputError(f"subcarrier {n}: layer {layer} of user {user} is listed twice")
+            entries[place], listed[user] = candidate, listed[user] + 1
     return lists
 
 

@@ -1,7 +1,9 @@
 """Allowances for beamformers made elsewhere: their precision, and their conventions."""
 
 import itertools
+import re
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from sdmaopt.models._beams.streams import by_layer
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._grading.feasibility import POWER_TOLERANCE, is_zero_forcing, measure
+from sdmaopt.solvers._result import Result
 
 _ROUNDING = 1e-6  # of the budget: single precision overshoots it by a few parts in ten million
 _FAR_BETTER = 1.5
@@ -29,7 +32,23 @@ def linear_advice(problem: ScaledProblem) -> str:
     """How to get a bound that holds for beams that interfere, or why there is none."""
     if problem.rules:
         return f"the linear bound would hold for them, but cannot take {' or '.join(problem.rules)}"
-    return '--precoding linear, or precoding="linear" in Python, gives one that holds for them'
+    advice = '--precoding linear, or precoding="linear" in Python, gives one that holds for them'
+    if problem.receivers > 1:
+        advice += ", and changes the rates too, since each user then has its best linear receiver"
+    return advice
+
+
+def other_combiner(problem: ScaledProblem, allocation: Any) -> str | None:
+    """A note, if a result was solved behind another combiner than the problem's."""
+    if problem.linear or problem.receivers == 1 or not isinstance(allocation, Result):
+        return None
+    saved = re.search(r"behind the (\w+) combiner", str(allocation.scope))
+    if not saved or saved[1] == problem.combiner:
+        return None
+    return (
+        f"this result was solved behind the {saved[1]} combiner, but is graded behind "
+        f'{problem.combiner}: add --combiner {saved[1]}, or combiner="{saved[1]}" in Python'
+    )
 
 
 def better_convention(

@@ -1,6 +1,7 @@
 """A result or a report as labelled lines for a reader."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -74,12 +75,20 @@ def report_lines(
         yield "Note", f"no {precoding} allocation meets these {asked}, so there is no bound"
     elif was_cut_short(proof):
         effect = "there is none" if report.bound is None else "the gap may be overstated"
-        yield "Note", f"the search for the bound was cut short ({proof.stop_reason}), so {effect}"
+        reason = "time_limit" if proof.stop_reason == "heuristic" else proof.stop_reason
+        yield "Note", f"the search for the bound was cut short ({reason}), so {effect}"
 
 
 def was_cut_short(proof: Any) -> bool:
     """Whether the search for a bound stopped before it had closed its own gap."""
+    if proof.stop_reason == "heuristic":  # the bound is the capacity, which leaves a gap anyway
+        return any("cut short" in warning for warning in proof.warnings)
     return proof.status not in ("optimal", "infeasible")
+
+
+def kind_of(note: str) -> str:
+    """What is left of a note without its numbers, by which like ones are gathered."""
+    return re.sub(r" \(\d+ times\)|-?\d[\d.e+-]*", "", note)
 
 
 def _best_power(report: Any, goal: Any, objective: float | None, remark: str) -> str:

@@ -191,3 +191,18 @@ def test_block_diagonalisation_is_graded_by_determinants(streams):
     if streams == 3:
         with pytest.raises(sdmaopt.InputError, match="shape"):
             sdmaopt.verify(dataclasses.replace(problem, max_layers=2), beams)
+
+
+def test_a_layer_that_is_listed_twice_is_named():
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(3, 2, 4, receive_antennas=2), 40)
+    with pytest.raises(sdmaopt.InputError, match="subcarrier 0: layer 1 of user 0 is listed twice"):
+        sdmaopt.verify(problem, [[(0, 1), (0, 1)], [(1, 0)]])
+
+
+def test_the_capacity_is_called_cut_short_only_at_a_limit():
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(3, 2, 4, receive_antennas=2), 40, precoding="linear")
+    text = str(sdmaopt.verify(problem, [[0], [1]]))
+    assert "the capacity, which is not tight" in text
+    assert "cut short" not in text
+    for limit, cut in ({}, []), ({"time_limit": 1e-9}, [0]):
+        assert sdmaopt.verify([problem], [[[0], [1]]], workers=1, **limit).cut_short == cut
