@@ -135,3 +135,16 @@ def test_a_long_table_has_a_receiver_column():
     labelled = [f"{k},{n},phone {k},{m},{H[k, n, 0, m]}" for k, n, m in np.ndindex(3, 5, 4)]
     with pytest.warns(UserWarning, match="left unread: Rx antenna"):
         assert np.array_equal(channel_of(table(labelled)), H[:, :, 0])
+
+
+def test_a_result_behind_another_combiner_is_named(cli):
+    drawn = "--rayleigh", "3,2,2,4", "--power", 40
+    cli("solve", *drawn, "--combiner", "antennas", "--out", "a.json")
+    graded = cli("verify", *drawn, "a.json").out
+    assert "add --combiner antennas" in graded
+    assert "changes the rates too" in graded
+    assert "Note" not in cli("verify", *drawn, "--combiner", "antennas", "a.json").out
+    problem = sdmaopt.Problem(sdmaopt.rayleigh(3, 2, 4, receive_antennas=2), 40)
+    assert "add --combiner antennas" in str(
+        sdmaopt.verify([problem], [sdmaopt.load_result("a.json")], workers=1)
+    )

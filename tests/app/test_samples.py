@@ -168,7 +168,7 @@ def test_ctrl_c_does_not_reach_a_worker_that_is_starting():
         (f"fewer.npy --allocation-axes {AXES}", "5 samples, but array has 3"),
         ("masks.npy", "5 samples, but array has 2"),
         ("one.npy", "no order of its axes"),
-        ("lists.json", "samples need an array"),
+        ("lists.json", "5 samples, but the list has 4"),
         ("w.npy --out rows.txt", ".csv"),
         ("w.npy --min-rate 7=1", "unknown user 7"),
         ("w.npy --power-solver nothing", "no sample can be graded"),

@@ -6,9 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sdmaopt._files.allocations.assignments import are_pairs, gather_ragged_cells, lists_for
+from sdmaopt._files.allocations.assignments import are_pairs, lists_for, lists_for_each
+from sdmaopt._files.allocations.cells import gather_ragged_cells
 from sdmaopt._files.allocations.kinds import OWN_NAMES, as_lists, beams_or_mask, offers
-from sdmaopt._files.allocations.matching import beams_part, check_layers
+from sdmaopt._files.allocations.matching import beams_part, check_layers, check_series
+from sdmaopt._files.allocations.series import are_nested_lists, as_series_of_lists
 from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.formats.json_arrays import json_contents
@@ -18,6 +20,7 @@ from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.unclear import UnclearFile
 from sdmaopt._files.results import RECORD, checked_result, stored_result
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Array
 from sdmaopt.solvers._grading.allocation_forms import (
     are_whole,
     are_zeros_and_ones,
@@ -27,7 +30,7 @@ from sdmaopt.solvers._grading.allocation_forms import (
 from sdmaopt.solvers._result import Result
 
 _LISTS = "an assignment, as the users of each subcarrier"
-_ARRAYS_ONLY = "{0}s need an array of beamformers or of masks, with a {0} axis"
+_ARRAYS_ONLY = "{0}s need an array with a {0} axis, or JSON lists of users for each {0}"
 
 
 class Loaded(NamedTuple):
@@ -45,8 +48,7 @@ def load_allocation(
     """The allocation in a file, how it was read, and notes."""
     with reading(path) as file:
         try:
-            array_expected = axes is not None or bool(channel.series)
-            found = _read(file, channel, var, array_expected)
+            found = _read(file, channel, var, array_expected=axes is not None)
             if isinstance(found, Contents):
                 loaded = _from_array(found, channel, var, axes, from_one)
             else:
@@ -92,6 +94,10 @@ def _json(file: Path, channel: Target, array_expected: bool) -> Result | Content
         data, name = data["assignment"], "assignment"
     if not isinstance(data, list):
         raise InputError("an assignment is one list of users for each subcarrier")
+    if channel.series:
+        if not array_expected and are_nested_lists(data, channel):
+            return data
+        array_expected = True
     if not array_expected and are_pairs(data, channel):
         return data
     array = regular_array(data)
@@ -99,7 +105,7 @@ def _json(file: Path, channel: Target, array_expected: bool) -> Result | Content
         nested = any(
             isinstance(item, list) for row in data[:1] if isinstance(row, list) for item in row
         )
-        return json_contents(name, data) if nested else data
+        return json_contents(name, data) if nested or channel.series else data
     if array.dtype == bool:
         (contents := Contents(ordered=True)).add_array(name, array)
         return contents
@@ -109,9 +115,13 @@ def _json(file: Path, channel: Target, array_expected: bool) -> Result | Content
 
 
 def _from_record(found: Result | list[Any], channel: Target, from_one: bool) -> Loaded:
-    if channel.series:
-        raise InputError(_ARRAYS_ONLY.format(channel.series))
     notes: list[str] = []
+    if channel.series:
+        if isinstance(found, Result):
+            raise InputError(_ARRAYS_ONLY.format(channel.series))
+        check_series(channel, "the list", len(found))
+        lists = lists_for_each(found, channel, from_one, False, notes)
+        return Loaded(lists, f"{_LISTS}, for each {channel.series}", notes)
     if not isinstance(found, Result):
         return Loaded(lists_for(found, channel, from_one, False, notes), _LISTS, notes)
     if found.beamformers is None:
@@ -123,7 +133,8 @@ def _from_record(found: Result | list[Any], channel: Target, from_one: bool) -> 
     beams = beams_part(saved, channel, notes)
     # Only its own values of an extension's variables can show that a nonlinear row holds.
     whole = found.extension and beams.shape == saved.shape
-    return Loaded(found if whole else beams, "a saved result", notes)
+    part = found if whole else dataclasses.replace(found, beamformers=beams, extension=None)
+    return Loaded(part, "a saved result", notes)
 
 
 def _from_array(
@@ -133,9 +144,11 @@ def _from_array(
     ways = partial(offers, contents, axes, channel)
     name = arrays.choose(contents, var, OWN_NAMES, ways, beams=True)
     array, notes = arrays.load(contents, name), contents.notes
-    if name in ragged:
-        if channel.series:
+    if channel.series:
+        if name in ragged:
             raise InputError(_ARRAYS_ONLY.format(channel.series))
+        return _from_series(contents, name, array, channel, axes, from_one)
+    if name in ragged:
         if axes is not None:
             raise InputError(f"{name} is a cell of lists of unequal length, so drop --axes")
         lists = array.tolist()
@@ -145,3 +158,14 @@ def _from_array(
     shape = f"(a cell of {contents.lengths[name]})" if name in contents.lengths else array.shape
     lists = lists_for(lists, channel, from_one, contents.matlab, notes)
     return Loaded(lists, f"{name} {shape} as {_LISTS}", notes)
+
+
+def _from_series(
+    contents: Contents, name: str, array: Array, channel: Target, axes: str | None, from_one: bool
+) -> Loaded:
+    """An array with an allocation for each sample or slot."""
+    notes = contents.notes
+    if (users := as_series_of_lists(contents, name, array, channel, axes, from_one)) is None:
+        return Loaded(*beams_or_mask(contents, name, array, channel, axes), notes, has_axes=True)
+    lists = lists_for_each(users.tolist(), channel, from_one, contents.matlab, notes)
+    return Loaded(lists, f"{name} {array.shape} as {_LISTS}, for each {channel.series}", notes)

@@ -1,23 +1,14 @@
-"""Lists of users in files: MATLAB's cells, counting from 1, and the part that was kept."""
+"""Lists of users in files: counting from 1, and the part that was kept."""
 
-import dataclasses
 import itertools
-import math
-import re
 from collections import Counter
-from functools import partial
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from sdmaopt._files.allocations.target import Target
-from sdmaopt._files.disk import check_shape
-from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.users import check_user
 from sdmaopt.solvers._grading.allocation_forms import (
-    NO_USER,
     Lists,
     are_whole,
     fit_only_from_one,
@@ -60,56 +51,51 @@ def are_pairs(data: list[Any], channel: Target) -> bool:
     return True
 
 
-def gather_ragged_cells(contents: Contents) -> set[str]:
-    """Offer each cell of unequal vectors as one matrix padded with -1, and return their names.
-
-    A cell of equal ones is a variable already. An element that is not stored is empty.
-    """
-    nested = {
-        name[: end.end()] for name in contents.variables for end in re.finditer(r"\](?=[.[])", name)
-    }
-    ragged = set()
-    for name, length in contents.lengths.items():
-        names = [f"{name}[{i}]" for i in range(length)]
-        elements = {each: contents.variables[each] for each in names if each in contents.variables}
-        whole = contents.variables.get(name)
-        if not names or (whole and math.prod(whole.shape)) or nested.intersection(names):
-            continue
-        vectors = [each for each in elements.values() if _is_real_vector(each)]
-        if any(each.numeric and not _is_real_vector(each) for each in elements.values()):
-            continue
-        if elements and not vectors:  # a cell of text
-            continue
-        longest = max((math.prod(each.shape) for each in vectors), default=0)
-        for each, element in elements.items():
-            contents.variables[each] = dataclasses.replace(element, listed=False)
-        shape = length, max(longest, 1)
-        read = partial(_padded, contents, names, shape)
-        contents.variables[name] = Variable(shape, read, "f", listed=longest > 0)
-        ragged.add(name)
-    return ragged
-
-
-def is_cell_of_vectors(contents: Contents, name: str) -> bool:
-    first = contents.variables.get(f"{name}[0]")
-    return first is not None and _is_real_vector(first) and contents.variables[name].stacked <= 1
-
-
 def lists_for(
     assignment: Any, channel: Target, from_one: bool, matlab: bool, notes: list[str]
 ) -> Lists:
     """The users, or pairs (user, layer), of each subcarrier or block, in the problem's numbers."""
-    lists = user_lists(assignment, list_counts(channel))
-    lists = [[[*map(int, entry)] if _is_pair(entry) else entry for entry in row] for row in lists]
+    lists = _plain_lists(assignment, channel)
     if len(lists) not in list_counts(channel):
         return lists  # ``verify`` refuses them, with both counts
-    for_whole = len(lists) == channel.reading.size("subcarrier")
+    return _renumbered([lists], channel, from_one, matlab, notes)[0]
+
+
+def lists_for_each(
+    assignments: list[Any], channel: Target, from_one: bool, matlab: bool, notes: list[str]
+) -> list[Lists]:
+    """``lists_for`` each sample or slot. All of them together tell how the users are counted."""
+    series = [_plain_lists(each, channel) for each in assignments]
+    for number, lists in enumerate(series):
+        if len(lists) not in list_counts(channel) or len(lists) != len(series[0]):
+            expected = len(series[0]) if number else channel.part("subcarrier")
+            raise InputError(
+                f"{channel.series} {number} has {len(lists)} lists of users, not {expected}: one "
+                "for each subcarrier or block"
+            )
+    return _renumbered(series, channel, from_one, matlab, notes)
+
+
+def _plain_lists(assignment: Any, channel: Target) -> Lists:
+    lists = user_lists(assignment, list_counts(channel))
+    return [[[*map(int, entry)] if _is_pair(entry) else entry for entry in row] for row in lists]
+
+
+def _renumbered(
+    series: list[Lists], channel: Target, from_one: bool, matlab: bool, notes: list[str]
+) -> list[Lists]:
+    """Equally long assignments, counted from 0 and cut to the part that was kept."""
+    count, rows = len(series[0]), [row for lists in series for row in lists]
+    for_whole = count == channel.reading.size("subcarrier")
     users = channel.reading.size("user") if for_whole else channel.part("user")
     if from_one:
-        lists = [[_from_zero(k, users, channel.layers) for k in row if k != 0] for row in lists]
+        rows = [[_from_zero(k, users, channel.layers) for k in row if k != 0] for row in rows]
     else:
-        _check_from_zero(lists, channel, users, matlab, notes)
-    return _part(lists, channel, notes) if for_whole else lists
+        _check_from_zero(rows, channel, users, matlab, notes)
+    kept: Iterable[int] = range(count)
+    if for_whole:
+        rows, kept = _kept_users(rows, channel, notes), channel.kept.get("subcarrier", kept)
+    return [[rows[first + n] for n in kept] for first in range(0, len(rows), count)]
 
 
 def _check_from_zero(
@@ -140,23 +126,6 @@ def _user(entry: Any) -> Any:
     return entry[0] if _is_pair(entry) else entry
 
 
-def _is_real_vector(variable: Variable) -> bool:
-    long_axes = sum(size > 1 for size in variable.shape)
-    return variable.numeric and variable.kind != "c" and long_axes <= 1
-
-
-def _padded(contents: Contents, names: list[str], shape: tuple[int, int]) -> Array:
-    check_shape("the cell", shape)
-    matrix = np.full(shape, float(NO_USER))
-    for row, name in zip(matrix, names, strict=True):
-        if (element := contents.variables.get(name)) and math.prod(element.shape):
-            if not element.numeric:
-                raise InputError(f"{name} does not hold numbers")
-            users = contents.load(name).ravel()
-            row[: len(users)] = users
-    return matrix
-
-
 def _from_zero(user: Any, users: int, layers: int) -> Any:
     if layers > 1 and _is_pair(user):
         if not 1 <= user[1] <= layers:
@@ -167,9 +136,8 @@ def _from_zero(user: Any, users: int, layers: int) -> Any:
     return user - 1
 
 
-def _part(lists: Lists, channel: Target, notes: list[str]) -> Lists:
-    """Lists for the whole file, cut to the users and subcarriers that were kept."""
-    lists = [lists[n] for n in channel.kept.get("subcarrier", range(len(lists)))]
+def _kept_users(lists: Lists, channel: Target, notes: list[str]) -> Lists:
+    """Lists for the whole file, cut to the users that were kept."""
     if "user" not in channel.kept:
         return lists
     numbers = {old: new for new, old in enumerate(channel.kept["user"])}

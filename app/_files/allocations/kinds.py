@@ -1,6 +1,7 @@
 """Telling what an array in an allocation's file is: lists of users, a mask or beamformers."""
 
-from sdmaopt._files.allocations.assignments import is_cell_of_vectors, list_counts, overused
+from sdmaopt._files.allocations.assignments import list_counts, overused
+from sdmaopt._files.allocations.cells import is_cell_of_vectors
 from sdmaopt._files.allocations.matching import (
     beams_part,
     check_layers,
@@ -13,7 +14,7 @@ from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts.axes import arrange, understand
-from sdmaopt._files.layouts.unclear import Reading
+from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._grading.allocation_forms import (
@@ -30,7 +31,7 @@ def as_lists(
     contents: Contents, name: str, array: Array, channel: Target, from_one: bool
 ) -> Lists | None:
     """The array as the users of each subcarrier, or None if it is a mask or beamformers."""
-    if name == "beamformers" or channel.series or array.dtype.kind in "bc":
+    if name == "beamformers" or array.dtype.kind in "bc":
         return None
     counts = list_counts(channel)
     is_cell = is_cell_of_vectors(contents, name) and contents.lengths[name] in counts
@@ -72,6 +73,8 @@ def beams_or_mask(
         too_small = could_be_mask and channel.reading.size("antenna") > 1
         mask = way.size("antenna") == 1 and (called_a_mask or too_small)
         check_layers(channel, name, way.size("layer"), mask)
+        if channel.series:
+            _check_sizes(channel, name, way, mask)
     else:
         mask, matched = False, channel
         if could_be_mask:
@@ -89,6 +92,17 @@ def beams_or_mask(
     if array.dtype == bool:
         raise InputError(f"{name} holds booleans, but a mask has no axis for the antennas")
     return beams_part(arranged, channel, contents.notes), f"{name} {way.shape} as {layout}"
+
+
+def _check_sizes(channel: Target, name: str, way: Reading, mask: bool) -> None:
+    """Refuse an array that could only fail in every sample or slot."""
+    for axis in CHANNEL_AXES:
+        by_block = mask and axis == "subcarrier" and way.size(axis) == channel.blocks
+        if not (by_block or channel.allows(axis, way.size(axis), mask)):
+            raise InputError(
+                f"{name} as {','.join(way.axes)} gives {way.gives}, but the channel has "
+                f"{channel.part(axis)} on its {axis} axis"
+            )
 
 
 def offers(
