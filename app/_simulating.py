@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from sdmaopt.experiments._slots.simulation import Simulation
+from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.solvers._config import Config, configure
 
@@ -44,6 +45,8 @@ def simulate(
     """
     from sdmaopt.experiments._slots.engine import named_entries, no_display, run_slots
 
+    if "method" in settings:
+        raise InputError("simulate takes no method: list it among the schedulers")
     display = (lambda stage: nullcontext(partial(progress, stage))) if progress else no_display
     entries, config = named_entries(schedulers), configure(config, **settings)
     return run_slots(problems, entries, window, config, workers, scheduler, display)

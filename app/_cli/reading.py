@@ -21,4 +21,4 @@ def allocation_from(path: str, flags: Flags, problem: Problem, source: Source) -
     """The allocation in a file. If the source has samples or slots, one for each of them."""
     target = Target.of(problem, source.reading, source.kept)
     var, axes = flags["allocation_var"], flags["allocation_axes"]
-    return load_allocation(path, target, var, axes, flags.get("users_from_1", False))
+    return load_allocation(path, target, var, axes, flags["users_from_1"])

@@ -32,6 +32,7 @@ from sdmaopt.models._errors import InputError
 
 _USUAL, _USUAL_LINEAR = ("branch-and-price", "greedy", "sus"), ("wmmse", "rzf", "greedy")
 _SLOTS, _DOPPLER = 200, 0.05
+_NOTHING_SENT = 4  # the exit code
 
 
 @click.command()
@@ -54,13 +55,14 @@ _SLOTS, _DOPPLER = 200, 0.05
     "--allocation", multiple=True, metavar="FILE", help="A scheduler's stored slots. Repeatable."
 )
 @click.option("--allocation-var", metavar="NAME", help="The variable in each such file.")
-@click.option("--allocation-axes", metavar="LIST", help="The axes of its beamformers or masks.")
+@click.option("--allocation-axes", metavar="LIST", help="The axes of that array.")
+@click.option("--users-from-1", is_flag=True, help="Its lists count users from 1, and 0 pads.")
 @solver_options
 @worker_options
 @json_option
 @click.option("--out", multiple=True, metavar="FILE", help="Save as .csv or .json. Repeatable.")
 @click.option("--plot", metavar="FILE", help="Draw the rates and fairness: .png, .pdf or .svg.")
-def simulate(file: str | None, as_json: bool, plot: str | None, **flags: Any) -> None:
+def simulate(file: str | None, as_json: bool, plot: str | None, **flags: Any) -> int:
     """Run schedulers over many slots, against a bound on long-run fairness.
 
     FILE holds channels with an axis named slot in --axes; with the preset sionna, that is the time
@@ -68,6 +70,7 @@ def simulate(file: str | None, as_json: bool, plot: str | None, **flags: Any) ->
     """
     from sdmaopt.experiments._slots.engine import run_slots
 
+    _refuse_idle_flags(flags)
     inputs = [file, flags["mcs"], *flags["allocation"]]
     saved = [check_destination(out, (".csv", ".json"), inputs) for out in flags["out"]]
     picture = None if plot is None else check_destination(plot, (".png", ".pdf", ".svg"))
@@ -87,6 +90,15 @@ def simulate(file: str | None, as_json: bool, plot: str | None, **flags: Any) ->
         _save(simulation, saved, picture)
     if simulation.interrupted:
         raise KeyboardInterrupt
+    return 0 if any(row["sum_rate"] for row in simulation.schedulers) else _NOTHING_SENT
+
+
+def _refuse_idle_flags(flags: Flags) -> None:
+    if any(text.partition("=")[0] == "method" for text in flags["set"]):
+        raise InputError("--set cannot choose a scheduler: use --method")
+    for name in ("allocation_var", "allocation_axes", "users_from_1"):
+        if flags[name] and not flags["allocation"]:
+            raise InputError(f"--{name.replace('_', '-')} is only for --allocation")
 
 
 def _slots(file: str | None, flags: Flags) -> tuple[Series, Source]:
@@ -140,5 +152,6 @@ def _save(simulation: Simulation, files: list[Path], picture: Path | None) -> No
 
 def _csv_row(simulation: Simulation, figures: Any) -> dict[str, Any]:
     row = {**figures, "bound": simulation.bound, "slots": simulation.slots}
+    row["interrupted"] = simulation.interrupted
     rates = row.pop("rates").tolist()
     return row | {f"rate_{k}": rate for k, rate in enumerate(rates)}

@@ -23,9 +23,8 @@ def draw(simulation: Simulation, files: list[Path]) -> Figure:
             running.plot(
                 shown + 1, means[shown], label=literal(row["method"]), markevery=0.15, **style
             )
-        running.axhline(
-            simulation.bound, color="black", linestyle="--", label="bound on the whole run"
-        )
+        label = "loose bound (interrupted)" if simulation.interrupted else "bound on the whole run"
+        running.axhline(simulation.bound, color="black", linestyle="--", label=label)
 
         spread.set(title="The users' rates", xlabel="Mean rate (bps/Hz)", ylim=(0, 1.03))
         spread.set(ylabel="Part of the users at or under it")

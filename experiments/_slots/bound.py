@@ -7,7 +7,9 @@ the arithmetic one, so for any w > 0::
     Π R^ω  ≤  B(w) · Π (ω / w)^ω
 
 A *pass* solves every slot at one w. The best w is ω / R at the best R, so each pass takes it from
-the best mix of the rates seen so far: those of the schedulers, and of the passes before.
+the best mix of the rates seen so far: those of the schedulers, and of the passes before. That is
+column generation. Rates swing widely with the weights, so it is stabilised: the mix gets
+the rates ω / w of the best pass for free, which pulls the next weights towards that pass's.
 """
 
 import sys
@@ -19,7 +21,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sdmaopt.experiments._slots.scheduling import geometric_mean
+from sdmaopt.experiments._slots.mixing import Mix, best_mix
+from sdmaopt.experiments._slots.scheduling import Scheduler, geometric_mean
 from sdmaopt.experiments._slots.trace import Trace, with_weights
 from sdmaopt.experiments._studies.packing import Packed, pack_extend, unpack
 from sdmaopt.experiments._workers import run_tasks
@@ -32,9 +35,10 @@ from sdmaopt.solvers._decomposition.prices import first_prices
 from sdmaopt.solvers._solve import solve_scaled
 from sdmaopt.solvers._ties import coarse, improves
 
-_PASSES, _ENOUGH, _LEAST_GAIN = 8, 4e-3, 1e-3
+_PASSES, _SOLVES = (12, 80), 2400  # within that range, the most passes take so many solves
+_ENOUGH, _LEAST_GAIN = 4e-3, 1e-3
 _SLOT_GAP, _SLOT_NODES = 1e-3, 50
-_MIXING_STEPS = 300
+_TINY = 1e-6  # of a user's rate: given for free, it lets mixes that starve some be compared
 
 
 class Task(NamedTuple):
@@ -56,14 +60,20 @@ class Answer(NamedTuple):
 class FairnessBound:
     """The least bound so far on the first ``slots`` of a trace. It is true whenever it is read."""
 
-    def __init__(self, trace: Trace, slots: int, seen: list[Array]) -> None:
-        """``seen`` holds each scheduler's sums of rates by group."""
+    def __init__(self, trace: Trace, slots: int, schedulers: list[Scheduler]) -> None:
         self._trace, self._slots, self._parts = trace, slots, trace.counted(slots)
         self._groups = -(-slots // trace.group_size)
-        self._seen = [each[: self._groups] for each in seen]
+        # Beams that interfere may reach rates that the bound does not cover.
+        seen = [each.by_group for each in schedulers if not each.interferes]
+        nothing = np.zeros((self._groups, len(self._parts)))
+        self._seen = [each[: self._groups] / slots for each in seen] or [nothing]
         self._least, self.passes, self.limited = np.inf, 0, 0
-        self._weights, self._answers = self._next_weights()[0], dict[int, Answer]()
-        self._best_weights = self._weights
+        # Proportional fairness gives each user at least its part of what it would get alone.
+        fair = self._parts * np.where(trace.alone > 0, trace.alone, trace.alone.max() or 1.0)
+        mixed = self._mix(_TINY * fair).rates
+        self.reached = geometric_mean(mixed, self._parts)  # by the best mix so far
+        self._best_weights = self._weights = _rounded(self._over(np.maximum(mixed, fair)))
+        self._answers: dict[int, Answer] = {}
 
     def lower(
         self,
@@ -73,9 +83,11 @@ class FairnessBound:
         progress: Callable[[int, int], None],
         pressed: Callable[[], bool],
     ) -> None:
-        """Make passes until the bound is near what the best mix reaches, or stops falling."""
-        config, before = _for_slots(config, self._trace.problems[0]), list[float]()
-        while self.passes < _PASSES:
+        """Make passes until the bound is near what the best mix reaches, or gets no nearer."""
+        config, nearness = _for_slots(config, self._trace.problems[0]), list[float]()
+        most = int(np.clip(_SOLVES // self._slots, *_PASSES))
+        patience = 2 + most // 16
+        while self.passes < most:
             tasks = self._tasks(config, sent=workers > 1 or scheduler is not None)
             with run_tasks(_solve_group, tasks, self._groups, workers, scheduler) as finished:
                 for task, answer in finished:
@@ -85,10 +97,12 @@ class FairnessBound:
                         self._answers[task.group] = answer
                     done = min(len(self._answers) * self._trace.group_size, self._slots)
                     progress(self.passes * self._slots + done, (self.passes + 1) * self._slots)
-            before.append(self._least)
-            reached = self._end_pass()
-            stalled = len(before) > 2 and self._least > before[-2] * (1 - _LEAST_GAIN)
-            if self._least <= reached * (1 + _ENOUGH) or stalled:
+            self._end_pass()
+            if not self._least:
+                return
+            nearness.append(self._plan_next_pass())
+            earlier = nearness[-1 - patience] if len(nearness) > patience else 0.0
+            if nearness[-1] * (1 + _ENOUGH) >= 1 or nearness[-1] < earlier * (1 + _LEAST_GAIN):
                 return
 
     @property
@@ -96,20 +110,26 @@ class FairnessBound:
         """The bound. Where no pass has ended, slots that are not solved get a crude one."""
         return self._least if self.passes else self._of_this_pass()
 
-    def _end_pass(self) -> float:
-        """Take this pass's bound and rates. Returns the geometric mean of the best mix."""
+    def _end_pass(self) -> None:
+        """Take this pass's bound and rates."""
         if improves(-(value := self._of_this_pass()), -self._least):
             self._least, self._best_weights = value, self._weights
         self.passes += 1
         self.limited = max(self.limited, sum(answer.limited for answer in self._answers.values()))
         rates = np.zeros(self._seen[0].shape)
         for group, answer in self._answers.items():
-            rates[group] = answer.rates
+            rates[group] = answer.rates / self._slots
         self._seen.append(rates)
-        (weights, reached), self._answers = self._next_weights(), {}
-        # Rates swing widely with the weights, so go only half the way from the best ones.
-        self._weights = coarse(np.sqrt(weights * self._best_weights), 16)
-        return reached
+        self._answers = {}
+
+    def _plan_next_pass(self) -> float:
+        """Choose its weights. Returns what the best mix reaches, as a part of the bound."""
+        centre = self._over(self._best_weights)
+        centre *= self._least / geometric_mean(centre, self._parts)
+        self._weights = _rounded(self._mix(centre).weights)
+        mixed = self._mix(_TINY * centre).rates
+        self.reached = geometric_mean(mixed, self._parts)
+        return geometric_mean(mixed + _TINY * centre, self._parts) / self._least
 
     def _of_this_pass(self) -> float:
         total = 0.0
@@ -118,23 +138,15 @@ class FairnessBound:
                 total += self._answers[group].bound
             else:
                 total += sum(crude_bound(each, self._weights) for each in self._problems(group))
-        ratios = np.divide(
-            self._parts, self._weights, where=self._parts > 0, out=self._parts.copy()
-        )
+        ratios = self._over(self._weights)
         return total / self._slots * geometric_mean(ratios, self._parts) * (1 + 1e-12)
 
-    def _next_weights(self) -> tuple[Array, float]:
-        """ω / R for the best mix R of the rates seen in each group, and its geometric mean."""
-        rates, parts = np.stack(self._seen) / self._slots, self._parts
-        shares = np.full(rates.shape[:2], 1 / len(rates))
-        for _ in range(_MIXING_STEPS):
-            mixed = np.einsum("sg,sgk->k", shares, rates)
-            weights = parts / np.maximum(mixed, 1e-3 * (parts @ mixed) or 1.0)
-            # Multiplicative ascent, which keeps each group's shares a mix.
-            worth = rates @ weights
-            shares *= np.exp(8 * (worth / worth.max(axis=0).clip(1e-300) - 1))
-            shares /= shares.sum(axis=0)
-        return coarse(weights / (weights.max() or 1.0), 16), geometric_mean(mixed, parts)
+    def _mix(self, free: Array) -> Mix:
+        return best_mix(np.stack(self._seen), self._parts, free)
+
+    def _over(self, values: Array) -> Array:
+        """ω / values, and 0 for the users that do not count."""
+        return np.divide(self._parts, values, where=self._parts > 0, out=self._parts.copy())
 
     def _problems(self, group: int) -> list[Problem]:
         size = self._trace.group_size
@@ -166,6 +178,11 @@ def crude_bound(problem: Problem, weights: Array) -> float:
     price = first_prices(view).power
     values = view.curve.best_response(worth, 1 / np.maximum(snr, DEAD_SNR), price)[1]
     return float(price + np.sort(values)[:, -most:].sum()) * (1 + 1e-9)
+
+
+def _rounded(weights: Array) -> Array:
+    """Scaled to at most 1, and without the last bits, which differ between machines."""
+    return coarse(weights / (weights.max() or 1.0), 16)
 
 
 def _for_slots(config: Config, problem: Problem) -> Config:

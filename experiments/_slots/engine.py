@@ -6,9 +6,9 @@ from typing import Any
 
 from sdmaopt.experiments._slots.bound import FairnessBound
 from sdmaopt.experiments._slots.report import report
-from sdmaopt.experiments._slots.scheduling import Scheduler
+from sdmaopt.experiments._slots.scheduling import Scheduler, is_one_run
 from sdmaopt.experiments._slots.simulation import Simulation
-from sdmaopt.experiments._slots.trace import read_trace
+from sdmaopt.experiments._slots.trace import Trace, read_trace
 from sdmaopt.experiments._workers import checked_workers, until_ctrl_c
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
@@ -39,8 +39,7 @@ def run_slots(
         raise InputError(f"window must be at least 1 slot, got {window:g}")
     trace = read_trace(problems)
     workers = checked_workers(1 if workers is None and len(problems) < _FEW_SLOTS else workers)
-    if not (schedulers := [Scheduler(*entry, config, trace, window) for entry in entries]):
-        raise InputError("simulate needs at least one scheduler")
+    schedulers = _schedulers(list(entries), config, trace, window)
 
     done, bound, finished = 0, None, False
     with until_ctrl_c() as pressed:
@@ -54,14 +53,33 @@ def run_slots(
                         each.record(slot, answer)
                     done += 1
                 progress(done, len(problems))
-        bound = FairnessBound(trace, done, [each.by_group for each in schedulers])
+        bound = FairnessBound(trace, done, schedulers)
         with display("bound") as progress:
             bound.lower(config, workers, address, progress, pressed)
         finished = not pressed()
     if not done:
         raise KeyboardInterrupt
-    bound = bound or FairnessBound(trace, done, [each.by_group for each in schedulers])
+    bound = bound or FairnessBound(trace, done, schedulers)
     return report(trace, schedulers, done, window, bound, interrupted=not finished)
+
+
+def _schedulers(
+    entries: list[tuple[str | None, Any]], config: Config, trace: Trace, window: float
+) -> list[Scheduler]:
+    """A scheduler for each entry. Those that would share a name are numbered."""
+    if not entries:
+        raise InputError("simulate needs at least one scheduler")
+    if entries[0][0] is None and is_one_run([given for _, given in entries], trace):
+        raise InputError(
+            "the list of schedulers seems to hold an allocation for each slot; together those are "
+            "one scheduler, so put them in a list: simulate(slots, [stored])"
+        )
+    schedulers = [Scheduler(*entry, config, trace, window) for entry in entries]
+    names = [each.name for each in schedulers]
+    for place, each in enumerate(schedulers):
+        if names.count(each.name) > 1:
+            each.name += f" {names[: place + 1].count(each.name)}"
+    return schedulers
 
 
 def named_entries(schedulers: Any) -> list[tuple[str | None, Any]]:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from sdmaopt.experiments._slots.bound import FairnessBound
-from sdmaopt.experiments._slots.scheduling import Scheduler, geometric_mean
+from sdmaopt.experiments._slots.scheduling import Doubt, Scheduler, geometric_mean
 from sdmaopt.experiments._slots.simulation import Simulation
 from sdmaopt.experiments._slots.trace import Trace
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._grading.feasibility import bound_scope
+from sdmaopt.solvers._grading.given_beams import linear_advice
 from sdmaopt.solvers._result.text import listed
+
+_LOOSE = 1.02  # times the best mix: a bound above that gets a note
 
 
 def report(
@@ -26,7 +29,9 @@ def report(
 ) -> Simulation:
     parts, value = trace.counted(slots), bound.value
     notes = [*_about_the_trace(trace, slots), *_about_the_bound(trace, bound)]
-    notes += (note for each in schedulers for note in _about(each, slots, parts))
+    shared = {kind: doubt for each in schedulers for kind, doubt in each.doubts.items()}
+    notes += (f"In {_where(doubt)}" for doubt in shared.values() if not doubt.own)
+    notes += (note for each in schedulers for note in _about(each, trace, slots))
     return Simulation(
         value,
         tuple(MappingProxyType(_figures(each, slots, parts, value)) for each in schedulers),
@@ -42,7 +47,7 @@ def report(
 def _figures(scheduler: Scheduler, slots: int, parts: Array, bound: float) -> dict[str, Any]:
     rates = scheduler.rates(slots)
     counted, mean = rates[parts > 0], geometric_mean(rates, parts)
-    gap = 1 - mean / bound if bound else 0.0
+    gap = 1 - mean / bound if bound else None
     return {
         "method": scheduler.name,
         "rates": rates,
@@ -51,7 +56,7 @@ def _figures(scheduler: Scheduler, slots: int, parts: Array, bound: float) -> di
         "jain": float(counted.mean() ** 2 / np.mean(counted**2)) if counted.any() else None,
         "fifth_percentile": float(np.percentile(counted, 5)) if len(counted) else None,
         "failed_slots": len(scheduler.failed),
-        "gap": 0.0 if -1e-6 < gap < 0 else gap,
+        "gap": 0.0 if gap and -1e-6 < gap < 0 else gap,
     }
 
 
@@ -69,10 +74,16 @@ def _about_the_bound(trace: Trace, bound: FairnessBound) -> Iterator[str]:
         yield "The bound is true but loose, since its first pass did not end"
     elif bound.limited:
         yield f"The bound is true but looser, since a limit ended {bound.limited} slots of a pass"
+    if bound.passes and bound.value > _LOOSE * bound.reached:
+        yield (
+            "The bound is true but may be loose, and the gaps overstated: the best mix of the "
+            f"allocations found reaches only {bound.reached:.5g}"
+        )
 
 
-def _about(scheduler: Scheduler, slots: int, parts: Array) -> Iterator[str]:
-    name = scheduler.name
+def _about(scheduler: Scheduler, trace: Trace, slots: int) -> Iterator[str]:
+    name, parts = scheduler.name, trace.counted(slots)
+    yield from (f"{name}, in {_where(doubt)}" for doubt in scheduler.doubts.values() if doubt.own)
     if scheduler.failed:
         first, reason = next(iter(scheduler.failed.items()))
         failed = _named("slot", list(scheduler.failed))
@@ -83,9 +94,14 @@ def _about(scheduler: Scheduler, slots: int, parts: Array) -> Iterator[str]:
         yield f"{name} reached its time limit in {scheduler.limited} slots"
     if scheduler.interferes:
         yield (
-            f"{name} used beams that are not zero-forcing, so it may beat the bound; linear "
-            "precoding gives one that holds for them"
+            f"{name} used beams that are not zero-forcing, so it may beat the bound; "
+            + linear_advice(scaled(trace.problems[0]))
         )
+
+
+def _where(doubt: Doubt) -> str:
+    several = f"{doubt.slots} slots, such as " * (doubt.slots > 1)
+    return f"{several}slot {doubt.first}: {doubt.text}"
 
 
 def _named(kind: str, numbers: list[int]) -> str:

@@ -1,23 +1,36 @@
 """One scheduler from slot to slot, under the weights of proportional fairness."""
 
-from collections.abc import Sized
-from typing import Any
+from collections.abc import Iterable, Sized
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdmaopt.experiments._slots.trace import Trace, with_weights
 from sdmaopt.models._beams.streams import by_layer
+from sdmaopt.models._beams.zero_forcing import pad
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._compare import label
 from sdmaopt.solvers._config import Config, configure, method_name
+from sdmaopt.solvers._grading.allocation_forms import standard_form
 from sdmaopt.solvers._grading.feasibility import is_zero_forcing
+from sdmaopt.solvers._result.text import kind_of
 from sdmaopt.solvers._solve import check_enumerable, solve_scaled
 
 _LEAST_AVERAGE = 1e-9  # of the largest: keeps the weight of a user who was never served finite
 _INTERFERING = ("local", "wmmse", "rzf")
+_MOST_DOUBTS = 12  # kinds of warning that a scheduler keeps
+
+
+class Doubt(NamedTuple):
+    """The warnings of one kind, which differ only in their numbers."""
+
+    text: str  # in the first slot that had it
+    first: int
+    slots: int
+    own: bool  # whether it is about the scheduler's answers, and not about the slots
 
 
 class _Stored:
@@ -51,6 +64,7 @@ class Scheduler:
         groups = -(-len(trace.problems) // trace.group_size)
         self.by_group = np.zeros((groups, len(self._weights)))  # the sum of each group's rates
         self.failed: dict[int, str] = {}  # the slots that sent nothing; the first has the reason
+        self.doubts: dict[str, Doubt] = {}  # by kind
         self.limited = 0  # slots that a limit ended
         self.interferes = False  # whether it used beams that the bound does not cover
         self._total, self._running = np.zeros(len(self._weights)), np.zeros(len(trace.problems))
@@ -70,16 +84,26 @@ class Scheduler:
         if result.stop_reason == "interrupted":
             raise KeyboardInterrupt
         self.limited += result.stop_reason == "time_limit"
+        own = f"{method_name(method)}: "
         if result.rates is None or result.beamformers is None:
-            causes = [text for text in result.warnings if text.startswith(method_name(method))]
-            return (
-                "it is infeasible"
-                if result.status == "infeasible"
-                else [*causes, "no allocation was found"][0]
-            )
+            causes = [text.removeprefix(own) for text in result.warnings if text.startswith(own)]
+            self._keep(slot, [text for text in result.warnings if not text.startswith(own)], own)
+            if result.status == "infeasible":
+                return "it is infeasible"
+            return "; ".join(causes[:2]) or "no allocation was found"
+        self._keep(slot, result.warnings, own)
         if (callable(method) or method in _INTERFERING) and not view.linear:
             self.interferes |= not is_zero_forcing(view, by_layer(result.beamformers))
         return result.rates
+
+    def _keep(self, slot: int, warnings: Iterable[str], own: str) -> None:
+        """Count a slot's warnings by kind. Those on the scheduler's answer start with ``own``."""
+        for kind, text in {kind_of(text): text for text in warnings}.items():
+            if doubt := self.doubts.get(kind):
+                self.doubts[kind] = doubt._replace(slots=doubt.slots + 1)
+            # Beams that interfere have a note of their own.
+            elif len(self.doubts) < _MOST_DOUBTS and "are not zero-forcing" not in text:
+                self.doubts[kind] = Doubt(text.removeprefix(own), slot, 1, text.startswith(own))
 
     def record(self, slot: int, answer: Array | str) -> None:
         """Move on past a slot. One without rates sends nothing."""
@@ -110,6 +134,29 @@ def geometric_mean(rates: Array, parts: Array) -> float:
     return float(np.exp(parts[counted] @ np.log(rates[counted])))
 
 
+def is_one_run(entries: list[Any], trace: Trace) -> bool:
+    """Whether a list of schedulers is in truth one scheduler's allocation for each slot."""
+    slots, view = len(trace.problems), scaled(trace.problems[0])
+
+    def is_allocation(given: Any) -> bool:
+        try:
+            if isinstance(form := standard_form(view, given), list):
+                pad(view, form)
+        except InputError:
+            return False
+        return True
+
+    if len(entries) != slots or isinstance(first := entries[0], Config) or callable(first):
+        return False
+    is_run = _is_sequence(first) and len(first) == slots and is_allocation(next(iter(first)))
+    return not is_run and is_allocation(first)
+
+
+def _is_sequence(given: Any) -> bool:
+    indexed = isinstance(given, Sized) and hasattr(given, "__getitem__")
+    return indexed and getattr(given, "ndim", 1) > 0
+
+
 def _as_config(given: Any, base: Config, slots: int) -> Config:
     """A method's name, a function, a ``Config`` or stored allocations, with the shared settings."""
     if isinstance(given, Config):
@@ -117,11 +164,7 @@ def _as_config(given: Any, base: Config, slots: int) -> Config:
         shared = {name: getattr(base, name) for name in unset}
         return configure(given, **shared | {"diagnose": False})
     if not (isinstance(given, str) or callable(given)):
-        if (
-            not isinstance(given, Sized)
-            or not hasattr(given, "__getitem__")
-            or getattr(given, "ndim", 1) < 1
-        ):
+        if not _is_sequence(given):
             raise InputError(
                 "a scheduler is a method's name, a function, a Config, or one allocation for each "
                 f"slot; not {type(given).__name__}"

@@ -28,8 +28,8 @@ class Simulation:
         No scheduler's ``geometric_mean`` over these slots is higher, even if it knew the future.
     schedulers
         For each: ``method``; the users' mean ``rates``; their weighted ``geometric_mean`` and its
-        ``gap`` to the bound; ``sum_rate``; Jain's index ``jain``; ``fifth_percentile``; and the
-        number of ``failed_slots``, in which it sent nothing.
+        ``gap`` to the bound, or None if that is 0; ``sum_rate``; Jain's index ``jain``;
+        ``fifth_percentile``; and the number of ``failed_slots``, in which it sent nothing.
     slots
         How many were simulated: fewer than were given if the run was ``interrupted``.
     left_out
@@ -70,5 +70,5 @@ def _table(simulation: Simulation) -> Table:
         f"Mean rates in bps/Hz over {simulation.slots} slots; window {simulation.window:g}",
         ["scheduler", *(title for title, _ in _COLUMNS.values())],
         [*map(cells, simulation.schedulers), bound],
-        [f"{note}." for note in simulation.notes],
+        [note + "." * (not note.endswith("?")) for note in simulation.notes],
     )

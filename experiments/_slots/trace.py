@@ -8,9 +8,9 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
-from sdmaopt.models._problem.additions import refuse_nonlinear
+from sdmaopt.models._problem.additions import additions_of, refuse_nonlinear
 from sdmaopt.models._problem.numbers import LARGEST, SMALLEST
-from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 from sdmaopt.solvers._solve import reachable_users
 
 _MOST_GROUPS = 200
@@ -20,6 +20,7 @@ class Trace(NamedTuple):
     problems: Sequence[Problem]
     weights: Array  # (K,): the users' own, which every slot shares
     first_reached: Array  # (K,): the first slot in which each user can get a rate, or the length
+    alone: Array  # (K,): roughly, each user's mean rate if it had every slot to itself
 
     def counted(self, slots: int) -> Array:
         """Each user's part of the geometric mean over the first slots: 0 if it cannot be served."""
@@ -44,13 +45,15 @@ def read_trace(problems: Any) -> Trace:
         )
     refuse_nonlinear(scaled(first).extension, "simulate")
 
-    first_reached = np.full(first.users, len(problems))
+    first_reached, alone = np.full(first.users, len(problems)), np.zeros(first.users)
     for slot in range(len(problems)):
         problem = _checked(problems, slot, first)
-        if first_reached.max() > slot:
-            plain = scaled(replace(problem, max_users=None, extend=None))
-            first_reached[reachable_users(plain) & (first_reached > slot)] = slot
-    trace = Trace(problems, first.weights, first_reached)
+        if additions_of(problem):
+            problem = replace(problem, max_users=None, extend=None)
+        plain = scaled(problem)
+        first_reached[reachable_users(plain) & (first_reached > slot)] = slot
+        alone += _rates_alone(plain) / len(problems)
+    trace = Trace(problems, first.weights, first_reached, alone)
     if not trace.counted(len(problems)).any():
         raise InputError(
             "no user with a weight can get a rate in any slot: check channel and power"
@@ -64,6 +67,15 @@ def with_weights(problem: Problem, weights: Array) -> Problem:
     if weighted._extension and weighted._extension.objective.name != "sum-rate":
         raise InputError("simulate cannot take objective, nor an extend that changes it")
     return weighted
+
+
+def _rates_alone(problem: ScaledProblem) -> Array:
+    """Each user's rate on its best layer, with the budget spread evenly or on one subcarrier."""
+    snr = problem.snr.reshape(problem.subcarriers, problem.users, -1).max(axis=2)
+    spread = problem.curve.rate(snr / problem.subcarriers).sum(axis=0)
+    return np.asarray(
+        np.maximum(spread, problem.curve.rate(snr.max(axis=0))).clip(0, problem.max_rates)
+    )
 
 
 def _checked(problems: Sequence[Any], slot: int, first: Problem | None) -> Problem:
@@ -80,7 +92,7 @@ def _checked(problems: Sequence[Any], slot: int, first: Problem | None) -> Probl
             f"slot {slot} has a channel of shape {problem.channel.shape}, but slot 0 has "
             f"{first.channel.shape}"
         )
-    for name in ("weights", "objective", "precoding"):
+    for name in ("weights", "objective", "precoding", "combiner", "max_layers"):
         if np.any(getattr(problem, name) != getattr(first, name)):
             raise InputError(f"slot {slot} differs from slot 0 in its {name}")
     return problem

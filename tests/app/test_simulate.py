@@ -42,6 +42,7 @@ def test_a_function_stored_slots_and_the_files(cli):
     rows = list(csv.DictReader(Path("a.csv").read_text().splitlines()))
     assert [row["method"] for row in rows] == ["mine.py:turns", "'=$x$.npy"]
     assert float(rows[0]["rate_2"]) == mine["rates"][2]
+    assert rows[0]["interrupted"] == "False"
     assert Path("a.png").stat().st_size > 10_000
 
 
@@ -50,6 +51,14 @@ def test_the_picture_has_each_scheduler_under_the_bound():
     *curves, bound = sdmaopt.plot(simulation).axes[1].lines
     assert [curve.get_label() for curve in curves] == ["sus", "greedy"]
     assert max(curve.get_ydata()[-1] for curve in curves) < bound.get_ydata()[0] == simulation.bound
+
+
+def test_a_run_that_sends_nothing(cli):
+    ran = cli("simulate", *DRAWN, "--min-rate", "0=1000", "--json", "--out", "a.csv")
+    printed = json.loads(ran.out)
+    assert (ran.code, printed["bound"], printed["schedulers"][0]["gap"]) == (4, 0, None)
+    assert Path("a.csv").exists()
+    assert cli("simulate", *DRAWN, "--method", "sus").code == 0
 
 
 def test_bad_input(cli):
@@ -62,4 +71,7 @@ def test_bad_input(cli):
     cli("simulate", *DRAWN, "--users", "0-1").refused("--users is only for a FILE")
     cli("simulate", *DRAWN, "--objective", "max-min").refused("objective")
     cli("simulate", *DRAWN, "--out", "a.txt").refused(".csv")
+    cli("simulate", *DRAWN, "--set", "method=sus").refused("use --method")
+    for flag in ("--allocation-var=W", "--allocation-axes=slot", "--users-from-1"):
+        cli("simulate", *DRAWN, flag).refused("is only for --allocation")
     cli("simulate", "--power", 1).refused("FILE")

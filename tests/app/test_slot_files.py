@@ -1,7 +1,9 @@
 """A channel over many slots, and a stored allocation for each."""
 
+import json
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ import scipy.io
 
 import sdmaopt
 from sdmaopt import InputError, load_slots
-from sdmaopt._cli import solving
+from sdmaopt._cli import simulating
 from sdmaopt._cli.reading import allocation_from, series_from
 
 TRACE = np.stack([sdmaopt.rayleigh(3, 5, 4, seed, receive_antennas=2) for seed in range(6)])
@@ -76,13 +78,61 @@ def test_the_trace_stays_on_disk_and_out_of_pickles():
     assert np.array_equal(channels(pickle.loads(few)), TRACE[:3])
 
 
-def test_an_allocation_for_each_slot():
-    def read(file, *words):
-        words = "h.npy", file, "--axes", AXES, "--power", "1", *words
-        flags = solving.verify.make_context("verify", list(words)).params
-        slots, source = series_from("h.npy", flags, "slot")
-        return allocation_from(file, flags, slots.blank, source).allocation
+def read(file, *words):
+    words = "h.npy", "--allocation", file, "--axes", AXES, "--power", "1", *words
+    flags = simulating.simulate.make_context("simulate", list(words)).params
+    slots, source = series_from("h.npy", flags, "slot")
+    return allocation_from(file, flags, slots.blank, source).allocation
 
+
+def stored(value, *words):
+    if isinstance(value, list):
+        Path("a.json").write_text(json.dumps(value))
+        return read("a.json", *words)
+    np.save("a.npy", value)
+    return read("a.npy", *words)
+
+
+VECTORS = np.add.outer(range(6), range(5)) % 3
+PADDED = np.stack([VECTORS, np.where(VECTORS, 0, -1)], axis=2)
+LISTS = [[[k, 0] if k else [0] for k in slot] for slot in VECTORS.tolist()]
+
+
+def test_lists_of_users_for_each_slot():
+    assert stored(LISTS) == stored(PADDED) == stored(PADDED.tolist()) == LISTS
+    assert stored(PADDED + 1.0, "--users-from-1") == LISTS
+    assert stored(PADDED.T, "--allocation-axes", "user,subcarrier,slot") == LISTS
+    for vectors in VECTORS, VECTORS % 2:
+        lone = vectors[..., None].tolist()
+        assert stored(vectors) == stored(vectors, "--allocation-axes", "slot,subcarrier") == lone
+    pairs = [[[[k, 1]] for k in slot] for slot in VECTORS.tolist()]
+    assert stored(pairs) == pairs
+
+
+def test_all_slots_tell_whose_numbers_the_users_have():
+    lists = [[[1]] * 5] * 5 + [[[2], [], [], [], [1]]]
+    assert stored(lists, "--users", "1-2") == [[[0]] * 5] * 5 + [[[1], [], [], [], [0]]]
+    assert stored(lists, "--subcarriers", "0,4")[-1] == [[2], [1]]
+
+
+@pytest.mark.parametrize(
+    ("value", "words", "cause"),
+    [
+        (PADDED + 1, (), "add --users-from-1"),
+        (VECTORS.T, (), r"user numbers need \(6, 5\)"),
+        (LISTS[:5], (), "6 slots, but the list has 5"),
+        ([*LISTS[:5], LISTS[5][:4]], (), "slot 5 has 4 lists of users, not 5"),
+        (VECTORS + 0.5, ("--allocation-axes=slot,subcarrier", "--max-layers=1"), "3 on its user"),
+        (np.ones((6, 4, 5)), ("--allocation-axes", "slot,user,subcarrier"), "has 3 on its user"),
+        (np.ones((6, 1, 1)) * [[0, 1]] * np.ones((5, 1)), ("--users", "0-1"), "could be masks"),
+    ],
+)
+def test_lists_are_not_misread(value, words, cause):
+    with pytest.raises(InputError, match=cause):
+        stored(value, *words)
+
+
+def test_an_allocation_for_each_slot():
     np.save("w.npy", beams := TRACE.conj())
     assert np.array_equal(read("w.npy", "--users", "0"), beams[:, :1])
     scipy.io.savemat("w.mat", {"W": beams.T})

@@ -13,6 +13,7 @@ import truth
 
 import sdmaopt
 from sdmaopt.experiments._slots import bound
+from sdmaopt.experiments._slots.mixing import best_mix
 
 
 def trace(slots=12, shape=(3, 2, 2), power=60, seed=0, **keywords):
@@ -85,6 +86,53 @@ def test_no_sequence_beats_the_bound(seed, shape, slots):
     best = best_sequence(problems)
     assert best <= sdmaopt.simulate(problems, ["sus"], window=2).bound <= 1.06 * best
     assert best <= sdmaopt.simulate(problems, ["sus"], time_limit=1e-9).bound < 3 * best
+
+
+def test_the_bound_does_not_depend_on_the_schedulers():
+    problems = trace(1, (5, 4, 2))
+    fair = dataclasses.replace(problems[0], objective="proportional-fair")
+    best = sdmaopt.solve(fair, gap=0.01).objective
+    runs = [
+        sdmaopt.simulate(problems, [scheduler])
+        for scheduler in ("sus", "rzf", lambda p: [[0]] * 4, lambda p: None)
+    ]
+    bounds = [run.bound for run in runs]
+    assert best <= min(bounds) <= max(bounds) <= min(1.005 * min(bounds), 1.05 * best)
+    assert not any("loose" in str(run) for run in runs)
+
+
+def test_the_bound_settles_under_very_unequal_weights():
+    problems = [
+        sdmaopt.Problem(h, 100, weights=[1e-9, 1, 1e6, 0]) for h in sdmaopt.fading(2, 4, 2, 2)
+    ]
+    alone = [sdmaopt.solve(problem).rates[2] for problem in problems]
+    assert sdmaopt.simulate(problems, ["sus"]).bound == pytest.approx(np.mean(alone), rel=0.01)
+
+
+def test_the_best_mix_shares_each_group_on_its_own():
+    seen = np.array([[[4.0, 0, 9], [1, 0, 9]], [[0, 2, 0], [0, 3, 0]]])
+    mixed = best_mix(seen, np.array([0.25, 0.75, 0]), np.full(3, 1e-9))
+    assert mixed.rates[:2] == pytest.approx([2.5, 3.75], rel=1e-3)
+
+
+def test_a_bound_far_above_the_best_mix_is_noted():
+    assert "may be loose" in str(sdmaopt.simulate(trace(2), ["sus"], time_limit=1e-9))
+
+
+def test_each_kind_of_warning_is_noted_once():
+    problems = trace(4)
+    conjugated = [sdmaopt.solve(problem).beamformers.conj() for problem in problems]
+    notes = sdmaopt.simulate(problems, [conjugated]).notes
+    assert sum(note.startswith("stored, in ") and "conjugate them" in note for note in notes) == 1
+    assert sum("not zero-forcing" in note for note in notes) == 1
+    notes = sdmaopt.simulate(trace(3, power=1e-9), ["sus", "greedy", lambda p: None]).notes
+    assert [note[:11] for note in notes if "--noise" in note] == ["In 3 slots,"]
+
+
+def test_schedulers_of_one_name_are_numbered():
+    stored = [[[0], [1]]] * 2
+    rows = sdmaopt.simulate(trace(2), [stored, "sus", stored]).schedulers
+    assert [row["method"] for row in rows] == ["stored 1", "sus", "stored 2"]
 
 
 @pytest.mark.parametrize(
@@ -179,6 +227,11 @@ def test_what_would_make_the_figures_zero_is_named():
         (trace(2, objective="max-min"), ["branch-and-price"], {}, "cannot take objective"),
         (trace(2, block_size=2), ["wmmse"], {}, "cannot take block_size"),
         (trace(2), [[[[0], [1]]] * 3], {}, "3 stored allocations for 2 slots"),
+        (trace(2), [[[0], [1]]] * 2, {}, r"simulate\(slots, \[stored\]\)"),
+        (trace(3), [[0, 1]] * 3, {}, r"simulate\(slots, \[stored\]\)"),
+        (trace(2), ["sus"], {"method": "greedy"}, "takes no method"),
+        ([*trace(1), *trace(1, combiner="antennas")], ["sus"], {}, "slot 1 differs .* combiner"),
+        ([*trace(1), *trace(1, max_layers=1)], ["sus"], {}, "slot 1 differs .* max_layers"),
         (trace(2), [], {}, "at least one scheduler"),
         (trace(2), [3], {}, "a scheduler is"),
         (trace(2), ["sus"], {"window": 0.5}, "window"),
@@ -200,6 +253,7 @@ def test_ctrl_c_keeps_what_was_done_under_a_true_bound(stage, slots):
     assert (cut.interrupted, cut.slots, whole.interrupted) == (True, slots, False)
     assert cut.schedulers[0]["rates"] == pytest.approx(whole.schedulers[0]["rates"])
     assert whole.bound < cut.bound < 3 * whole.bound
+    assert sdmaopt.plot(cut).axes[1].lines[-1].get_label().startswith("loose bound")
 
 
 def test_a_cluster_gives_the_same_bound():
