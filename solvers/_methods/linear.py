@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import by_layer
 from sdmaopt.models._beams.zero_forcing import count_sets
+from sdmaopt.models._problem.combiners import combine
 from sdmaopt.solvers._branch_and_price.search import search as zero_forcing_search
 from sdmaopt.solvers._capacity.fallback import SEARCHABLE, any_capacity
 from sdmaopt.solvers._config import GRADING_BOXES
@@ -13,7 +15,7 @@ from sdmaopt.solvers._grading.verdict import beamformers_of
 from sdmaopt.solvers._linear.local_search.allocations import offer_from
 from sdmaopt.solvers._linear.search import search
 from sdmaopt.solvers._methods.multi_antenna import improve_by_wmmse
-from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
+from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 
 _ZERO_FORCING_GAP = 1e-4
@@ -45,6 +47,14 @@ def _with_several_antennas(run: Run, found: Findings) -> Outcome:
     _prove_capacity(run, found, part=0.5)
     if found.infeasible:
         return Outcome(found, "infeasible")
+    if run.problem.combiner != "svd":  # the strongest layers are usually the better start
+        _from_svd_layers(replace(run, clock=run.clock.part(0.5)), found)
+    _from_zero_forcing(run, found)
+    return Outcome(found, "gap" if found.bound < found.cutoff else "heuristic")
+
+
+def _from_zero_forcing(run: Run, found: Findings) -> None:
+    """Offer the best zero-forcing layers, and what WMMSE makes of them."""
     layers = replace(run, problem=run.problem.changed(linear=False))
     nulling = _zero_forcing(layers)
     if not nulling.incumbent:  # beams that interfere may still meet the demands
@@ -52,7 +62,28 @@ def _with_several_antennas(run: Run, found: Findings) -> Outcome:
         nulling = _zero_forcing(replace(layers, problem=relaxed))
     if (start := beamformers_of(run.problem, nulling)) is not None:
         improve_by_wmmse(run, found, start)
-    return Outcome(found, "gap" if found.bound < found.cutoff else "heuristic")
+
+
+def _from_svd_layers(run: Run, found: Findings) -> None:
+    """Offer what the svd combiner would give. It may have fewer layers, so the rest are silent."""
+    problem = run.problem
+    assert problem.received is not None
+    layers = min(problem.layers, problem.antennas)
+    combiners, channels = combine(problem.received, "svd", layers)
+    channels = channels.reshape(problem.subcarriers, -1, problem.antennas)
+    svd = problem.changed(
+        channels=channels,
+        snr=np.sum(np.abs(channels) ** 2, axis=2),
+        width=min(problem.width, channels.shape[1]),
+        combiners=combiners.swapaxes(0, 1),
+        combiner="svd",
+    )
+    aside = replace(run.aside(), problem=svd)
+    _from_zero_forcing(aside, best := aside.findings(Scope.LINEAR))
+    if best.beams:
+        silent = (0, 0), (0, 0), (0, problem.layers - layers), (0, 0)
+        beams = by_layer(np.pad(svd.shaped(best.beams.beamformers), silent))
+        found.offer(Beams(beams, best.beams.objective))
 
 
 def regraded(run: Run, outcome: Outcome) -> Outcome:

@@ -206,3 +206,16 @@ def test_the_capacity_is_called_cut_short_only_at_a_limit():
     assert "cut short" not in text
     for limit, cut in ({}, []), ({"time_limit": 1e-9}, [0]):
         assert sdmaopt.verify([problem], [[[0], [1]]], workers=1, **limit).cut_short == cut
+
+
+@pytest.mark.parametrize(("antennas", "receivers", "max_layers"), [(6, 2, 1), (2, 3, None)])
+def test_linear_precoding_also_starts_from_the_svd_layers(antennas, receivers, max_layers):
+    channel = sdmaopt.rayleigh(3, 2, antennas, seed=1, receive_antennas=receivers).copy()
+    channel[0, :, 0] = 0
+    keywords = {"precoding": "linear", "max_layers": max_layers}
+    svd, plain = (
+        sdmaopt.solve(sdmaopt.Problem(channel, 100, combiner=combiner, **keywords))
+        for combiner in ("svd", "antennas")
+    )
+    assert plain.objective >= svd.objective * (1 - 1e-6)
+    assert plain.beamformers.shape[2] == (max_layers or receivers)
