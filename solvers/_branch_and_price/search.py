@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import independent, pad, zero_force
-from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
+from sdmaopt.models._beams.zero_forcing import Sets, independent, pad, zero_force
+from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate, best_power
 from sdmaopt.solvers._branch_and_price import branching
 from sdmaopt.solvers._branch_and_price.diving import PeriodicDives
 from sdmaopt.solvers._branch_and_price.first_allocation import find_first
@@ -130,6 +130,10 @@ def _branch(
 
     if not on_count or found.objective is None or phi.run.log.nodes % _ROUNDING_PERIOD == 0:
         round_off(phi, solved.columns, solved.weights, prices)
+    if not branches and node.bound >= found.cutoff and problem.extension:
+        # Rounding cuts a MILP for the power short, and this leaf has nothing else to try.
+        sets = _decided_sets(phi, restriction)
+        found.offer(allocate(problem, sets, found.floor, must_stop=phi.run.clock.must_stop))
     if node.bound < found.cutoff or not branches:
         return Explored(node.bound)
 
@@ -157,12 +161,16 @@ def _should_branch(phi: DualFunction, step: Step) -> bool:
 
 def _leaf(phi: DualFunction, restriction: Restriction) -> float:
     """A bound on a node whose sets are all decided. Only a large knapsack leaves it inexact."""
-    problem = phi.run.problem
-    members = pad(problem, map(np.flatnonzero, restriction.fixed[problem.block_of] > 0))
-    sets = zero_force(problem, members)[1]
+    problem, sets = phi.run.problem, _decided_sets(phi, restriction)
     if not independent(problem, sets).all():
         return -np.inf
     shares, merit, _, bound = best_power(problem, sets, must_stop=phi.run.clock.must_stop)
     if merit >= 0:
         phi.found.offer(Allocation(sets, shares, merit))
     return bound if bound >= 0 else -np.inf
+
+
+def _decided_sets(phi: DualFunction, restriction: Restriction) -> Sets:
+    problem = phi.run.problem
+    members = pad(problem, map(np.flatnonzero, restriction.fixed[problem.block_of] > 0))
+    return zero_force(problem, members)[1]

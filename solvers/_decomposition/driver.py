@@ -59,7 +59,9 @@ def solve_dual(
         master = _new_master(phi, dual.best)
         for evaluation in recent:
             master.learn(evaluation)
-        dual = _by_master(phi, master, dual.best, rounding, thorough=False)
+        first, dual = dual, _by_master(phi, master, dual.best, rounding, thorough=False)
+        if run.problem.extension and dual.stop_reason == "solver_failure":
+            dual = first  # a row's price may have run off, and the tree must not start from there
 
     if before_proof and not dual.best.exact and _gap_is_open(phi):
         before_proof(run, found, dual.best.value)

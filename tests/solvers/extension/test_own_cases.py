@@ -104,3 +104,8 @@ def test_larger_problems_get_chains_and_a_small_gap():
         result = sdmaopt.solve(problem, gap=0.02, node_limit=30)
         assert result.status == "optimal"
         assert own_truth.answer_faults(problem, result) == []
+
+
+@pytest.mark.parametrize(("seed", "settings"), [(204, {}), (290, {"method": "enumerate"})])
+def test_a_short_milp_or_a_failed_master_leaves_no_gap(seed, settings):
+    assert sdmaopt.solve(own_truth.layered_problem(seed), **settings).status == "optimal"
