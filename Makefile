@@ -3,15 +3,17 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LINKS = build/links
 
-.PHONY: run test lint docs links
+.PHONY: run test kernels lint docs links
 
 run: $(VENV)/.installed
 	$(BIN)/sdmaopt reproduce table1
 
-# The first line compiles the kernels once, and not in each worker.
-test: $(VENV)/.installed-dev links
-	$(BIN)/python -c "import pkgutil, sdmaopt.solvers as s; [__import__(m.name) for m in pkgutil.walk_packages(s.__path__, 'sdmaopt.solvers.')]"
+test: kernels links
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Compiled once here, and not in each worker of the tests.
+kernels: $(VENV)/.installed-dev
+	$(BIN)/python -c "import pkgutil, sdmaopt.solvers as s; [__import__(m.name) for m in pkgutil.walk_packages(s.__path__, 'sdmaopt.solvers.')]"
 
 lint: $(VENV)/.installed-dev links
 	$(BIN)/ruff check .

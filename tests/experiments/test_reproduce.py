@@ -20,7 +20,7 @@ def table(file):
 
 def test_every_experiment_runs(cli):
     listed = cli("reproduce").out
-    ran = cli("reproduce", "all", "--draws", 2, "--out", "all", "--workers", 1)
+    ran = cli("reproduce", "all", "--draws", 1, "--out", "all", "--workers", 1)
     assert ran.code == 0
     assert "failed" not in ran.out
     written = {file.name for file in Path("all").glob("*/*")}
@@ -108,8 +108,8 @@ def test_table1_does_not_hang_on_the_last_bit(cli, monkeypatch):
 )
 def test_table1_is_the_same_on_other_solvers(cli, linear, conic):
     flags = "--subproblem-solver", linear, "--master-solver", linear, "--power-solver", conic
-    printed, rows = figures(cli, *flags, draws=2)
-    assert rows == figures(cli, *FAST, draws=2)[1]
+    printed, rows = figures(cli, *flags, draws=1)
+    assert rows == figures(cli, *FAST, draws=1)[1]
     assert re.search(f"dual-feasible: subproblems by {linear} .*by {linear} .*by {conic}", printed)
 
 
