@@ -37,7 +37,10 @@ _MOST_SECONDS = 1e6
 @click.command()
 @click.argument("names", nargs=-1, metavar="[FAMILY|NAME]...")
 @click.option(
-    "--only", multiple=True, type=click.Choice(("library", *_TIMINGS)), help="Repeatable."
+    "--only",
+    multiple=True,
+    type=click.Choice(("library", *_TIMINGS)),
+    help="A part to run. Repeatable.",
 )
 @click.option(
     "--time-limit", default=10.0, metavar="SECONDS", help="For each run on the library (10)."

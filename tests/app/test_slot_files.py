@@ -122,6 +122,8 @@ def test_all_slots_tell_whose_numbers_the_users_have():
         (VECTORS.T, (), r"user numbers need \(6, 5\)"),
         (LISTS[:5], (), "6 slots, but the list has 5"),
         ([*LISTS[:5], LISTS[5][:4]], (), "slot 5 has 4 lists of users, not 5"),
+        ([*LISTS[:5], [[np.nan, 0]] * 5], (), "user.*nan"),
+        ([*LISTS[:5], [[1.5]] * 5], (), r"user.*1\.5"),
         (VECTORS + 0.5, ("--allocation-axes=slot,subcarrier", "--max-layers=1"), "3 on its user"),
         (np.ones((6, 4, 5)), ("--allocation-axes", "slot,user,subcarrier"), "has 3 on its user"),
         (np.ones((6, 1, 1)) * [[0, 1]] * np.ones((5, 1)), ("--users", "0-1"), "could be masks"),

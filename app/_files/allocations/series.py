@@ -15,8 +15,11 @@ from sdmaopt.solvers._grading.allocation_forms import are_whole, are_zeros_and_o
 
 
 def are_nested_lists(data: list[Any], channel: Target) -> bool:
-    """Whether JSON holds users in lists that make no array, or pairs (user, layer)."""
-    if not (data and all(isinstance(each, list) and _all_whole(each) for each in data)):
+    """Whether JSON holds users in lists that make no array, or pairs (user, layer).
+
+    One entry of whole numbers is evidence enough, so that a bad user in another is named as such.
+    """
+    if not (all(isinstance(each, list) for each in data) and any(map(_all_whole, data))):
         return False
     return regular_array(data) is None or all(are_pairs(each, channel) for each in data)
 
