@@ -14,6 +14,7 @@ import truth
 
 import sdmaopt
 from sdmaopt.models import extension, set_model
+from sdmaopt.solvers._backends.pyomo_solvers.interfaces import scip_without_metis
 
 OWN = Path(__file__).parent / "own"
 EXPECTED = json.loads((OWN / "expected.json").read_text())
@@ -45,7 +46,7 @@ def optimum(problem, seconds=20):
         if variable.bounds == (None, None):  # or SCIP may put it at 1e15, and lose every digit
             variable.bounds = -1e4, 1e4
     objective = next(model.component_data_objects(pyo.Objective, active=True))
-    options = _SCIP | {"limits/time": seconds}
+    options = _SCIP | scip_without_metis() | {"limits/time": seconds}
     found = pyo.SolverFactory("scip_direct").solve(model, options=options, load_solutions=False)
     if str(found.solver.termination_condition) == "infeasible":
         return None

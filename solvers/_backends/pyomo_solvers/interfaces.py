@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import highspy
@@ -137,3 +139,12 @@ def _prepare_gurobi(instance: Any) -> None:
         return translated
 
     instance._create_solver_model = translate_quietly
+
+
+@cache
+def scip_without_metis() -> dict[str, str]:
+    """SCIP's option that loads ``ipopt.opt``, which says why. A SCIP without Ipopt has none."""
+    import pyscipopt
+
+    option, file = "nlpi/ipopt/optfile", Path(__file__).with_name("ipopt.opt")
+    return {option: str(file)} if option in pyscipopt.Model().getParams() else {}

@@ -17,9 +17,12 @@ from sdmaopt.solvers._backends.pyomo_solvers.interfaces import (
     create,
     family,
     family_name,
+    scip_without_metis,
 )
 from sdmaopt.solvers._backends.pyomo_solvers.isolation import isolated
 from sdmaopt.solvers._interrupts import interrupted, pass_on_interrupt
+
+_THROUGH_PYSCIPOPT = ("scip_direct", "scip_persistent")
 
 
 class PyomoSolver:
@@ -33,7 +36,7 @@ class PyomoSolver:
 
     @property
     def version(self) -> str:
-        if self.interface in ("scip_direct", "scip_persistent"):  # Pyomo gives the wrapper's
+        if self.interface in _THROUGH_PYSCIPOPT:  # Pyomo gives the wrapper's
             import pyscipopt
 
             return str(pyscipopt.Model().version())
@@ -78,6 +81,8 @@ class PyomoSolver:
         options = dict(known.defaults)
         if model.component("in_chosen_set") is not None:
             options |= known.with_extension
+        if self.interface in _THROUGH_PYSCIPOPT:
+            options |= scip_without_metis()
         if known.gap:
             options[known.gap] = max(gap, known.least_gap)
         if known.seconds and seconds is not None:

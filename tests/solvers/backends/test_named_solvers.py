@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -109,6 +110,20 @@ def test_scip_shows_its_log_when_asked(name, capfd):
     options = (("display/verblevel", 5), ("display/freq", 1), ("limits/nodes", 600))
     assert external_solver("milp", name, options)[0].solve(market_split(5, 40)[0]).loaded
     assert len(capfd.readouterr().out) > 2**16  # more than a pipe holds
+
+
+@needs("scip")
+def test_scip_survives_a_model_on_which_metis_corrupts_the_heap():
+    program = (
+        "import own_truth, sdmaopt; problem = own_truth.layered_problem(431);"
+        "print(sdmaopt.solve(problem, 'minlp', minlp_options={'limits/nodes': 1}).objective)"
+    )
+    tests = Path(__file__).parents[2]
+    ran = subprocess.run(
+        [sys.executable, "-c", program], cwd=tests, capture_output=True, timeout=300
+    )
+    assert ran.returncode == 0
+    assert 0 < float(ran.stdout) <= 2.85714  # the optimum
 
 
 @pytest.fixture
