@@ -41,6 +41,7 @@ class CuttingPlaneModel:
         self.group_of = np.arange(parts) * groups // parts
         self.cuts = Cuts(np.empty(0, int), np.empty(0), np.empty((0, len(cost))))
         self.least, self.on = np.zeros(len(cost)), np.empty(0, bool)
+        self.may_idle = np.zeros(len(cost), bool)  # prices along which Φ can be flat for ever
         self.power_cost = 0.0  # what the objective itself charges for the budget, in y's units
         self._solved: tuple[Prices, Array, Array] | None = None  # prices, y and the heights there
         self._all_groups, self._duals = groups + further, np.empty(0)
@@ -180,13 +181,14 @@ class _Box:
     """The stabilisation: a price may move from the centre by ``radius`` times its natural size.
 
     The radius grows when a step to the edge pays, so the prices of an infeasible problem run off
-    quickly and make Φ negative.
+    quickly and make Φ negative. An *idle* price lies on the edge for no gain, as that of a row
+    which can only hold with equality may. It keeps a small radius, or it would run off too.
     """
 
     def __init__(self, model: CuttingPlaneModel, centre: Prices, radius: float) -> None:
         self._model, self.radius = model, radius
         self.move_to(centre)
-        self._size = self._natural
+        self._size, self._idle = self._natural, np.zeros(len(self._natural), bool)
 
     def move_to(self, centre: Prices) -> None:
         self._centre, self._natural = self._model.vector(centre), self._model.natural_size(centre)
@@ -195,11 +197,15 @@ class _Box:
         """The model's best prices in the box, its value there, and whether the box binds."""
         model, centre = self._model, self._centre
         self._size = np.maximum(self._size / 2, self._natural)
-        lower, upper = centre - self.radius * self._size, centre + self.radius * self._size
+        reach = np.where(self._idle, min(self.radius, _FIRST_RADIUS), self.radius) * self._size
+        lower, upper = centre - reach, centre + reach
         lower[0] = (centre[0] + model.power_cost) / (1 + min(self.radius, 10.0)) - model.power_cost
         lower = np.maximum(lower, np.minimum(model.least, centre))
         prices, value = model.solve(lower, upper)
 
         # Along a flat direction the solution may lie on the edge without wanting to go further.
         slope, raised = model.slope(), lower > model.least + 1e-6 * (upper - lower)
+        if model.may_idle.any():
+            on_edge = abs(model.vector(prices) - centre) > 0.99 * reach
+            self._idle = model.may_idle & (self._idle | on_edge) & (abs(slope) <= _FLAT)
         return prices, value, bool(((slope < -_FLAT) | ((slope > _FLAT) & raised)).any())

@@ -45,6 +45,7 @@ class ExtendedPool(ColumnPool):
         super().__init__(run, ranges, start, make_master)
         self._rows = slice(self._counts.part.stop, None)
         self.least[self._rows] = np.where(extension.rows.equal, -np.inf, 0.0)
+        self.may_idle[self._rows] = True
         self.power_cost = extension.objective.power_cost / self.unit
         self._corner_rate = np.empty(0)  # the rate of each of ``_corner``
 

@@ -57,6 +57,15 @@ def test_random_rows(seed):
     assert own_truth.faults(problem, result, own_truth.optimum(problem)) == []
 
 
+@pytest.mark.parametrize("seed", [273, 315, 333])
+def test_a_price_that_gains_nothing_does_not_run_off(seed):
+    problem = own_truth.random_problem(seed)
+    result = sdmaopt.solve(problem, master_solver="highs")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(sdmaopt.solve(problem).objective, rel=2e-4)
+    assert max(map(abs, result.extension["prices"].values())) < 1e3
+
+
 @pytest.mark.parametrize("seed", [*range(18), 47, 61, 73, 149])
 def test_demands_and_queues_as_rows_at_any_scale(seed):
     plain, problem = own_truth.restated(seed)
