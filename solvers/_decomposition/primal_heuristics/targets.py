@@ -22,6 +22,7 @@ def heaviest_sets(
     columns, weights = columns.take(used), weights[used]
     keys = np.column_stack([columns.block, columns.members])
     _, first, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    kind = kind.ravel()  # NumPy 2.0.0 gives a column
     totals, block = np.bincount(kind, weights), columns.block[first]
     order = np.lexsort((ranks(-totals, 1e3), block))
     chosen = order[np.searchsorted(block[order], np.arange(problem.blocks))]

@@ -80,5 +80,5 @@ def test_on_shannons_curve_they_are_a_conic_solvers(size, cap):
         rate = cp.minimum(cp.log1p(snr) / np.log(2), cap or 99) @ live
         best = cp.Problem(cp.Maximize(earned(rate, np.where(live, cost, 0) @ snr, cp.minimum)))
         assert value == pytest.approx(best.solve(solver="CLARABEL"), rel=1e-5, abs=1e-6)
-        carried = np.log2(1 + shares / cost).clip(max=cap).sum()
+        carried = np.log2(1 + shares / cost).clip(max=cap or np.inf).sum()
         assert earned(carried, shares.sum()) == pytest.approx(value, abs=1e-12)
