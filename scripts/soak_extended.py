@@ -39,9 +39,8 @@ def examine(task: tuple[int, str], methods: list[str]) -> list[tuple[str, str, l
     faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
     seed, family = task
     if family != "restated":
-        problem = (own_truth.layered_problem if family == "layers" else own_truth.random_problem)(
-            seed
-        )
+        draw = own_truth.layered_problem if family == "layers" else own_truth.random_problem
+        problem = draw(seed)
         judge = partial(own_truth.faults, problem, known=own_truth.optimum(problem))
     else:
         plain, problem = own_truth.restated(seed)
@@ -57,7 +56,7 @@ def examine(task: tuple[int, str], methods: list[str]) -> list[tuple[str, str, l
             continue
         faults = judge(result)
         if result.status not in ("optimal", "infeasible"):
-            print(f"{family} seed {seed}, {method}: open at a gap of {result.gap}", flush=True)
+            faults.append(f"no proof: {result.stop_reason}, gap {result.gap}")
         faults += [
             text for text in result.warnings if "spoiled" in text or "beats the bound" in text
         ]
