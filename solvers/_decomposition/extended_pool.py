@@ -61,13 +61,15 @@ class ExtendedPool(ColumnPool):
         self._own_gain = coarse(self._own.gain / self.unit)
         self._own_slope = self._own.slope(first_row=self._rows.start)
         self._own_slope.data = coarse(self._own_slope.data)
-        self._master.add_variables(self._own_gain, self._own_slope, self._own_bounds())
+        self._own_bounds = coarse(self._own.bounds(self._box))
+        self._master.add_variables(self._own_gain, self._own_slope, self._own_bounds)
 
     def enter(self, restriction: Restriction) -> None:
         assert restriction.box is not None
         if restriction.box is not self._box:
             self._box = restriction.box
-            self._master.bound_variables(self._own_bounds())
+            self._own_bounds = coarse(self._own.bounds(self._box))
+            self._master.bound_variables(self._own_bounds)
         super().enter(restriction)
 
     def solve(self, lower: Array, upper: Array) -> tuple[Prices, float]:
@@ -100,11 +102,8 @@ class ExtendedPool(ColumnPool):
     def slope(self) -> Array:
         return super().slope() + self._master.variables() @ self._own_slope
 
-    def _own_bounds(self) -> Array:
-        return coarse(self._own.bounds(self._box))
-
     def _value(self, y: Array, heights: Array) -> float:
-        gains, (lower, upper) = self._own_gain + self._own_slope @ y, self._own_bounds()
+        gains, (lower, upper) = self._own_gain + self._own_slope @ y, self._own_bounds
         ends = np.where(gains > 0, upper, lower)
         own = gains @ np.where(np.isinf(ends), 0.0, ends)  # the LP leaves such a variable no gain
         return super()._value(y, heights) + own * self.unit + self._extension.objective.constant
