@@ -39,10 +39,8 @@ def build(problem: Problem, around: Array) -> NamedProgram:
 
     The variable ``beam`` holds the real and imaginary parts of w, as a flattened (N, K, M, 2).
     """
-    step, around = (
-        ConvexStep(scaled(problem), problem.weights),
-        numeric_array(around, "beamformers"),
-    )
+    step = ConvexStep(scaled(problem), problem.weights)
+    around = numeric_array(around, "beamformers")
     if around.shape != problem.channel.shape:
         raise InputError(f"beamformers must have shape {problem.channel.shape}, not {around.shape}")
     return step.around(by_layer(around))

@@ -12,12 +12,10 @@ from typing import NoReturn
 
 import click
 
-from sdmaopt._cli import benchmark, experiments, instances, models, simulating, solving
+from sdmaopt._cli import benchmark, exit_codes, experiments, instances, models, simulating, solving
 from sdmaopt._files.layouts.unclear import ListedReadings, UnclearFile
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.solvers._result.text import printable
-
-_BAD_INPUT, _NOTHING_FOUND, _INTERRUPTED = 2, 4, 130
 
 
 @click.group(
@@ -56,20 +54,23 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         sys.exit(cli.main(arguments, "sdmaopt", standalone_mode=False) or 0)
     except click.ClickException as error:
-        _fail(error.format_message(), _BAD_INPUT)
+        _fail(error.format_message(), exit_codes.BAD_INPUT)
     except UnclearFile as error:
-        _fail(str(error), _BAD_INPUT, _offer(error, arguments))
+        _fail(str(error), exit_codes.BAD_INPUT, _offer(error, arguments))
     except ListedReadings as error:
-        _fail("", _BAD_INPUT, _hints_for(arguments, str(error)))
+        _fail("", exit_codes.BAD_INPUT, _hints_for(arguments, str(error)))
     except InputError as error:
-        _fail(_hints_for(arguments, str(error)), _BAD_INPUT)
+        _fail(_hints_for(arguments, str(error)), exit_codes.BAD_INPUT)
     except SolverError as error:
-        _fail(str(error), _NOTHING_FOUND)
+        _fail(str(error), exit_codes.NOTHING_FOUND)
     except MemoryError:
-        _fail("there is not enough memory for a problem of this size", _BAD_INPUT)
+        _fail("there is not enough memory for a problem of this size", exit_codes.BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
         resume = "; the draws saved in a folder resume when you run it again"
-        _fail("interrupted" + resume * (arguments[:1] in (["study"], ["reproduce"])), _INTERRUPTED)
+        _fail(
+            "interrupted" + resume * (arguments[:1] in (["study"], ["reproduce"])),
+            exit_codes.INTERRUPTED,
+        )
 
 
 def _hints_for(arguments: list[str], message: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from sdmaopt._cli import summaries, terminal
+from sdmaopt._cli import exit_codes, summaries, terminal
 from sdmaopt._cli.options import (
     Flags,
     config_from,
@@ -32,7 +32,6 @@ from sdmaopt.models._errors import InputError
 
 _USUAL, _USUAL_LINEAR = ("branch-and-price", "greedy", "sus"), ("wmmse", "rzf", "greedy")
 _SLOTS, _DOPPLER = 200, 0.05
-_NOTHING_SENT = 4  # the exit code
 
 
 @click.command()
@@ -90,7 +89,7 @@ def simulate(file: str | None, as_json: bool, plot: str | None, **flags: Any) ->
         _save(simulation, saved, picture)
     if simulation.interrupted:
         raise KeyboardInterrupt
-    return 0 if any(row["sum_rate"] for row in simulation.schedulers) else _NOTHING_SENT
+    return 0 if any(row["sum_rate"] for row in simulation.schedulers) else exit_codes.NOTHING_FOUND
 
 
 def _refuse_idle_flags(flags: Flags) -> None:
@@ -107,10 +106,9 @@ def _slots(file: str | None, flags: Flags) -> tuple[Series, Source]:
         raise InputError("give either a FILE or --rayleigh K,N,M")
     of_a_file = ("var", "axes", "conjugate", "users", "subcarriers")
     misplaced = of_a_file if file is None else ("slots", "doppler")
-    for name in (
-        name for name in misplaced if flags[name] is not None and flags[name] is not False
-    ):
-        raise InputError(f"--{name} is only for {'a FILE' if file is None else '--rayleigh'}")
+    for name in misplaced:
+        if flags[name] is not None and flags[name] is not False:
+            raise InputError(f"--{name} is only for {'a FILE' if file is None else '--rayleigh'}")
     if file is not None:
         return series_from(file, flags, "slot")
 

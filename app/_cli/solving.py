@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from sdmaopt._cli import summaries, terminal, verifying
+from sdmaopt._cli import exit_codes, summaries, terminal, verifying
 from sdmaopt._cli.options import (
     config_from,
     json_option,
@@ -25,7 +25,6 @@ from sdmaopt.solvers import _compare, _solve
 from sdmaopt.solvers._config import METHODS
 from sdmaopt.solvers._grading.feasibility import bound_scope
 
-_EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
 _COMPARED = ("branch-and-price", "dual-feasible", "weight-adjust", "sus", "greedy")
 _COMPARED_LINEAR = ("branch-and-price", "wmmse", "rzf", "greedy")
 _COMPARED_WITH_ADDITIONS = ("branch-and-price", "minlp")
@@ -65,7 +64,7 @@ def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **
         from sdmaopt._plots.result import draw
 
         draw(problem, result, [picture])
-    return _EXIT_CODES[result.status]
+    return exit_codes.BY_STATUS[result.status]
 
 
 @click.command()
@@ -91,7 +90,7 @@ def verify(files: tuple[str, ...], as_json: bool, **flags: Any) -> int:
         feasible = verifying.every_sample(file, allocation, flags, as_json)
     else:
         feasible = verifying.one_allocation(file, allocation, flags, as_json)
-    return _EXIT_CODES["feasible" if feasible else "unknown"]
+    return exit_codes.BY_STATUS["feasible" if feasible else "unknown"]
 
 
 @click.command()
@@ -135,4 +134,6 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     else:
         click.echo()
         terminal.show(table, text_columns=2)
-    return min(_EXIT_CODES.get(row["status"], _EXIT_CODES["unknown"]) for row in rows)
+    return min(
+        exit_codes.BY_STATUS.get(row["status"], exit_codes.BY_STATUS["unknown"]) for row in rows
+    )

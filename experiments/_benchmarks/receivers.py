@@ -12,10 +12,8 @@ from sdmaopt.models._problem import Problem
 
 def layers() -> Iterator[list[str]]:
     loss = 10 ** (-np.linspace(0, 20, 12) / 20)[:, None, None, None]
-    small, size = (
-        Problem(rayleigh(12, 24, 8, receive_antennas=2) * loss, 24_000),
-        "K=12, N=24, R=2, M=8",
-    )
+    small = Problem(rayleigh(12, 24, 8, receive_antennas=2) * loss, 24_000)
+    size = "K=12, N=24, R=2, M=8"
     yield _row(size, isolated(timed, small))
     demanding = replace(small, min_rates=np.full(12, 70.0))
     yield _row(f"{size}, all demands 70", isolated(timed, demanding, gap=0.01, time_limit=10))
