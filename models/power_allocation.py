@@ -34,7 +34,7 @@ from collections.abc import Iterable
 import cvxpy as cp
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import Sets, as_candidates, independent, pad, zero_force
+from sdmaopt.models._beams.zero_forcing import Sets, allowed_sets, as_candidates, pad, zero_force
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._extending.cvxpy_rows import with_extension
 from sdmaopt.models._problem import Problem
@@ -63,7 +63,7 @@ def build(problem: Problem, assignment: Iterable[Iterable[int]]) -> NamedProgram
     for n in np.flatnonzero((ordered != ordered[view.block_starts[view.block_of]]).any(axis=1)):
         raise InputError(f"block_size: subcarrier {n} has other users than the first of its block")
     _, sets = zero_force(view, members)
-    for n in view.block_starts[~independent(view, sets)]:
+    for n in view.block_starts[~allowed_sets(view, sets)]:
         raise InputError(f"the users on subcarrier {n} are dependent")
     return PowerProgram(view).for_sets(sets, view.weights)
 

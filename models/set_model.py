@@ -102,9 +102,20 @@ class _SetModel(RecordingModel):
             return super().__getattr__(name)
         if problem.block_size > 1:  # where ``subcarriers`` has been counting the blocks
             raise AttributeError(f"with blocks, {name} needs Problem(..., extend=function)")
+        every_set = zero_forcing.count_sets(problem) + 1
+        lacks_sets = any(len(block.sets) < every_set for block in self.subcarrier.values())
+        if name == "serves" and lacks_sets:
+            raise AttributeError(
+                "with dead or dependent channels, serves needs Problem(..., extend=function), "
+                "since this model has no set in which a member cannot be reached"
+            )
         self._plain = None
         self.weighted_sum_rate.deactivate()
         _extend(self, problem, Statement("sum-rate", None, None, problem.weights))
+        if lacks_sets:
+            self.del_component("in_chosen_set")
+            self.del_component("serves")
+            self._plain = problem
         return getattr(self, name)
 
 
@@ -114,14 +125,11 @@ def _extend(model: RecordingModel, problem: ScaledProblem, statement: Statement)
     before = set(model.component_map())
     extension.declare(model, statement, problem.subcarriers, problem.blocks)
     known = set(model.component_map()) - before | {"users", "subcarrier"}
-    spent, holding = defaultdict(list), defaultdict(list)
+    spent = defaultdict(list)
     for number, block in model.subcarrier.items():
         for index in block.streams:
             n = index[2] if problem.block_size > 1 else number
             spent[index[1] // problem.layers, n].append(block.share[index])
-        for s in block.sets:
-            for k in {member // problem.layers for member in block.members[s]}:
-                holding[k, number].append(block.choose[s])
 
     @model.Constraint(model.users)
     def credited_rate(m: Any, k: int) -> Any:
@@ -137,7 +145,8 @@ def _extend(model: RecordingModel, problem: ScaledProblem, statement: Statement)
 
     @model.Constraint(model.users, model.blocks)
     def in_chosen_set(m: Any, k: int, b: int) -> Any:
-        return m.serves[k, b] == sum(holding[k, b])
+        block = m.subcarrier[b]
+        return m.serves[k, b] == (block.serves[k] if k in block.users else 0)
 
     model.budget_set_aside = pyo.Constraint(expr=sum(model.power.values()) / problem.power <= 1)
     model._movable = set(model.component_map()) - known

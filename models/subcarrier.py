@@ -16,7 +16,8 @@ leaves one value f_s per set::
     maximise    Σ_s f_s y_s
     subject to  Σ_s y_s = 1                                one_set_per_subcarrier
 
-Sets are numbered, and ``members[s]`` lists the users. Set 0 is empty. Dependent sets are left out.
+Sets are numbered, and ``members[s]`` lists the users. Set 0 is empty. Dependent sets are left out,
+unless an extension names ``serves``: a member may then be in a set where it has no stream.
 With L layers for each user, member k L + l is layer l of user k, and c, μ and the totals are by
 user.
 
@@ -46,7 +47,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdmaopt.models import _block_streams
-from sdmaopt.models._beams.zero_forcing import Sets, all_sets, independent
+from sdmaopt.models._beams.zero_forcing import Sets, all_sets, allowed_sets
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem, numeric_array
 from sdmaopt.models._problem.additions import refuse_additions
@@ -120,7 +121,7 @@ def _blocks(
     problem: ScaledProblem, table: Sets, model: pyo.ConcreteModel | None = None
 ) -> pyo.ConcreteModel:
     """What both forms share: the choice of one set."""
-    usable = independent(problem, table)
+    usable = allowed_sets(problem, table)
     model = pyo.ConcreteModel("subcarrier subproblems") if model is None else model
     model.subcarriers = pyo.RangeSet(0, problem.blocks - 1)
     model.subcarrier = pyo.Block(model.subcarriers)
@@ -179,7 +180,8 @@ def _list_streams(block: pyo.Block, problem: ScaledProblem, table: Sets, number:
         if table.cost[n, s, slot] < np.inf
     }
     block.streams = pyo.Set(initialize=list(cost), dimen=2 + (problem.block_size > 1))
-    block.users = pyo.Set(initialize=sorted({index[1] // problem.layers for index in cost}))
+    users = {k // problem.layers for s in block.sets for k in block.members[s]}
+    block.users = pyo.Set(initialize=sorted(users))
     block.cost = pyo.Param(block.streams, initialize=cost)
 
 

@@ -5,7 +5,8 @@ python scripts/soak_extended.py [--problems 1000] [--first 0] [--family NAME] [-
 Each seed gives one problem of each family. ``random`` has random rules, rows, own variables and an
 objective of either sense, and its truth is the set model on SCIP. ``restated`` is an awkward
 problem of the plain soak, over wide scales, with its demands, queues and objective written as rows.
-``layers`` is as ``random``, with several receive antennas.
+``layers`` is as ``random``, with several receive antennas. ``dead`` has dead and dependent
+channels, with rows on ``serves``.
 """
 
 import contextlib
@@ -23,7 +24,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import own_truth
 import rules_truth
 
-FAMILIES = ("random", "restated", "layers")
+DRAWS = {
+    "random": own_truth.random_problem,
+    "layers": own_truth.layered_problem,
+    "dead": own_truth.dead_problem,
+}
+FAMILIES = (*DRAWS, "restated")
 METHODS: dict[str, dict[str, Any]] = {
     "branch-and-price": {},
     "split-counts": {"diagnose": False},
@@ -38,9 +44,8 @@ def examine(task: tuple[int, str], methods: list[str]) -> list[tuple[str, str, l
     """Each method's status and faults on one problem."""
     faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
     seed, family = task
-    if family != "restated":
-        draw = own_truth.layered_problem if family == "layers" else own_truth.random_problem
-        problem = draw(seed)
+    if family in DRAWS:
+        problem = DRAWS[family](seed)
         judge = partial(own_truth.faults, problem, known=own_truth.optimum(problem))
     else:
         plain, problem = own_truth.restated(seed)

@@ -81,6 +81,7 @@ def solve_scaled(
     # These load the compiled kernels, so they wait for first use and stay off the clock.
     with holding():
         from sdmaopt.solvers._backends.roles import Roles
+        from sdmaopt.solvers._branch_and_price.infeasibility import on_needed_budget
         from sdmaopt.solvers._capacity.fallback import after_time_limit
         from sdmaopt.solvers._grading.verdict import conclude
         from sdmaopt.solvers._runtime.clock import Clock
@@ -107,12 +108,16 @@ def solve_scaled(
     clock = Clock(config.time_limit)
     log = Log(clock, progress, not worthless, Scope.LINEAR if view.linear else Scope.ZERO_FORCING)
     run = Run(working, roles, clock, log, any_will_do=worthless, graded=graded)
-    doubts = _doubtful_snr(view, problem.noise), missing_gap(problem), _left_out(view, reachable)
-    for doubt in filter(None, doubts):
-        run.log.warn(doubt)
-    found = run.findings(Scope.LINEAR if module == "linear" else Scope.ZERO_FORCING)
     given = [copy.deepcopy(problem)] if callable(config.method) else []  # a heuristic may edit it
     with clock.catching_interrupts():
+        if view.extension and not given:  # a user's function has the whole budget
+            with suppress(CompilingAbandoned):
+                run = on_needed_budget(run)
+            view = run.problem
+        snr = _doubtful_snr(view, problem.noise) if view.power == problem.power else None
+        for doubt in filter(None, (snr, missing_gap(problem), _left_out(view, reachable))):
+            run.log.warn(doubt)
+        found = run.findings(Scope.LINEAR if module == "linear" else Scope.ZERO_FORCING)
         try:
             outcome = procedure(run, found, *given)
         except (SolverError, CompilingAbandoned):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -16,11 +17,17 @@ from sdmaopt.models._problem.rules import missing_gap
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled, without_nonlinear_rows
 from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._grading.allocation_forms import standard_form
-from sdmaopt.solvers._grading.feasibility import Violation, is_zero_forcing, measure, own_variables
+from sdmaopt.solvers._grading.feasibility import (
+    Violation,
+    beaten_bound,
+    is_zero_forcing,
+    measure,
+    own_variables,
+)
 from sdmaopt.solvers._grading.given import BestPower, best_power_on_same_sets, to_beamformers
 from sdmaopt.solvers._grading.given_beams import linear_advice, other_combiner
 from sdmaopt.solvers._result import Result, plain
-from sdmaopt.solvers._result.text import as_text, report_lines
+from sdmaopt.solvers._result.text import BEATEN, as_text, report_lines
 from sdmaopt.solvers._solve import SILENT_CHANNEL, check_problem, solve_scaled
 
 _GRADING_NODES = 200
@@ -75,7 +82,15 @@ class Report:
 
     @cached_property
     def _proof(self) -> Result:
-        return self._prove()
+        proof = self._prove()
+        claimed = proof.bound is not None or proof.status == "infeasible"
+        if not (claimed and self.feasible and self._bound_applies):
+            return proof
+        if warning := beaten_bound(self._goal, self.objective, proof.bound):
+            warnings.warn(warning, RuntimeWarning, stacklevel=4)
+            vars(self)["notes"] += (warning,)
+            return Result(status="unknown", stop_reason=BEATEN, seconds=0.0, config={})
+        return proof
 
     @cached_property
     def _best_power(self) -> BestPower | None:
@@ -102,7 +117,7 @@ class Report:
         if not self.feasible or self.bound is None:
             return None
         gap = self._goal.shortfall(self.objective, self.bound)
-        return max(gap, 0.0) if self._bound_applies and gap > -1e-6 else gap
+        return max(gap, 0.0) if self._bound_applies else gap
 
     @property
     def _bound_applies(self) -> bool:

@@ -138,7 +138,7 @@ def faults(problem, result, best):
         found.append("no capacity")
     elif result.bound is not None and result.bound > result.capacity_bound:
         found.append("bound over the capacity")
-    excused = result.status == "infeasible" or "using the tolerances" in "".join(result.warnings)
+    excused = result.status == "infeasible" or "beats the bound" in "".join(result.warnings)
     if result.bound is None and not excused:
         found.append("no bound")
     if result.dual_bound is not None:

@@ -192,6 +192,31 @@ def layered_problem(seed):
     return layers_truth.with_antennas(problem, seed)
 
 
+def dead_problem(seed):
+    """Dead and dependent channels, as at a DC null, under rows that want users in sets."""
+    rng, problem = np.random.default_rng([seed, 24]), random_problem(2 * 10**6 + seed)
+    channel = problem.channel * (rng.random((problem.users, problem.subcarriers, 1)) > 0.2)
+    channel[:, rng.integers(problem.subcarriers)] *= rng.random() < 0.5
+    if rng.random() < 0.4:
+        channel[-1] = 2j * channel[0]
+    problem = dataclasses.replace(problem, channel=channel, extend=partial(_rows_on_sets, seed))
+    if seed % 5 == 4:
+        problem = dataclasses.replace(problem, channel=channel[:, : 2 * problem.block_size])
+        return layers_truth.with_antennas(problem, seed)
+    return problem
+
+
+def _rows_on_sets(seed, m):
+    rng = np.random.default_rng([seed, 25])
+    if rng.random() < 0.5:
+        extensions.contiguous(m)
+    m.wanted, pairs = pyo.ConstraintList(), list(m.serves.values())
+    for _ in range(rng.integers(1, 3)):
+        one, other = (pairs[j] for j in rng.permutation(len(pairs))[:2])
+        count = sum(pairs[j] for j in rng.permutation(len(pairs))[: len(pairs) // 2 + 1])
+        m.wanted.add([one == 1, one == other, one <= other, count >= 2][rng.integers(4)])
+
+
 def _random_rows(seed, budget, may_change_objective, m):
     """Rows that hold, some of them tightly, at a random point that may not be an allocation."""
     rng = np.random.default_rng([seed, 22])

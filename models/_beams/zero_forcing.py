@@ -5,7 +5,8 @@ shares of the budget: the share that buys one unit of SNR.
 
 The members of a block are nulled on all its subcarriers. A member's cost is infinite where its
 channel lies in the span of the others', and a set is *dependent* if that holds for some member on
-the whole block.
+the whole block. Such a member only takes up a place, so dependent sets are left out, unless the
+problem ``names_sets``.
 """
 
 import itertools
@@ -86,8 +87,8 @@ def _invert_each(channels: Array) -> tuple[Array, Array]:
 
 
 def invert_sets(problem: ScaledProblem, channels: Array) -> tuple[Array, Array]:
-    """``invert`` as this problem needs it: on a lone subcarrier, dependent sets are of no use."""
-    return (invert if problem.block_size == 1 else _invert_each)(channels)
+    """``invert`` as this problem needs it: a set may be of use where it is dependent."""
+    return (_invert_each if problem.block_size > 1 or problem.names_sets else invert)(channels)
 
 
 def all_sets(problem: ScaledProblem, limit: int, purpose: str) -> Sets:
@@ -117,8 +118,10 @@ def all_sets(problem: ScaledProblem, limit: int, purpose: str) -> Sets:
     return Sets(np.broadcast_to(members, cost.shape), cost)
 
 
-def independent(problem: ScaledProblem, sets: Sets) -> Array:
-    """Which sets (N, ..., width) can be zero-forced, shape (blocks, ...). The empty set can."""
+def allowed_sets(problem: ScaledProblem, sets: Sets) -> Array:
+    """Which sets (N, ..., width) a block may take, the empty one too: shape (blocks, ...)."""
+    if problem.names_sets:
+        return np.asarray(np.sum(sets.members[problem.block_starts] >= 0, axis=-1) <= problem.width)
     served = (sets.members < 0) | np.isfinite(sets.cost)
     return np.asarray(np.logical_or.reduceat(served, problem.block_starts).all(axis=-1))
 
@@ -194,19 +197,34 @@ def zero_force(problem: ScaledProblem, members: Array) -> tuple[Array, Sets]:
 def beamformers(problem: ScaledProblem, members: Array, shares: Array) -> Array:
     """Beamformers (J, N, M) in the user's units, from each stream's share (N, width).
 
-    Where an extension's rows name the sets, a member with no share gets a faint beam, so that the
-    beamformers alone show them.
+    If the problem ``names_sets``, a member with no share gets a faint beam, so that the beamformers
+    alone show the sets. Where it cannot be reached, that beam is one that no member hears.
     """
     directions, sets = zero_force(problem, members)
     shares = problem.curve.with_margin(shares, sets.cost)
-    if problem.extension and problem.extension.names_sets:
+    if problem.names_sets:
+        present = (members >= 0) & allowed_sets(problem, sets)[problem.block_of, None]
+        for n, slot in np.argwhere(present & np.isinf(sets.cost)):
+            directions[n, slot] = _unheard(problem.channels[n, members[n, present[n]]])
         faint = _FAINT * max(shares.sum(), _FAINT) / shares.size
-        shares = np.where((shares <= 0) & (sets.cost < np.inf), faint, shares)
+        shares = np.where(present & (shares <= 0), faint, shares)
     n, slot = np.nonzero(shares > 0)
     beams = np.zeros(problem.beam_shape, complex)
     amplitude = np.sqrt(shares[n, slot]) * np.sqrt(problem.power)
     beams[members[n, slot], n] = directions[n, slot] * amplitude[:, None]
     return beams
+
+
+def _unheard(channels: Array) -> Array:
+    """A unit beam in the null space of the channels of a dependent set, shape (size, M)."""
+    snr = np.sum(np.abs(channels) ** 2, axis=1, keepdims=True)
+    unit = channels * ((snr > DEAD_SNR) / np.sqrt(np.maximum(snr, DEAD_SNR)))
+    _, singular, right = np.linalg.svd(unit)
+    null = right[min(np.sum(singular**2 * MAX_INFLATION > 1), len(right) - 1) :]
+    # Any basis of that space may come back, so project onto it the antenna that it holds most of.
+    projector = null.conj().T @ null
+    beam = projector[:, np.argmax(projector.diagonal().real.round(6))]
+    return np.asarray(beam / np.linalg.norm(beam))
 
 
 def scientific(count: int) -> str:

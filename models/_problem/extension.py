@@ -145,6 +145,24 @@ class Extension:
         """The same model with only the rows where ``kept`` is true."""
         return replace(self, rows=self.rows.take(kept))
 
+    def with_part_of_budget(self, part: float) -> "Extension":
+        """The same model, with its powers in shares of a budget that is this part of ours."""
+        unit, objective, nonlinear = np.ones(self.own.stop), self.objective, self.nonlinear
+        unit[self.power] = part
+        if nonlinear:
+            evaluate = nonlinear.evaluate
+            nonlinear = nonlinear._replace(
+                evaluate=lambda rates, shares, *rest: evaluate(rates, shares * part, *rest)
+            )
+        return replace(
+            self,
+            rows=self.rows._replace(matrix=self.rows.matrix.multiply(unit).tocsr()),
+            objective=objective._replace(
+                gain=objective.gain * unit, power_cost=objective.power_cost * part
+            ),
+            nonlinear=nonlinear,
+        )
+
     def with_sum_rate(self) -> "Extension":
         """The same rows under the sum of the rates: a stand-in where any allocation will do."""
         gain = np.zeros(self.own.stop)

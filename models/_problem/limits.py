@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from sdmaopt.models._problem.scaled import ScaledProblem
 
 _NOISE = 1e-8  # of a variable's scale: what an LP's tolerances leave in it
-_POWER_STEP = 1e-12  # of the budget: power is exact in proportion, however little is spent
+# Of the budget, or of the power for 60 dB if that is less. Power is exact in proportion, however
+# little is spent.
+_POWER_STEP = 1e-12
 
 
 class OwnColumns(NamedTuple):
@@ -55,6 +57,7 @@ class Limits:
         box[0, extension.rate] = problem.min_rates
         self._usual_rate = box[1, extension.rate] / problem.blocks
         self._usual_share = 1 / problem.subcarriers
+        self._power_step = _POWER_STEP * min(1.0, 1e6 * problem.unit_snr_share)
 
         self.tightest = tightest = self.propagator.tighten(box)
         if tightest is not None:
@@ -142,8 +145,8 @@ class Limits:
         gain, ends = objective.gain[used], self._box[:, used]
         least, most = np.sort(gain * ends, axis=0).sum(axis=1)
         steps = np.minimum(self.scale, 1.0)
-        steps[extension.power] = _POWER_STEP
-        errors = _NOISE * np.append(abs(gain) * steps[used], objective.power_cost * _POWER_STEP)
+        steps[extension.power] = step = self._power_step
+        errors = _NOISE * np.append(abs(gain) * steps[used], objective.power_cost * step)
         # Only the smallest counts as noise, or a large penalty that is 0 would hide the rest.
         noise = min(errors[errors > 0], default=0.0)
         worst = objective.constant + least - objective.power_cost

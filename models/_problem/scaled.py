@@ -149,6 +149,14 @@ class ScaledProblem:
             return False
         return extension.in_rows[extension.rate] | (extension.log_weights > 0)
 
+    @property
+    def names_sets(self) -> bool:
+        """Whether a row or the objective can tell that a user is in a set where it earns nothing.
+
+        Dependent sets are then allowed too: a member may be in one where it cannot be reached.
+        """
+        return self.extension is not None and self.extension.names_sets
+
     @cached_property
     def limits(self) -> Limits:
         """What the extension's variables can reach."""
@@ -201,6 +209,23 @@ class ScaledProblem:
     def changed(self, **changes: Any) -> "ScaledProblem":
         """A copy with, say, other ``min_rates`` or ``weights``, sharing the channels."""
         return replace(self, **changes)
+
+    @cached_property
+    def unit_snr_share(self) -> float:
+        """The share that gives the strongest stream an SNR of 0 dB, or else the whole budget."""
+        return 1 / max(float(self.snr.max()), 1.0)
+
+    def with_budget(self, power: float) -> "ScaledProblem":
+        """The same problem with another budget, in the user's units."""
+        part = power / self.power
+        view = self.changed(
+            channels=self.channels * np.sqrt(part),
+            snr=self.snr * part,
+            power=power,
+            extension=self.extension and self.extension.with_part_of_budget(part),
+            received=None if self.received is None else self.received * np.sqrt(part),
+        )
+        return _with_least_big_m(view)
 
 
 def without_extension(problem: ScaledProblem) -> ScaledProblem:
@@ -258,6 +283,10 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
         extension=extension,
         **receiver,
     )
-    if extension and extension.integer.any():
+    return _with_least_big_m(view)
+
+
+def _with_least_big_m(view: ScaledProblem) -> ScaledProblem:
+    if (extension := view.extension) and extension.integer.any():
         return view.changed(extension=with_least_big_m(extension, widest_box(view, extension)))
     return view

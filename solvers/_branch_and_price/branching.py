@@ -62,7 +62,8 @@ Branches = list[tuple[Decision, ...]]  # the decisions of each child
 
 def presolve(problem: ScaledProblem) -> Restriction:
     """The limits that every feasible allocation obeys, since no stream does better than alone."""
-    fixed = -(problem.by_block(problem.snr > DEAD_SNR) == 0).astype(np.int8)
+    may_join = (problem.by_block(problem.snr > DEAD_SNR) > 0) | problem.names_sets
+    fixed = may_join.astype(np.int8) - 1
     snr = problem.snr * (1 + 1e-9)
     alone = problem.by_block(problem.curve.rate(snr)) * (1 + 1e-9)
     alone = (

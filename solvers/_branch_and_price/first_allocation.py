@@ -19,6 +19,7 @@ from sdmaopt.solvers._decomposition.incumbents import offer
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 
+_NO_BUDGET = 1e-9
 # A trial runs on the fast back ends whatever the configuration, since there may be dozens.
 FAST_BACK_ENDS: dict[str, Any] = {
     "master_solver": "highspy",
@@ -50,7 +51,10 @@ def find_first(phi: DualFunction, search: Callable[[Run, Findings], str]) -> str
     )
     found.prove(goal.best, Scope.ZERO_FORCING)
     is_flat = goal.best - goal.worst <= 1e-5 * abs(goal.best) + 2 * goal.noise
-    if found.objective is None and (goal.worst == UNKNOWN_WORST or is_flat) and not run.any_will_do:
+    # To prove that no power is enough, prices would have to run up to that of the whole budget.
+    is_far = problem.extension.objective.power_cost and problem.unit_snr_share < _NO_BUDGET
+    gives_way = goal.worst == UNKNOWN_WORST or is_flat or is_far
+    if found.objective is None and gives_way and not run.any_will_do:
         trial = run.trial(with_sum_rate(problem), any_will_do=True, **FAST_BACK_ENDS)
         reason = search(trial, any_one := trial.findings())
         if any_one.infeasible:

@@ -1,4 +1,4 @@
-"""What to do about an infeasible problem: what conflicts, and how much can be met."""
+"""Questions that short searches answer: what conflicts, how much can be met, on what power."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import beamformers, pad, zero_force
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
 from sdmaopt.solvers._branch_and_price.first_allocation import FAST_BACK_ENDS, with_sum_rate
 from sdmaopt.solvers._branch_and_price.search import search
@@ -42,6 +43,18 @@ def diagnose(run: Run, found: Findings) -> dict[str, Any]:
         "rates": rates,
         "beamformers": problem.shaped(beams),
     }
+
+
+def on_needed_budget(run: Run) -> Run:
+    """The run with its budget cut down to the power that is needed, if that is far less."""
+    if not run.problem.extension:
+        return run
+    from sdmaopt.solvers._backends.power.with_rows.needed_budget import with_needed_budget
+
+    def any_value(problem: ScaledProblem) -> float | None:
+        return _trial(replace(run, problem=problem), problem.min_rates).objective
+
+    return replace(run, problem=with_needed_budget(run.problem, any_value))
 
 
 def _fewest_rows(run: Run) -> tuple[Run, bool]:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import Sets, independent, pad, zero_force
+from sdmaopt.models._beams.zero_forcing import Sets, allowed_sets, pad, zero_force
 from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate, best_power
 from sdmaopt.solvers._branch_and_price import branching
 from sdmaopt.solvers._branch_and_price.diving import PeriodicDives
@@ -162,7 +162,7 @@ def _should_branch(phi: DualFunction, step: Step) -> bool:
 def _leaf(phi: DualFunction, restriction: Restriction) -> float:
     """A bound on a node whose sets are all decided. Only a large knapsack leaves it inexact."""
     problem, sets = phi.run.problem, _decided_sets(phi, restriction)
-    if not independent(problem, sets).all():
+    if not allowed_sets(problem, sets).all():
         return -np.inf
     shares, merit, _, bound = best_power(problem, sets, must_stop=phi.run.clock.must_stop)
     if merit >= 0:

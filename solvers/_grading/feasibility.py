@@ -7,7 +7,9 @@ import numpy as np
 
 from sdmaopt.models._beams.log_det import log_det_rates
 from sdmaopt.models._beams.streams import by_layer, received_power
+from sdmaopt.models._beams.zero_forcing import DEAD_SNR
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.goal import Goal
 from sdmaopt.models._problem.scaled import ScaledProblem
 
 POWER_TOLERANCE = 1e-9  # relative
@@ -81,16 +83,16 @@ def _with_rows(
     problem: ScaledProblem, beamformers: Array, measured: Measurement, claimed: Array | None
 ) -> Measurement:
     """A measurement with the extension's objective, its credited rates and its broken rows."""
-    from sdmaopt.solvers._backends.power.with_rows.credit import credit
+    from sdmaopt.solvers._backends.power.with_rows.credit import credit, credit_at_any_scale
 
     assert problem.extension
     spent = problem.by_user(np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2, axis=2).T)
-    serves = 1.0 * (problem.by_block(np.count_nonzero(beamformers, axis=2).T) > 0)
+    serves = 1.0 * _members(problem, beamformers)
     found = None
     if problem.extension.nonlinear and claimed is not None:
         found = credit(problem, measured.rates, spent, serves, claimed)
     if found is None or found.broken:
-        found = credit(problem, measured.rates, spent, serves)
+        found = credit_at_any_scale(problem, measured.rates, spent, serves)
     broken = tuple(
         Violation(name, excess, f"the row {name} is broken by {excess:.4g}")
         for name, excess in found.broken.items()
@@ -106,16 +108,27 @@ def _with_rows(
 
 
 def is_zero_forcing(problem: ScaledProblem, beamformers: Array) -> bool:
-    """Whether no served user hears another's beam, nor any layer behind its combiner."""
+    """Whether no served user hears another's beam, nor any layer behind its combiner.
+
+    Where rows count the users with a beam, a block must also have no more than there are antennas,
+    even if its channels are all 0.
+    """
     if len(beamformers) != problem.candidates:  # a linear precoder has any number of streams
         return False
+    if problem.names_sets and _members(problem, beamformers).sum(axis=1).max() > problem.antennas:
+        return False
     return not _hears(problem, beamformers, received_power(problem, beamformers)[1]).any()
+
+
+def _members(problem: ScaledProblem, beamformers: Array) -> Array:
+    """Who is served, shape (blocks, J): whoever has a beam in the block, reached by it or not."""
+    return problem.by_block(np.count_nonzero(beamformers, axis=2).T) > 0
 
 
 def _hears(problem: ScaledProblem, beamformers: Array, interference: Array) -> Array:
     power = np.sum(np.abs(beamformers / np.sqrt(problem.power)) ** 2, axis=2).T
     others = np.maximum(power.sum(axis=1, keepdims=True) - power, 1e-15 * power)
-    return ~(interference <= _LEAKAGE * problem.snr * others)
+    return ~(interference <= (_LEAKAGE * problem.snr + DEAD_SNR) * others)
 
 
 def _broken_rules(
@@ -125,7 +138,7 @@ def _broken_rules(
     if "max_set_size" not in problem.rules and problem.block_size == 1:
         return
     beamed = np.count_nonzero(beamformers, axis=2).T > 0
-    sizes = np.count_nonzero(problem.by_block(beamed), axis=1)
+    sizes = _members(problem, beamformers).sum(axis=1)
     for block in np.flatnonzero(sizes > problem.width):
         yield oversized(problem, int(block), int(sizes[block]))
     unnulled = _hears(problem, beamformers, interference) & ~beamed
@@ -169,6 +182,18 @@ def own_variables(problem: ScaledProblem, values: Array | None) -> dict[str, flo
     names, places, *_ = problem.extension.variables
     own = zip(names, places, values[problem.extension.own].tolist(), strict=True)
     return {name: value + 0.0 for name, place, value in own if place}
+
+
+def beaten_bound(goal: Goal, objective: float, bound: float | None) -> str | None:
+    """A warning, if a feasible allocation beats a bound on it. None stands for "infeasible"."""
+    if bound is not None and goal.shortfall(objective, bound) >= -1e-6:
+        return None
+    claim = "that there is none" if bound is None else f"of {bound:.8g}"
+    return (
+        f"FALSE BOUND: a feasible allocation worth {objective:.8g} beats the bound {claim}, so "
+        "none is given. Unless a demand or a row holds only by its tolerance, this is a fault in "
+        "sdmaopt: please report it"
+    )
 
 
 def bound_scope(problem: ScaledProblem) -> str | None:

@@ -26,7 +26,7 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
 
     members, faults = _one_set_per_block(problem, zero_forcing.pad(problem, lists))
     sets = zero_forcing.zero_force(problem, members)[1]
-    for block in np.flatnonzero(~zero_forcing.independent(problem, sets)):
+    for block in np.flatnonzero(~zero_forcing.allowed_sets(problem, sets)):
         faults.append(_unusable(problem, int(block), members[problem.block_starts[block]]))
         sets.cost[problem.block_of == block] = np.inf
     if problem.extension:
@@ -44,13 +44,21 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
 
 def _with_rows(problem: ScaledProblem, sets: zero_forcing.Sets) -> tuple[Array, str, str]:
     """The best shares under an extension, and the ``unmet`` and ``doubt`` of a ``Powered``."""
-    from sdmaopt.solvers._backends.power.water_filling import allocate
+    from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
     from sdmaopt.solvers._backends.power.with_rows.best_power import best_with_rows
+    from sdmaopt.solvers._backends.power.with_rows.needed_budget import with_needed_budget
 
-    best, bound = best_with_rows(problem, sets, -np.inf, True, bool)
+    def best_within(view: ScaledProblem) -> tuple[Allocation | None, float]:
+        rescaled = sets._replace(cost=sets.cost * (problem.power / view.power))
+        return best_with_rows(view, rescaled, -np.inf, True, bool)
+
+    def any_value(view: ScaledProblem) -> float | None:
+        return best.objective if (best := best_within(view)[0]) else None
+
+    best, bound = best_within(needed := with_needed_budget(problem, any_value))
     if best:
-        gap = problem.goal.gap(best.objective, bound)
-        return best.shares, "", f"within {100 * gap:.2g} % of the best" * (gap > 1e-6)
+        gap, shares = needed.goal.gap(best.objective, bound), best.shares * needed.power
+        return shares / problem.power, "", f"within {100 * gap:.2g} % of the best" * (gap > 1e-6)
     zeros, plain = np.zeros(problem.users), without_extension(problem)
     relaxations = {
         "the demands": problem.changed(min_rates=zeros),
@@ -67,9 +75,9 @@ def _one_set_per_block(problem: ScaledProblem, members: Array) -> tuple[Array, l
     """Give each subcarrier every user that is listed in its block."""
     listed = np.zeros((problem.subcarriers, problem.candidates + 1), bool)
     np.put_along_axis(listed, members, True, axis=1)
-    # A member with a zero channel needs no null and gets no rate, so it is as good as absent.
+    # A member with a zero channel needs no null and gets no rate, so only a row could miss it.
     audible = problem.snr > zero_forcing.DEAD_SNR
-    joined = problem.by_block(listed[:, :-1] & audible)[problem.block_of] > 0
+    joined = problem.by_block(listed[:, :-1] & (audible | problem.names_sets))[problem.block_of] > 0
     absent = problem.by_block(joined & audible & ~listed[:, :-1]).sum(axis=1)
     faults = [
         Violation("block_size", float(count), f"{place(problem, block)} do not share one set")

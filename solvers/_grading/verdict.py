@@ -9,7 +9,13 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.roles import package_version
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._grading.feasibility import Measurement, bound_scope, measure, own_variables
+from sdmaopt.solvers._grading.feasibility import (
+    Measurement,
+    beaten_bound,
+    bound_scope,
+    measure,
+    own_variables,
+)
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
@@ -33,10 +39,9 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
             "layers": layers_used(shaped),
             "levels": measured.levels,
         }
-        if (
-            measured.value > bound and goal.gap(measured.value, max(bound, goal.worst)) > 1e-6
-        ) or bound < goal.worst:
-            log.warn("the allocation beats the bound by using the tolerances, so none is given")
+        shown = goal.shown(bound) if bound >= goal.worst else None
+        if bound < math.inf and (warning := beaten_bound(goal, measured.objective, shown)):
+            log.warn(warning)
             bound = math.inf
         if bound < math.inf:
             bound = max(bound, measured.value)

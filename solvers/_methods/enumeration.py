@@ -7,7 +7,7 @@ from operator import getitem
 
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import all_sets, independent
+from sdmaopt.models._beams.zero_forcing import all_sets, allowed_sets
 from sdmaopt.solvers._backends.power.water_filling import best_power
 from sdmaopt.solvers._backends.pricing.table import MAX_ENTRIES, picked, set_values
 from sdmaopt.solvers._branch_and_price.branching import Decision, WholeSet, restrict
@@ -33,7 +33,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     solve_dual(DualFunction(run, found))
     table = all_sets(problem, MAX_ENTRIES, "enumerate")
     # A member may get no power, so the empty set matters only where there is no other.
-    choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in independent(problem, table)]
+    choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in allowed_sets(problem, table)]
     optimum = -math.inf  # from the closed form: a solver's point may fall short of it
     best, value = None, -math.inf
     modelled = run.config.power_solver != "water-filling"
@@ -81,7 +81,7 @@ class _EveryAssignment:
         problem = phi.run.problem
         table = all_sets(problem, MAX_ENTRIES, "enumerate")
         pricing = pricing_problem(problem, best.prices, phi.unrestricted)[0]
-        values = set_values(problem, table, independent(problem, table), pricing)
+        values = set_values(problem, table, allowed_sets(problem, table), pricing)
         members = [tuple(users[users >= 0].tolist()) for users in table.members[0]]
         self._phi, self._root, self._best = phi, root, best
         self._reduced_costs: list[dict[Decision, float]] = [

@@ -1,5 +1,6 @@
 """The bound for a method that proves none of its own."""
 
+from sdmaopt.solvers._branch_and_price.infeasibility import on_needed_budget
 from sdmaopt.solvers._capacity.fallback import before_long_search
 from sdmaopt.solvers._decomposition.driver import solve_dual
 from sdmaopt.solvers._decomposition.dual_function import DualFunction
@@ -12,7 +13,7 @@ def graded(run: Run, found: Findings, stop_reason: str) -> Outcome:
     # With linear precoding that bound would not hold, and the entry point supplies another.
     if run.problem.linear or not run.graded:
         return Outcome(found, stop_reason)
-    seconds, proved = run.clock.seconds, run.findings()
-    solve_dual(DualFunction(run.aside(), proved), before_proof=before_long_search)
+    seconds, grading = run.clock.seconds, on_needed_budget(run.aside())
+    solve_dual(DualFunction(grading, proved := grading.findings()), before_proof=before_long_search)
     found.take_bounds(proved)
     return Outcome(found, stop_reason, seconds)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from sdmaopt.models import big_m, set_model
 from sdmaopt.models._beams.streams import by_layer
-from sdmaopt.models._beams.zero_forcing import as_candidates, independent, pad, zero_force
+from sdmaopt.models._beams.zero_forcing import allowed_sets, as_candidates, pad, zero_force
 from sdmaopt.models._problem.extension import LOG_OF_ZERO
 from sdmaopt.models._problem.scaled import ScaledProblem, without_nonlinear_rows
 from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS
@@ -62,7 +62,7 @@ def solve(run: Run, found: Findings) -> Outcome:
         sets = zero_force(
             problem, pad(problem, as_candidates(problem, formulation.assignment(model)))
         )[1]
-        if independent(problem, sets).all() and sets.members.shape[1] == problem.width:
+        if allowed_sets(problem, sets).all() and sets.members.shape[1] == problem.width:
             nonlinear = extension and extension.nonlinear
             found.offer(_solvers_own_point(problem, model) if nonlinear else run.allocate(sets))
         if found.objective is None:

@@ -12,6 +12,7 @@ _MEANINGS = {
     "min-power": "the power, which is minimised",
 }
 _MOST_LISTED = 8
+BEATEN = "beaten"  # the stop reason of a proof that the graded allocation contradicts
 
 
 def printable(text: Any) -> str:
@@ -83,7 +84,7 @@ def was_cut_short(proof: Any) -> bool:
     """Whether the search for a bound stopped before it had closed its own gap."""
     if proof.stop_reason == "heuristic":  # the bound is the capacity, which leaves a gap anyway
         return any("cut short" in warning for warning in proof.warnings)
-    return proof.status not in ("optimal", "infeasible")
+    return proof.status not in ("optimal", "infeasible") and proof.stop_reason != BEATEN
 
 
 def kind_of(note: str) -> str:

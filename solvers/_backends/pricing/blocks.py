@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdmaopt.models import subcarrier
-from sdmaopt.models._beams.zero_forcing import independent
+from sdmaopt.models._beams.zero_forcing import allowed_sets
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.pricing import PricingProblem, PricingSolution
@@ -31,10 +31,10 @@ class Blocks:
         self._solver, self._instance = solver, solver.instance(*_NEEDLESS_CHECKS)
         self._problem, self._blocks = problem, subcarrier.LinearBlocks(problem)
         self._sets = self._blocks.table
-        self._independent = independent(problem, self._sets)
+        self._allowed = allowed_sets(problem, self._sets)
 
     def best_sets(self, pricing: PricingProblem, thorough: bool) -> PricingSolution:
-        values = set_values(self._problem, self._sets, self._independent, pricing)
+        values = set_values(self._problem, self._sets, self._allowed, pricing)
         upper = values.max(axis=1)
         if upper.min() == -np.inf:
             return PricingSolution(self._sets.take((slice(None), 0)), upper, exact=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import Sets, all_sets, independent
+from sdmaopt.models._beams.zero_forcing import Sets, all_sets, allowed_sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.pricing import PricingProblem, PricingSolution
@@ -15,10 +15,10 @@ class Table:
     def __init__(self, problem: ScaledProblem) -> None:
         self._problem = problem
         self._sets = all_sets(problem, MAX_ENTRIES, "the table subproblem solver")
-        self._independent = independent(problem, self._sets)
+        self._allowed = allowed_sets(problem, self._sets)
 
     def best_sets(self, pricing: PricingProblem, thorough: bool) -> PricingSolution:
-        values = set_values(self._problem, self._sets, self._independent, pricing)
+        values = set_values(self._problem, self._sets, self._allowed, pricing)
         chosen = picked(self._problem, self._sets, values.argmax(axis=1))
         return PricingSolution(chosen, values.max(axis=1), exact=True)
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sdmaopt.models._beams.zero_forcing import DEAD_SNR, Sets, independent, zero_force
+from sdmaopt.models._beams.zero_forcing import DEAD_SNR, Sets, allowed_sets, zero_force
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
 from sdmaopt.models._problem.scaled import ScaledProblem
@@ -78,7 +78,7 @@ def _fill_sets(problem: ScaledProblem, waiting: Array, snr: Array, must_stop: Mu
 
     order = np.argsort(members % (problem.users + 1), axis=1)
     sets = zero_force(problem, np.take_along_axis(members, order, axis=1)[problem.block_of])[1]
-    lost = ~independent(problem, sets)[problem.block_of]
+    lost = ~allowed_sets(problem, sets)[problem.block_of]
     sets.members[lost], sets.cost[lost] = -1, np.inf
     return sets
 

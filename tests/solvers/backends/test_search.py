@@ -8,7 +8,7 @@ import pytest
 from truth import awkward_problem
 
 import sdmaopt
-from sdmaopt.models._beams.zero_forcing import independent, zero_force
+from sdmaopt.models._beams.zero_forcing import allowed_sets, zero_force
 from sdmaopt.models._problem.rate_curve import RateCurve
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.pricing import PricingProblem
@@ -103,7 +103,7 @@ def check(problem, asked, answer, best):
     ranks = np.where(members < 0, problem.users + np.arange(problem.width), members)
     assert np.all(np.diff(ranks) > 0)
     assert answer.sets.cost == pytest.approx(zero_force(problem, members)[1].cost, rel=1e-7, abs=0)
-    assert independent(problem, answer.sets).all()
+    assert allowed_sets(problem, answer.sets).all()
     for block in np.flatnonzero(alive):
         inside = np.isin(np.arange(problem.users), members[problem.block_starts[block]])
         assert np.all(asked.fixed[block] * (2 * inside - 1) >= 0)

@@ -9,10 +9,10 @@ from sdmaopt.models._problem.extension import ROW_TOLERANCE, Rows
 from sdmaopt.models._problem.scaled import ScaledProblem
 
 
-def broken_rows(problem: ScaledProblem, values: Array) -> dict[str, float]:
-    """The excess of each row that a vector breaks by more than the tolerance."""
+def broken_rows(problem: ScaledProblem, values: Array, spent: float) -> dict[str, float]:
+    """The excess of each row that a vector breaks, whose streams have ``spent`` this share."""
     assert problem.extension
-    rows, tolerance = problem.extension.rows, _tolerances(problem, values)
+    rows, tolerance = problem.extension.rows, _tolerances(problem, values, spent)
     excess = rows.matrix @ values - rows.rhs
     for i in np.flatnonzero(1e-14 * (abs(rows.matrix) @ abs(values)) > tolerance).tolist():
         excess[i] = _exact_excess(rows, i, values)  # large terms that cancel
@@ -20,13 +20,16 @@ def broken_rows(problem: ScaledProblem, values: Array) -> dict[str, float]:
     return {rows.names[i]: float(excess[i]) for i in np.flatnonzero(~(excess <= tolerance))}
 
 
-def _tolerances(problem: ScaledProblem, values: Array) -> Array:
+def _tolerances(problem: ScaledProblem, values: Array, spent: float) -> Array:
     """For each row, a part of its terms in rates and powers, and of the least of its other terms.
 
-    An own variable counts with its usual step at most, and a whole number only for rounding.
+    An own variable counts with its usual step at most, and a whole number only for rounding. A
+    budget that is far from spent widens nothing.
     """
-    extension, scale = problem.extension, problem.limits.scale
+    extension, scale = problem.extension, problem.limits.scale.copy()
     assert extension
+    most = 1e3 * (spent or problem.unit_snr_share) / problem.subcarriers
+    scale[extension.power] = np.minimum(scale[extension.power], most)
     entries, count = extension.rows.matrix.tocoo(), len(extension.rows.rhs)
     ours = np.arange(len(values)) < extension.power.stop
     inexact = np.where(extension.integer, 0.0, abs(values)) + 1e-3 * scale

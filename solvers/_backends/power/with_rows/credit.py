@@ -10,12 +10,14 @@ import numpy as np
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._problem.extension import Extension
+from sdmaopt.models._problem.extension import ROW_TOLERANCE, Extension
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.with_rows.broken_rows import broken_rows
+from sdmaopt.solvers._backends.power.with_rows.needed_budget import rising_budgets
 from sdmaopt.solvers._backends.power.with_rows.outer_approximation import maximise
 from sdmaopt.solvers._backends.power.with_rows.pieces import NO_STREAMS
 from sdmaopt.solvers._backends.power.with_rows.program import Given, Program
+from sdmaopt.solvers._ties import first_best
 
 _GRACE = 1e-7  # relative: a rate this near to a threshold earns the whole variable behind it
 _TIE = 1e-10  # of the objective: the reward for crediting a rate that it does not care about
@@ -53,7 +55,7 @@ def credit(
     else:
         values = np.where(extension.integer, claimed.round(), claimed).clip(*box)
     objective = extension.value(values, given.other + values[extension.power].sum())
-    broken = broken_rows(problem, values)
+    broken = broken_rows(problem, values, float(spent.sum()))
     if extension.nonlinear:
         aside = spent.copy()
         aside[extension.streams] = values[extension.power]
@@ -65,6 +67,25 @@ def credit(
             objective = extension.objective.sign * value
         broken |= curved
     return Credit(values, objective, broken)
+
+
+def credit_at_any_scale(
+    problem: ScaledProblem, carried: Array, spent: Array, serves: Array
+) -> Credit:
+    """``credit``, where the streams may spend so little that a share of the budget is no measure.
+
+    Values within a smaller budget are within this one too, so the best of several budgets stands.
+    """
+    extension, tried = problem.extension, []
+    assert extension
+    smaller = rising_budgets(problem, float(spent.sum()) or problem.unit_snr_share)
+    for view in (*(smaller if len(extension.streams[0]) else ()), problem):
+        part = view.power / problem.power
+        found = credit(view, carried, spent / part, serves)
+        found.values[extension.power] *= part
+        tried.append(found)
+    kept = [each for each in tried if not each.broken] or tried[:1]
+    return kept[first_best(np.array([each.objective for each in kept]), 10 * ROW_TOLERANCE)]
 
 
 def _without_choices(extension: Extension, box: Array) -> Array:

@@ -84,7 +84,12 @@ def _evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
                     value, cheapest = _member_values(w, w.streams, d, i, j, t)
                     best = larger(value + bonus, best)
             least = -np.inf if i < w.forced else 0.0
-            total = where((cheapest < np.inf) & (best > least), total + best, -np.inf)
+            if not w.dependent:
+                total = where(cheapest < np.inf, total, -np.inf)
+            elif i < d:  # a member may still be a candidate, and must not join twice
+                other, user = entry(w, d, USER, i, j), load(here, USER, j)
+                total = where(smaller(other, user) < larger(other, user), total, -np.inf)
+            total = where(best > least, total + best, -np.inf)
         own = where(total > -np.inf, best, -np.inf)
         store(here, OWN_VALUE, j, own)
         store(here, SET_VALUE, j, total)
@@ -100,10 +105,10 @@ def _evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
 def evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
     """Write OWN_VALUE and SET_VALUE in the columns ``first:last``; return the largest of each.
 
-    Both are -inf if the set would be dependent, or hold a free member that adds nothing: every
+    Both are -inf if the set is not allowed, or would hold a free member that adds nothing: every
     extension of such a set does as well without that member.
     """
-    if w.ranges == 1 and w.subcarriers == 1 and w.curve.steps == 0:
+    if w.ranges == 1 and w.subcarriers == 1 and w.curve.steps == 0 and not w.dependent:
         return _evaluate(w, d, first, last)  # in this copy, the compiler drops the inner loops
     return _evaluate(w, d, first, last)
 

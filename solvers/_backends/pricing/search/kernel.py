@@ -39,7 +39,7 @@ Group = tuple[Any, ...]  # of arguments. Numba recognises a plain tuple far soon
 @kernel(allocates=False, inline=True)
 def _load(w: Work, count: int, block: int, cell: Group, users: Group, antennas: int) -> None:
     """Fill table 0 with the users listed in ``order``, and so many of their coordinates."""
-    (channels, snr, block_size), (terms, _, _, levels, _, block_bonus) = cell, users
+    (channels, snr, block_size), (terms, _, _, levels, _, block_bonus, _) = cell, users
     here, first, w.size[0] = table(w, ZERO), block * block_size, count
     for j in range(count):
         k = w.order[j]
@@ -82,14 +82,14 @@ def _begin(
     stop: Array,
 ) -> Work:
     """The work on a block before any search: the empty set, and its forced members in ``order``."""
-    (channels, _, block_size), (terms, ranges, fixed, levels, tolerance, _) = cell, users
+    (channels, _, block_size), (terms, ranges, fixed, levels, tolerance, _, dependent) = cell, users
     (N, K, M), (tables, reals, integers) = channels.shape, space
     order, forced = pointer_to(integers[0]), ZERO
     for k in range(K):
         order[forced] = k
         forced += fixed[block, k] > 0
     w = Work(
-        curve, pointer_to(stop), tolerance, width, forced, M, ranges, len(terms),
+        curve, pointer_to(stop), tolerance, width, forced, dependent, M, ranges, len(terms),
         _streams(smooth, reals),
         min(block_size, N - block * block_size), COORDINATES + 2 * M + len(levels), grid_of(tables),
         top=pointer_to(integers[1]), size=pointer_to(integers[2]),
@@ -163,7 +163,7 @@ def signature(capped: bool) -> str:
         "c16[:, :, ::1], f8[:, ::1], i8",
         CURVE_TYPES,
         "f8, f8" if capped else None,
-        "f8[:, ::1], i8, i1[:, ::1], i2[:, :, ::1], f8, f8[:, ::1]",
+        "f8[:, ::1], i8, i1[:, ::1], i2[:, :, ::1], f8, f8[:, ::1], b1",
         "i8[::1], i8[:, ::1], i8, i8, b1",
         "i8[:, ::1], f8[:, :, ::1], f8[::1], f8[::1], b1[::1]",
         "u1[::1], i8[::1]",
@@ -177,7 +177,7 @@ def search(
     cell: Group,  # the channels, their SNRs, and the block size
     curve: Group,  # the price of power, and the rate curve's ceiling, thresholds and rates
     smooth: Group | None,  # ``RateCurve.smooth`` where there are caps
-    users: Group,  # their terms, the number of ranges, fixed, levels, tolerance and block_bonus
+    users: Group,  # terms, the number of ranges, fixed, levels, tolerance, block_bonus, dependent
     task_fields: Group,  # of ``Tasks``
     found_fields: Group,  # of ``Found``
     shared: Group,  # by all threads: the stop flag, and the counter that hands out tasks

@@ -44,7 +44,8 @@ def costs_with(w: Work, d: int, n: int, i: int, j: int) -> Lanes:
     real, imag = load(section, at, j), load(section, at + 1, j)
     mix = real * real + imag * imag
     cost = before + mix * own
-    if w.subcarriers > 1:  # a candidate inside the span hides the members it contains, and no other
+    # A candidate inside the span hides the members that it contains, and no other.
+    if w.subcarriers > 1 or w.dependent:
         hidden = mix * load(section, CEILING, j) > before
         cost = where(own < np.inf, cost, where(hidden, np.inf, before))
     return where(cost <= table(w, i)[row + CEILING, w.place[i]], cost, np.inf)

@@ -107,6 +107,7 @@ class Search:
                 np.ascontiguousarray(pricing.levels, np.int16) if limited else _NO_LEVELS,
                 float(pricing.tolerance),
                 _NO_BONUS if pricing.block_bonus is None else pricing.block_bonus,
+                problem.names_sets,
             ),
             tuple(tasks),
             tuple(found),

@@ -44,6 +44,7 @@ class Work(NamedTuple):
     tolerance: float
     width: int
     forced: int  # so many members, the first, are forced
+    dependent: bool  # whether a member may be one that cannot be reached
     antennas: int
     ranges: int
     terms: int  # the rows from RANGES to the first section
