@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem.tensors import as_numpy
 from sdmaopt.models._problem.users import by_user
 
 Array = NDArray[Any]
@@ -17,6 +18,7 @@ SMALLEST, LARGEST = 1e-30, 1e30
 
 def numeric_array(values: Any, name: str) -> Array:
     """Return ``values`` as an array of finite numbers, or say what is wrong with them."""
+    values = as_numpy(values, name)
     try:
         array = np.asarray(values)
     except (ValueError, TypeError):
@@ -53,6 +55,7 @@ def per_user(given: PerUser, users: int, default: float, name: str) -> Array:
     if given is None:
         given = {}
     if not isinstance(given, Mapping):
+        given = as_numpy(given, f"the list of {name}s")
         unlimited = default == math.inf and isinstance(given, list | tuple | np.ndarray)
         listed = (
             np.array(given, object) if unlimited else numeric_array(given, f"the list of {name}s")

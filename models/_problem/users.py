@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem.tensors import as_numpy
 
 ALL = "all"
 _MOST_USERS = 2**20  # in a range, while the number of users is not yet known
@@ -40,7 +41,7 @@ def by_user(given: Mapping[Any, Any], users: int | None, context: str) -> dict[A
 def chosen(given: Any, count: int, noun: str) -> list[int]:
     """The indices, in rising order, that text such as ``0,2-7`` or a list of them names."""
     context = f"the {noun}s to keep"
-    keys = given.split(",") if isinstance(given, str) else given
+    keys = given.split(",") if isinstance(given, str) else as_numpy(given, context)
     if not isinstance(keys, Iterable):
         raise InputError(f"{context} are a list, or text such as '0,2-7', not {given!r:.60}")
     if not (indices := {index for key in keys for index in _named(key, count, context, noun)}):

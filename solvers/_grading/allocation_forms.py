@@ -1,6 +1,6 @@
 """The forms in which others give an allocation, reduced to two: beamformers and lists of users."""
 
-from collections.abc import Collection, Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +11,7 @@ from sdmaopt.models._beams.zero_forcing import as_candidates
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, numeric_array
 from sdmaopt.models._problem.scaled import ScaledProblem
+from sdmaopt.models._problem.tensors import as_numpy, reading_object
 from sdmaopt.solvers._result import Result
 
 NO_USER = -1
@@ -24,6 +25,12 @@ def standard_form(problem: ScaledProblem, allocation: Any) -> Array | Lists:
         if allocation.beamformers is None:
             raise InputError(f"the result holds no allocation: its status is {allocation.status}")
         allocation = allocation.beamformers
+    with reading_object("the allocation"):
+        listed = list(allocation) if isinstance(allocation, Iterator) else allocation
+        return _told_apart(problem, as_numpy(listed, "the allocation"))
+
+
+def _told_apart(problem: ScaledProblem, allocation: Any) -> Array | Lists:
     if isinstance(allocation, str | bytes | Mapping | Set) or not _is_iterable(allocation):
         raise InputError(_FORMS)
     if np.ma.is_masked(allocation):

@@ -24,6 +24,7 @@ from sdmaopt._files.rate_tables.records import stored_sheet
 from sdmaopt._files.rate_tables.text import typed_sheet
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem.rules import PRESETS, checked_table, shannon_thresholds
+from sdmaopt.models._problem.tensors import as_numpy
 
 _ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
 _STANDARD = {"sinr_db": 1, "rate": 2}
@@ -65,12 +66,10 @@ def resolve_table(mcs: Any, folder: Path, notes: list[str], columns: Any = None)
 
 def _given_table(mcs: Any, columns: Any, notes: list[str]) -> tuple[list[list[float]], str]:
     """A table that a key or keyword holds. Its rows of two are in the order that ``mcs`` states."""
-    if hasattr(mcs, "columns") and hasattr(mcs, "to_dict"):  # a pandas DataFrame
-        mcs = mcs.to_dict("records")
-    elif isinstance(mcs, list | tuple):
-        mcs = [row.tolist() if isinstance(row, np.ndarray) else row for row in mcs]
-    elif not isinstance(mcs, Mapping):
-        mcs = np.ma.asarray(mcs).tolist()
+    if isinstance(mcs, Mapping):
+        mcs = {name: _listed(column) for name, column in mcs.items()}
+    elif isinstance(mcs := _listed(mcs), list | tuple):
+        mcs = list(map(_listed, mcs))
     try:
         sheet = stored_sheet(mcs)
         return _understood(
@@ -78,6 +77,14 @@ def _given_table(mcs: Any, columns: Any, notes: list[str]) -> tuple[list[list[fl
         )
     except InputError as error:
         raise InputError(f"mcs: {str(error).removeprefix('mcs: ')}") from None
+
+
+def _listed(value: Any) -> Any:
+    """An array or a pandas DataFrame as the lists and records that JSON would give."""
+    if hasattr(value, "columns") and hasattr(value, "to_dict"):
+        return value.to_dict("records")
+    value = as_numpy(value, "mcs")
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _file_sheet(file: Path, notes: list[str]) -> Sheet:
