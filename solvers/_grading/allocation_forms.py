@@ -1,5 +1,6 @@
 """The forms in which others give an allocation, reduced to two: beamformers and lists of users."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from numbers import Integral
 from typing import Any
@@ -124,8 +125,9 @@ def seeming_from_one(lists: Lists, users: int) -> str:
     return f"{sign}, but users are 0 to {users - 1}: they seem to count from 1{padding}"
 
 
-def has_repeats(lists: Lists) -> bool:
-    return any(len(set(row)) < len(row) for row in lists)
+def has_repeats(lists: Lists, allowed: int = 1) -> bool:
+    """Whether some list has an entry more often than is ``allowed``: a user once for each layer."""
+    return any(count > allowed for row in lists for count in Counter(row).values())
 
 
 def regular_array(value: Any) -> Array | None:
@@ -175,15 +177,26 @@ def _is_mask(problem: ScaledProblem, array: Array, nested: bool) -> bool:
             wanted = " or ".join(map(str, shapes))
             raise InputError(f"a mask must have shape {wanted}, not {array.shape}")
         return True
-    if not (fits and are_zeros_and_ones(array)):
+    if not (fits or array.shape[::-1] in shapes) or not are_zeros_and_ones(array):
         return False
     if array.ndim >= 3:
         return array.shape != (problem.users, problem.subcarriers, problem.antennas)
-    if nested or array.shape not in shapes:
+    # Integers are user numbers, except in an array of a mask's very shape. Floats may be either.
+    if (nested or array.shape not in shapes) and (
+        array.dtype.kind != "f" or _is_beam_matrix(problem, array)
+    ):
         return False
-    if len(array) in lengths and not has_repeats(array.tolist()):
-        raise InputError("this 0/1 matrix could be a mask or user numbers: give booleans or lists")
-    return True
+    lists = user_lists(array, lengths)
+    if (
+        len(lists) in lengths
+        and array.max() < problem.users
+        and not has_repeats(lists, problem.layers)
+    ):
+        raise InputError(
+            "these zeros and ones could be a mask or user numbers: give a mask as booleans of "
+            f"shape {shapes[0]}, or the users as lists of integers"
+        )
+    return fits
 
 
 def _long_axes(shape: tuple[int, ...]) -> list[int]:

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from pathlib import Path
 
 import h5py
 import hdf5storage
@@ -181,3 +182,26 @@ def test_counting_from_one_with_a_part_of_the_channel(cli, stored):
     flags = "a.mat --users 1,3 --subcarriers 0,2"
     graded(cli, flags).refused("from 1")
     assert_read_as(cli, f"{flags} --users-from-1", [[0, 1], [1]], part=H[1::2, ::2])
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.mat", "a.json", "a.csv"])
+@pytest.mark.parametrize("subcarriers", [1, 3])
+def test_floats_that_are_both_a_mask_and_user_numbers_are_asked_about(cli, name, subcarriers):
+    def verify(rows, *flags):
+        np.save("a.npy", rows := np.array([rows] * subcarriers))
+        np.savetxt("a.csv", rows, delimiter=",")
+        save_v5({"A": rows})
+        Path("a.json").write_text(json.dumps(rows.tolist()))
+        channel = "--rayleigh", f"2,{subcarriers},2", "--power", 1000
+        return cli("verify", *channel, name, "--json", *flags)
+
+    def served(*given):
+        return [rate > 0 for rate in json.loads(verify(*given).out)["rates"]]
+
+    verify([0.0, 1.0]).refused("could be masks or user numbers", "--allocation-axes")
+    assert served([0.0, 1.0], "--allocation-axes", "subcarrier,user") == [False, True]
+    assert served([0.0, 1.0, -1.0]) == [True, True]
+    if name in ("a.npy", "a.json"):
+        assert served([0, 1]) == [True, True]
+        if subcarriers == 1:
+            assert served([False, True]) == [False, True]

@@ -109,8 +109,9 @@ def _json(file: Path, channel: Target, array_expected: bool) -> Result | Content
     if array.dtype == bool:
         (contents := Contents(ordered=True)).add_array(name, array)
         return contents
-    is_mask = array.ndim == 2 and are_zeros_and_ones(array) and has_repeats(data)
-    is_array = array_expected or is_mask or array.ndim > 2 or not are_whole(array)
+    is_float = array.dtype.kind == "f" and array.size > 0
+    like_mask = are_zeros_and_ones(array) and (is_float or (array.ndim == 2 and has_repeats(data)))
+    is_array = array_expected or like_mask or array.ndim > 2 or not are_whole(array)
     return json_contents(name, data) if is_array else data
 
 

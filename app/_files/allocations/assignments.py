@@ -1,7 +1,6 @@
 """Lists of users in files: counting from 1, and the part that was kept."""
 
 import itertools
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -19,16 +18,15 @@ from sdmaopt.solvers._grading.allocation_forms import (
 )
 
 _FROM_ONE = "add --users-from-1"
+MASK_OR_USERS = (
+    "these zeros and ones could be masks or user numbers: store masks as NumPy or JSON booleans or "
+    "name their axes with --axes, and pad lists with a column of -1"
+)
 
 
 def list_counts(channel: Target) -> set[int]:
     """How many lists an assignment may have."""
     return channel.lengths("subcarrier") | {channel.blocks}
-
-
-def overused(lists: Lists, channel: Target) -> bool:
-    """Whether some list has a user more often than it has layers."""
-    return any(count > channel.layers for row in lists for count in Counter(row).values())
 
 
 def are_pairs(data: list[Any], channel: Target) -> bool:

@@ -1,11 +1,12 @@
 """Telling what an array in an allocation's file is: lists of users, a mask or beamformers."""
 
-from sdmaopt._files.allocations.assignments import list_counts, overused
+from sdmaopt._files.allocations.assignments import MASK_OR_USERS, list_counts
 from sdmaopt._files.allocations.cells import is_cell_of_vectors
 from sdmaopt._files.allocations.matching import (
     beams_part,
     check_layers,
     check_series,
+    could_be_mask,
     fits,
     follow,
     matching_readings,
@@ -21,6 +22,7 @@ from sdmaopt.solvers._grading.allocation_forms import (
     Lists,
     are_whole,
     are_zeros_and_ones,
+    has_repeats,
     user_lists,
 )
 
@@ -45,19 +47,18 @@ def as_lists(
         are_beams = fits(channel, contents.variables[name], contents.matlab, mask=False)
         return None if are_beams and len(lists) not in counts else lists
     unpadded = [[k for k in row if k or not from_one] for row in lists]
-    if len(lists) not in counts or overused(unpadded, channel):
+    if len(lists) not in counts or has_repeats(unpadded, channel.layers):
         return None
-    shaped_as_mask = array.ndim == 2 and len(array) in channel.lengths("user")
-    if is_cell or from_one or not (shaped_as_mask and array.shape[1] in counts):
+    if is_cell or from_one:
         return lists
-    if len(array) not in channel.lengths("subcarrier"):
+    if array.max(initial=0) >= channel.whole("user"):
         return None
-    if channel.kept:  # a small part fits too many shapes to ask each time
-        return lists
-    raise InputError(
-        "this 0/1 matrix could be a mask or user numbers: store a mask as NumPy booleans, or "
-        "lists as JSON"
-    )
+    shaped = array.ndim == 2 and len(array) in channel.lengths("user") and array.shape[1] in counts
+    # Integers are user numbers, except in a mask's very shape. A kept part fits too many of those.
+    doubtful = array.dtype.kind == "f" or (shaped and not channel.kept)
+    if doubtful and could_be_mask(channel, contents.variables[name]):
+        raise InputError(MASK_OR_USERS)
+    return None if shaped and len(array) not in channel.lengths("subcarrier") else lists
 
 
 def beams_or_mask(
@@ -65,19 +66,19 @@ def beams_or_mask(
 ) -> tuple[Array, str]:
     """Beamformers (K, N, [L,] M) or booleans (K, N[, L]), after any series axis; and how read."""
     variable = contents.variables[name]
-    could_be_mask = name != "beamformers" and are_zeros_and_ones(array)
-    called_a_mask = could_be_mask and (array.dtype == bool or name == "assignment")
+    binary = name != "beamformers" and are_zeros_and_ones(array)
+    called_a_mask = binary and (array.dtype == bool or name == "assignment")
     if axes is not None:
         way = understand(axes, variable, contents, channel.nameable)
         check_series(channel, name, way.size(channel.series))
-        too_small = could_be_mask and channel.reading.size("antenna") > 1
+        too_small = binary and channel.reading.size("antenna") > 1
         mask = way.size("antenna") == 1 and (called_a_mask or too_small)
         check_layers(channel, name, way.size("layer"), mask)
         if channel.series:
             _check_sizes(channel, name, way, mask)
     else:
         mask, matched = False, channel
-        if could_be_mask:
+        if binary:
             mask_first = called_a_mask or array.ndim < len(channel.axes)
             mask, matched = _kind(channel, variable, contents.matlab, mask_first)
         way = follow(matched, name, variable, contents, name in OWN_NAMES, mask)

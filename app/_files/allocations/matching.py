@@ -51,6 +51,12 @@ def fits(channel: Target, variable: Variable, matlab: bool, mask: bool) -> bool:
     return any(_fitting(channel, variable, matlab, mask))
 
 
+def could_be_mask(channel: Target, variable: Variable) -> bool:
+    """Whether some order of the variable's axes gives a mask, by subcarrier or by block."""
+    sizes = channel, channel.resized("subcarrier", channel.blocks)
+    return any(matching_readings(each, variable, mask=True) for each in sizes)
+
+
 def check_series(channel: Target, name: str, count: int) -> None:
     if count != (length := channel.reading.size(channel.series)):
         raise InputError(f"the channel has {length} {channel.series}s, but {name} has {count}")

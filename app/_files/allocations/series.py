@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sdmaopt._files.allocations.assignments import are_pairs, list_counts, overused
-from sdmaopt._files.allocations.matching import check_series, matching_readings
+from sdmaopt._files.allocations.assignments import MASK_OR_USERS, are_pairs, list_counts
+from sdmaopt._files.allocations.matching import check_series, could_be_mask, matching_readings
 from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import check_depth
 from sdmaopt._files.formats.variables import Contents
@@ -11,7 +11,12 @@ from sdmaopt._files.layouts.axes import arrange, understand
 from sdmaopt._files.layouts.unclear import CHANNEL_AXES
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-from sdmaopt.solvers._grading.allocation_forms import are_whole, are_zeros_and_ones, regular_array
+from sdmaopt.solvers._grading.allocation_forms import (
+    are_whole,
+    are_zeros_and_ones,
+    has_repeats,
+    regular_array,
+)
 
 
 def are_nested_lists(data: list[Any], channel: Target) -> bool:
@@ -41,12 +46,8 @@ def as_series_of_lists(
     if are_zeros_and_ones(array):
         if not fit or _repeat(users, channel, from_one):
             return None
-        masks = channel, channel.resized("subcarrier", channel.blocks)
-        if not from_one and any(matching_readings(each, variable, True) for each in masks):
-            raise InputError(
-                "these zeros and ones could be masks or user numbers: store masks as booleans or "
-                "name their axes with --axes, and pad lists with a column of -1"
-            )
+        if not from_one and could_be_mask(channel, variable):
+            raise InputError(MASK_OR_USERS)
     elif not fit:
         if matching_readings(channel, variable):
             return None
@@ -81,7 +82,7 @@ def _by_axes(
 def _repeat(users: Array, channel: Target, from_one: bool) -> bool:
     """Whether some list would name a user too often, as the rows of a mask do."""
     rows = (row for lists in users.tolist() for row in lists)
-    return overused([[k for k in row if k or not from_one] for row in rows], channel)
+    return has_repeats([[k for k in row if k or not from_one] for row in rows], channel.layers)
 
 
 def _all_whole(value: Any, depth: int = 0) -> bool:

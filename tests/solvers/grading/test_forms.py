@@ -58,3 +58,33 @@ def test_a_matrix_of_beams_for_one_subcarrier():
     with pytest.raises(InputError, match="must be of floats"):
         sdmaopt.verify(problem, np.eye(3, 4, dtype=int))
     assert sdmaopt.verify(problem, np.array([[0.0, 2.0]])).beamformers[[0, 2]].all()
+
+
+@pytest.mark.parametrize(
+    ("users", "rules", "rows"),
+    [
+        (2, {}, [[0, 1]]),
+        (2, {}, [[0, 1], [1, 0]]),
+        (2, {}, [[0, 1], [1, 0], [0, 1]]),
+        (2, {"block_size": 3}, [[0, 1]]),
+        (1, {}, [[0], [0]]),
+    ],
+)
+def test_floats_that_are_both_a_mask_and_user_numbers_are_asked_about(users, rules, rows):
+    subcarriers = len(rows) * rules.get("block_size", 1)
+    problem, floats = (
+        Problem(sdmaopt.rayleigh(users, subcarriers, 2), 1e3, **rules),
+        np.array(rows) * 1.0,
+    )
+    for form in (floats, floats.tolist(), list(floats)):
+        with pytest.raises(InputError, match=rf"booleans of shape \({users}, {subcarriers}\), or"):
+            sdmaopt.verify(problem, form)
+    mask = np.repeat(floats.T > 0, problem.block_size, axis=1)
+    assert np.array_equal(sdmaopt.verify(problem, mask).beamformers.any(axis=2), mask)
+    assert sdmaopt.verify(problem, rows).beamformers.any(axis=2).all()
+
+
+@pytest.mark.parametrize("form", [[[1.0, 0.0, 1.0]], [1.0, 0.0, 1.0], [[1.0], [0.0], [1.0]]])
+def test_floats_that_are_only_a_mask(form):
+    report = sdmaopt.verify(Problem(sdmaopt.rayleigh(3, 1, 2), 1e3), form)
+    assert report.beamformers.any(axis=(1, 2)).tolist() == [True, False, True]
