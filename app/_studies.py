@@ -9,7 +9,7 @@ from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.formats.text import read_toml
 from sdmaopt._files.layouts.channels import Request, Source
 from sdmaopt._files.problems import read_samples
-from sdmaopt._files.rate_tables import assumptions, resolve_table
+from sdmaopt._files.rate_tables import TABLE_KEYS, assumptions, resolve_table
 from sdmaopt._files.settings import resolve_extend, resolve_method
 from sdmaopt._files.tables import write_csv
 from sdmaopt._files.values import parse_power
@@ -79,9 +79,9 @@ def parse_study(given: Mapping[str, Any], folder: Path, notes: list[str] | None 
             problem[name] = parse_power(problem[name], name)
         if isinstance(sweep := data.get("sweep"), dict) and isinstance(sweep.get(name), list):
             sweep[name] = [parse_power(value, name) for value in sweep[name]]
-    if isinstance(problem := data.get("problem"), dict) and problem.keys() & {"mcs", "mcs_columns"}:
-        table, columns = problem.get("mcs"), problem.pop("mcs_columns", None)
-        problem["mcs"] = resolve_table(table, folder, [] if notes is None else notes, columns)
+    if isinstance(problem := data.get("problem"), dict) and problem.keys() & set(TABLE_KEYS):
+        table, columns, var = (problem.pop(key, None) for key in TABLE_KEYS)
+        problem["mcs"] = resolve_table(table, folder, [] if notes is None else notes, columns, var)
     if isinstance(problem := data.get("problem"), dict) and "extend" in problem:
         problem["extend"] = resolve_extend(problem["extend"], folder)
     if isinstance(channel := data.get("channel"), dict) and "path" in channel:

@@ -77,7 +77,7 @@ def _hints_for(arguments: list[str], message: str) -> str:
     """The message with a problem's flags spelt as keys, for the commands that take only files."""
     if arguments[:1] not in (["study"], ["benchmark"]):
         return message
-    flags = r"--(power|noise|axes|snr-gap-db|mcs-columns)\b"
+    flags = r"--(power|noise|axes|snr-gap-db|mcs-columns|mcs-var)\b"
     return re.sub(flags, lambda flag: f"the key {flag[1].replace('-', '_')}", message)
 
 

@@ -81,6 +81,7 @@ problem_options = _together(
         metavar="ROLE=COLUMN,...",
         help=f"The table's columns, by header or from 1. Roles: {', '.join(ROLES)}.",
     ),
+    click.option("--mcs-var", metavar="NAME", help="The table's variable, in a file with several."),
     click.option("--max-rate", multiple=True, metavar="USER=RATE", help="A queue; as --min-rate."),
     click.option(
         "--objective",
@@ -174,10 +175,9 @@ def keywords_from(flags: Flags, users: int, notes: list[str]) -> dict[str, Any]:
         raise InputError("--extend takes one function; write one that calls the others")
     with prints_aside():
         given["extend"] = resolve_extend(next(iter(flags["extend"]), None))
-    in_file = flags["mcs"] is None and flags["rayleigh"] is None  # any table is read with FILE
-    given["mcs"] = resolve_table(
-        flags["mcs"], Path(), notes, None if in_file else flags["mcs_columns"]
-    )
+    if flags["mcs"] is not None or flags["rayleigh"] is not None:  # else it is read with FILE
+        columns, var = flags["mcs_columns"], flags["mcs_var"]
+        given["mcs"] = resolve_table(flags["mcs"], Path(), notes, columns, var)
     for flag in ("min_rate", "weight", "max_rate"):
         if flags[flag]:
             spelled = f"--{flag.replace('_', '-')}"

@@ -39,8 +39,8 @@ def read_instance(name: str, request: Request) -> tuple[Array, dict[str, Any], S
     channel = arrange(stored.pop("channel"), whole, kept)
     users = list(kept.get("user", range(problem.users)))
     stored |= {key: dict(enumerate(getattr(problem, key)[users])) for key in PER_USER}
-    if request.mcs is None:  # refuses --mcs-columns, which has no file to describe
-        resolve_table(stored.get("mcs"), Path(), [], request.mcs_columns)
+    if request.mcs is None:  # refuses --mcs-columns and --mcs-var, which have no file to describe
+        resolve_table(stored.get("mcs"), Path(), [], request.mcs_columns, request.mcs_var)
     how = f"the instance {name}" + ", conjugated" * request.conjugate + part
     return np.conj(channel) if request.conjugate else channel, stored, Source(whole, kept, how, [])
 

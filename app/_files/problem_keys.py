@@ -15,7 +15,7 @@ from sdmaopt.models._problem.rules import NUMBER_RULES
 PER_USER = ("min_rates", "weights", "max_rates")
 NUMBERS = (*NUMBER_RULES, "max_users", "max_layers")
 TEXTS = ("precoding", "objective", "combiner")
-KEYS = ("power", "noise", *PER_USER, *NUMBERS, "mcs", *TEXTS, "mcs_columns")
+KEYS = ("power", "noise", *PER_USER, *NUMBERS, "mcs", *TEXTS, "mcs_columns", "mcs_var")
 _OF_RECEIVERS = {"combiner": COMBINERS[0], "max_layers": None}  # with their defaults
 NO_CODE = (
     "extend cannot be a key of this file, since reading it runs no code; give --extend "

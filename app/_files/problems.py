@@ -24,7 +24,7 @@ from sdmaopt._files.problem_keys import (
     receiver_keys,
     stored_keys,
 )
-from sdmaopt._files.rate_tables import assumptions, resolve_table
+from sdmaopt._files.rate_tables import TABLE_KEYS, assumptions, resolve_table
 from sdmaopt._files.values import parse_number, parse_numbers, parse_power
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, PerUser, Problem, numeric_array
@@ -53,6 +53,7 @@ def load_problem(
     rate_cap: float | None = None,
     mcs: PathLike | ArrayLike | None = None,
     mcs_columns: str | Mapping[str, str | int | None] | None = None,
+    mcs_var: str | None = None,
     max_rates: PerUser = None,
     objective: str | None = None,
     max_users: int | None = None,
@@ -66,13 +67,14 @@ def load_problem(
     Values given here override the file's. ``{user: value}`` overrides only those users.
     ``mcs`` may also name a file that holds the table, or hold records or named columns.
     ``mcs_columns`` names its columns, by header or from 1, such as ``"sinr_db=SNR,rate=3"``.
+    ``mcs_var`` names the table's variable, where a file holds several.
     ``extend`` is the function itself. No file can name one, so reading a file runs no code.
     Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
     request = Request(var, axes, bool(conjugate), users, subcarriers)
     given: tuple[Any, ...] = power, noise, min_rates, weights, max_rates, block_size
     given += max_set_size, snr_gap_db, rate_cap, max_users, max_layers, mcs
-    given += precoding, objective, combiner, mcs_columns
+    given += precoding, objective, combiner, mcs_columns, mcs_var
     keywords = dict(zip(KEYS, given, strict=True), extend=extend)
     return make_problem(*read_parts(path, request, keywords))
 
@@ -82,12 +84,13 @@ def read_parts(
 ) -> tuple[Array, dict[str, Any], dict[str, Any]]:
     """The arguments of ``make_problem``, from a file and Python's keywords. Notes are warnings."""
     given = dict(given)
-    request = request._replace(mcs=given.get("mcs"), mcs_columns=given.pop("mcs_columns", None))
+    columns, var = given.pop("mcs_columns", None), given.pop("mcs_var", None)
+    request = request._replace(mcs=given.get("mcs"), mcs_columns=columns, mcs_var=var)
     with offering_keywords():
         channel, stored, source = read_channel(path, request, series)
     notes = [f"{path}: {note}" for note in assumptions(source.notes)]
     if request.mcs is not None:
-        given["mcs"] = resolve_table(request.mcs, Path(), notes, request.mcs_columns)
+        given["mcs"] = resolve_table(request.mcs, Path(), notes, columns, var)
     for note in assumptions(notes):
         warnings.warn(note, stacklevel=3)
     return channel, stored, given
@@ -117,10 +120,10 @@ def read_channel(
             values = _by_user(stored[name], source.reading.size("user"), name)
             users = source.kept.get("user", range(source.reading.size("user")))
             stored[name] = {new: values[old] for new, old in enumerate(users) if old in values}
-        table, columns = stored.pop("mcs", None), stored.pop("mcs_columns", None)
+        table, columns, var = (stored.pop(key, None) for key in TABLE_KEYS)
         if request.mcs is None:  # or else the user's table replaces the file's
-            columns = request.mcs_columns or columns
-            if (rows := resolve_table(table, file.parent, source.notes, columns)) is not None:
+            columns, var = request.mcs_columns or columns, request.mcs_var or var
+            if (rows := resolve_table(table, file.parent, source.notes, columns, var)) is not None:
                 stored["mcs"] = rows
     how = f"{file}: {source.how}" + f", with its {', '.join(stored)}" * bool(stored)
     return channel, stored, source._replace(how=how)

@@ -1,6 +1,7 @@
 """Tables of rates: each layout gives the right levels, or a refusal that names the cause."""
 
 import json
+import re
 from pathlib import Path
 
 import h5py
@@ -98,7 +99,7 @@ def test_a_table_without_thresholds_gets_shannons(text):
         ),
         ("Q_m,R,snr / 2,256,2 / 4,512,11 / 6,768,20", "as R × 1024"),
         ("mod_orders,target_rates,snr / 2,256,2 / 4,512,11 / 6,768,20", "as R × 1024"),
-        ("Q_m,R,SE,snr / 2,256,0.5,2 / 4,612,2,11 / 6,768,4.5,20", "row 3: 'SE' is 2, but"),
+        ("Q_m,R,SE,snr / 2,256,0.5,2 / 4,612,2,11 / 6,768,4.5,20", "row 3 has 2 for 2.3906;"),
         ("level,rate / 2,0.5 / 11,2 / 20,4.5", "'level' was read as the SINR in dB"),
         ("snr,mcs / 2,0.5 / 11,2 / 20,4.5", "'mcs' was read as bps/Hz"),
         ("MCS table / 2 0.5 / 11 2 / 20 4.5", "no header"),
@@ -106,7 +107,7 @@ def test_a_table_without_thresholds_gets_shannons(text):
         ("i,snr,se / 1,, / 2,2,0.5 / 3,11,2 / 4,20,4.5", "no rate is given in row 2"),
         ("i,snr,se / 1,2,0.5 / 2,, / 3,11,2 / 4,20,4.5", "no rate is given in row 3"),
         ("i,snr,se / 1,2,0.5 / 2,11,2 / 3,20,4.5 / Total,33,7", "'Total' was skipped"),
-        ("Qm,code rate,se,snr / 2,.25,0.5,2 / 4,.75,2,11 / 6,.75,4.5,20", "row 3: 'se' is 2, but"),
+        ("Qm,code rate,se,snr / 2,.25,0.5,2 / 4,.75,2,11 / 6,.75,4.5,20", "row 3 has 2 for 3;"),
     ],
 )
 def test_an_assumption_is_a_warning(text, note):
@@ -272,7 +273,7 @@ def test_records_under_a_title(form):
     ("variables", "cause"),
     [
         ({"snr": [2, 11], "se": [1, 2, 3]}, "'snr' has 2 values, but 'se' has 3"),
-        ({"a": TABLE, "b": TABLE}, "none is named mcs: a, b"),
+        ({"a": TABLE, "b": TABLE}, "--mcs-var from a, b"),
         ({"mcs": np.transpose(TABLE)}, "count from 1 to 3"),
         ({"mcs": np.zeros((999, 999))}, "too large"),
         ({"snr": [2, 11], "se": np.array([1, None])}, "pickled"),
@@ -320,3 +321,80 @@ def test_a_table_is_held_against_shannons_limit(table, gap, warning):
 def test_a_problem_given_a_file_points_to_load_problem(name):
     with pytest.raises(InputError, match=r"'table.csv'.*load_problem"):
         sdmaopt.Problem(CHANNEL, 1, mcs=name)
+
+
+def test_every_row_that_is_not_modulation_times_code_rate_is_named():
+    text = "Qm,code rate,SE,snr / 2,0.25,0.7,2 / 4,0.5,2,11 / 6,0.75,5.5,20"
+    with pytest.warns(UserWarning, match="row 2 has 0.7 for 0.5, row 4 has 5.5 for 4.5; ") as said:
+        typed(text)
+    assert is_table(typed(text, re.search(r"--mcs-columns (\S+)", str(said[0].message))[1]))
+
+
+def save_tables(name, tables):
+    """Write nested dictionaries of tables in the format of the name."""
+
+    def flat(part, prefix=""):
+        if not isinstance(part, dict):
+            return {prefix[:-1]: part}
+        return {k: v for key in part for k, v in flat(part[key], f"{prefix}{key}/").items()}
+
+    if name.endswith(".json"):
+        Path(name).write_text(json.dumps(tables))
+    elif name.endswith(".mat"):
+        scipy.io.savemat(name, tables)
+    elif name.endswith(".npz"):
+        np.savez(name, **flat(tables))
+    else:
+        with h5py.File(name, "w") as file:
+            file.update(flat(tables))
+
+
+TWO_ROWS = {key: cells[:2] for key, cells in COLUMNS.items()}
+SEVERAL = {"Coarse": TABLE[:2], "Fine": TABLE}
+
+
+@pytest.mark.parametrize("name", ["t.mat", "t.npz", "t.h5", "t.json"])
+@pytest.mark.parametrize(
+    "tables",
+    [SEVERAL, {"nr": SEVERAL}, {"a": {"b": SEVERAL}}, {"Coarse": TWO_ROWS, "Fine": COLUMNS}],
+)
+def test_one_of_several_tables_is_chosen_as_the_refusal_says(cli, name, tables):
+    save_tables(name, tables)
+    (ran := cli(*SOLVE, "--mcs", name)).refused("choose with --mcs-var from ")
+    coarse, fine = ran.err.strip().rpartition("from ")[2].split(", ")
+    for var, rates in ((coarse, "0.5 to 2 bps/Hz"), (fine, "0.5 to 4.5 bps/Hz")):
+        assert rates in " ".join(cli(*SOLVE, "--mcs", name, "--mcs-var", var).out.split())
+    cli(*SOLVE, "--mcs", name, "--mcs-var", "Fin").refused("no variable 'Fin'; there are")
+
+
+def test_a_table_is_chosen_from_a_workspace_or_a_cell(cli):
+    (cell := np.empty(2, object))[:] = [np.array(TABLE[:2]), COLUMNS]
+    scipy.io.savemat("t.mat", {"H": np.ones((200, 200)), "own": COLUMNS, "all": cell})
+    cli(*SOLVE, "--mcs", "t.mat").refused("H has shape", "give --mcs-var")
+    for var in ("own", "all{2}", "all[1]"):
+        assert is_table(sdmaopt.load_problem("p.npz", mcs="t.mat", mcs_var=var).mcs)
+
+
+def test_the_variable_is_named_wherever_a_table_is(cli):
+    tables = {"5.1": {"sinr_db": [2], "efficiency": [0.5]}, "5.1.3": COLUMNS}
+    save_tables("t.json", tables)
+    keys = {"channel": [[[1.0]]], "power": 9, "mcs": "t.json", "mcs_var": "5.1.3"}
+    for name in ("q.json", "q.mat", "q.npz", "q.h5"):
+        save_tables(name, keys)
+        assert is_table(sdmaopt.load_problem(name).mcs)
+        assert is_table(sdmaopt.load_problem(name, mcs_var="5.1").mcs, TABLE[:1])
+        assert is_table(sdmaopt.load_problem(name, mcs=TABLE[:2]).mcs, TABLE[:2])
+    assert is_table(sdmaopt.load_problem("p.npz", mcs=SEVERAL, mcs_var="Fine").mcs)
+    study = 'draws = 1\nmethods = ["sus"]\n[channel]\nusers = 2\nsubcarriers = 1\nantennas = 1\n'
+    Path("s.toml").write_text(study := study + '[problem]\npower = 1e6\nmcs = "t.json"\n')
+    cli("study", "s.toml").refused("the key mcs_var")
+    Path("s.toml").write_text(study + 'mcs_var = "5.1.3"')
+    assert "0.5 to 4.5 bps/Hz" in cli("study", "s.toml", "--workers", 1).err
+
+    cli(*SOLVE, "--mcs-var", "x").refused("--mcs-var", "there is none")
+    cli("solve", "paper-1", "--mcs-var", "x").refused("--mcs-var", "there is none")
+    cli(*SOLVE, "--mcs", "wifi6", "--mcs-var", "x").refused("wifi6 is a preset")
+    Path("t.csv").write_text("0,1\n")
+    cli(*SOLVE, "--mcs", "t.csv", "--mcs-var", "x").refused("a text file has none")
+    with pytest.raises(InputError, match="takes a variable's name"):
+        sdmaopt.load_problem("p.npz", mcs="t.json", mcs_var=1)

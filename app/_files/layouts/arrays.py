@@ -98,10 +98,15 @@ def load(contents: Contents, name: str) -> Array:
     return array
 
 
+def plain_name(var: str) -> str:
+    """A variable's name as the readers spell it: MATLAB's ``c{1}`` is ``c[0]``."""
+    var = re.sub(r"[{(](\d+)[})]", lambda index: f"[{int(index[1]) - 1}]", var)
+    return re.sub(r"[{(]:[})]", "[:]", var).strip().removeprefix("/")
+
+
 def _asked_for(contents: Contents, var: str) -> str | None:
     """The name that ``--var`` stands for, which is then one of the variables."""
-    var = re.sub(r"[{(](\d+)[})]", lambda index: f"[{int(index[1]) - 1}]", var)
-    names = [re.sub(r"[{(]:[})]", "[:]", name).strip().removeprefix("/") for name in var.split(",")]
+    names = list(map(plain_name, var.split(",")))
     found = {name: variable for name in names if (variable := _find(contents, name))}
     if len(names) > 2 or not set(names) <= set(found):
         return None

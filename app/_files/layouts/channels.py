@@ -36,6 +36,7 @@ class Request(NamedTuple):
     subcarriers: Any = None
     mcs: Any = None  # a table of rates that replaces the file's
     mcs_columns: Any = None  # of that table, or else of the file's
+    mcs_var: Any = None  # likewise
 
 
 class Source(NamedTuple):

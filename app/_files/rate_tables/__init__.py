@@ -20,12 +20,13 @@ from sdmaopt._files.rate_tables.cells import Sheet
 from sdmaopt._files.rate_tables.columns import choose_columns, named_columns
 from sdmaopt._files.rate_tables.doubts import check_levels
 from sdmaopt._files.rate_tables.levels import read_levels
-from sdmaopt._files.rate_tables.records import stored_sheet
+from sdmaopt._files.rate_tables.records import chosen_part, stored_sheet, unknown_variable
 from sdmaopt._files.rate_tables.text import typed_sheet
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem.rules import PRESETS, checked_table, shannon_thresholds
 from sdmaopt.models._problem.tensors import as_numpy
 
+TABLE_KEYS = ("mcs", "mcs_columns", "mcs_var")
 _ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
 _STANDARD = {"sinr_db": 1, "rate": 2}
 
@@ -39,39 +40,44 @@ def assumptions(notes: Iterable[str]) -> list[str]:
     return [note for note in notes if not isinstance(note, Account)]
 
 
-def resolve_table(mcs: Any, folder: Path, notes: list[str], columns: Any = None) -> Any:
+def resolve_table(mcs: Any, folder: Path, notes: list[str], columns: Any, var: Any) -> Any:
     """The rows of a table, or of the file that ``mcs`` names, counted from ``folder``.
 
-    A preset's name stays. ``columns`` is ``mcs_columns``. An ``Account`` of the columns that were
-    taken joins ``notes``, and so does whatever was assumed.
+    A preset's name stays. ``columns`` is ``mcs_columns``, and ``var`` is ``mcs_var``. An
+    ``Account`` of the columns that were taken joins ``notes``, and so does whatever was assumed.
     """
+    if not isinstance(var, str | None):
+        raise InputError(f"--mcs-var takes a variable's name, not {var!r:.60}")
     is_name = isinstance(mcs, str | os.PathLike)
     if mcs is None or (isinstance(mcs, str) and mcs.strip().lower() in PRESETS):
-        if columns is not None:
+        if columns is not None or var is not None:
+            flag = "--mcs-columns" if var is None else "--mcs-var"
             fault = "there is none" if mcs is None else f"{mcs.strip()} is a preset"
-            raise InputError(f"--mcs-columns describes a table of rates, but {fault}")
+            raise InputError(f"{flag} describes a table of rates, but {fault}")
         return mcs
     own: list[str] = []
     if is_name:
         if not os.path.exists(path := folder / mcs):
             raise InputError(f"mcs: {path} is neither a file nor one of {', '.join(PRESETS)}")
         with reading(path) as file:
-            rows, account = _understood(_file_sheet(file, own), columns, own)
+            rows, account = _understood(_file_sheet(file, var, own), columns, own)
     else:
-        rows, account = _given_table(mcs, columns, own)
-    origin = str(path) if is_name else "mcs"
+        rows, account = _given_table(mcs, columns, var, own)
+    origin = (str(path) if is_name else "mcs") + f": {var}" * bool(var)
     notes += [Account(f"{origin}: {account}"), *(f"{origin}: {note}" for note in own)]
     return rows
 
 
-def _given_table(mcs: Any, columns: Any, notes: list[str]) -> tuple[list[list[float]], str]:
+def _given_table(
+    mcs: Any, columns: Any, var: str | None, notes: list[str]
+) -> tuple[list[list[float]], str]:
     """A table that a key or keyword holds. Its rows of two are in the order that ``mcs`` states."""
-    if isinstance(mcs, Mapping):
-        mcs = {name: _listed(column) for name, column in mcs.items()}
-    elif isinstance(mcs := _listed(mcs), list | tuple):
-        mcs = list(map(_listed, mcs))
     try:
-        sheet = stored_sheet(mcs)
+        if isinstance(mcs := _listed(chosen_part(mcs, var)), Mapping):
+            mcs = {name: _listed(column) for name, column in mcs.items()}
+        elif isinstance(mcs, list | tuple):
+            mcs = list(map(_listed, mcs))
+        sheet = stored_sheet(mcs, var)
         return _understood(
             sheet, columns or (_STANDARD if sheet.names == ["", ""] else None), notes
         )
@@ -83,29 +89,48 @@ def _listed(value: Any) -> Any:
     """An array or a pandas DataFrame as the lists and records that JSON would give."""
     if hasattr(value, "columns") and hasattr(value, "to_dict"):
         return value.to_dict("records")
-    value = as_numpy(value, "mcs")
+    value = as_numpy(value, "the table")
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _file_sheet(file: Path, notes: list[str]) -> Sheet:
+def _file_sheet(file: Path, var: str | None, notes: list[str]) -> Sheet:
     suffix = file.suffix.lower()
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError("save this sheet as .csv")
     if suffix in _ARRAYS:
-        return stored_sheet(_table_in(arrays.read_contents(file)))
+        return _sheet_in(arrays.read_contents(file), var)
     if suffix == ".json":
-        return stored_sheet(read_json(file))
+        return stored_sheet(chosen_part(read_json(file), var), var)
+    if var is not None:
+        raise InputError("--mcs-var names a variable, but a text file has none")
     return typed_sheet(read_text(file), notes)
 
 
-def _table_in(contents: Contents) -> Any:
-    """The variable ``mcs`` or the only one, if that is a table; else the variables as columns."""
+def _sheet_in(contents: Contents, var: str | None) -> Sheet:
+    """The table in ``var``, in ``mcs`` or in the only variable; else the variables as columns."""
+    if var is not None:
+        return stored_sheet(plain_value(contents, _full_name(contents, var), rows=True), var)
     members = contents.members("")
     if "mcs" in members or len(members) == 1:
-        table = plain_value(contents, members.get("mcs") or next(iter(members.values())), rows=True)
-        if not _is_vector(table):
-            return table
-    return plain_value(contents, "")
+        name = members.get("mcs") or next(iter(members.values()))
+        if not _is_vector(table := plain_value(contents, name, rows=True)):
+            return stored_sheet(table, name)
+    try:
+        return stored_sheet(plain_value(contents, ""))
+    except InputError as error:
+        if len(members) == 1 or "--mcs-var" in str(error):
+            raise
+        raise InputError(f"{error}; if one variable is the table, give --mcs-var") from None
+
+
+def _full_name(contents: Contents, var: str) -> str:
+    """The variable, struct or group that ``var`` names, with ``.`` or ``/`` between its parts."""
+    wanted = arrays.plain_name(var).replace("/", ".")
+    starts = dict.fromkeys(name[: len(wanted)] for name in contents.variables)
+    for name in starts:
+        if name.replace("/", ".") == wanted and contents.holds(name):
+            return name
+    raise unknown_variable(var, contents.members(""))
 
 
 def _is_vector(table: Any) -> bool:

@@ -100,7 +100,7 @@ def _check_rates(sheet: Sheet, column: int, kind: Kind, levels: Levels, notes: l
 def _compare_with_factors(
     sheet: Sheet, column: int, kinds: dict[int, Kind], levels: Levels, notes: list[str]
 ) -> None:
-    """Note the first rate that is not modulation × code rate, if the table has those too."""
+    """Note every rate that is not modulation × code rate, if the table has those too."""
     try:
         found = {role: i for role, i in factors(sheet, kinds).items() if i is not None}
         if len(found) < 2 or column in found.values():
@@ -108,10 +108,13 @@ def _compare_with_factors(
         products = product(sheet, found, [])[0]
     except InputError:  # these columns were not taken, so they need not be readable
         return
-    for row, rate, expected in zip(levels.rows, levels.rates, products, strict=True):
-        if abs(rate - expected) > _ROUNDING:
-            notes.append(
-                f"row {row.number}: {sheet.label(column)} is {rate:g}, but modulation × code rate "
-                f"is {expected:.5g}; --mcs-columns code_rate={found['code_rate'] + 1} takes that"
-            )
-            return
+    differing = [
+        f"row {row.number} has {rate:g} for {expected:.5g}"
+        for row, rate, expected in zip(levels.rows, levels.rates, products, strict=True)
+        if abs(rate - expected) > _ROUNDING
+    ]
+    if differing:
+        notes.append(
+            f"{sheet.label(column)} differs from modulation × code rate: {', '.join(differing)}; "
+            f"--mcs-columns code_rate={found['code_rate'] + 1} takes the products"
+        )

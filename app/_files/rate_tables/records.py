@@ -1,7 +1,7 @@
 """A table of rates that was stored as rows, records or vectors, as named columns."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sdmaopt._files.formats.csv_cells import Row
@@ -13,10 +13,31 @@ from sdmaopt.models._errors import InputError
 _EXPECTED = "expected rows of [least SINR in dB, bps/Hz], records, or named columns"
 
 
-def stored_sheet(data: Any) -> Sheet:
-    """The table in nested lists and mappings, as JSON has them and ``plain_value`` gives them."""
+def chosen_part(data: Any, var: str | None) -> Any:
+    """The part of nested mappings that ``var`` names, with ``.`` between the keys; else all."""
+    if var is None:
+        return data
+    parts = {str(key): part for key, part in data.items()} if isinstance(data, Mapping) else {}
+    for key in sorted(parts, key=len, reverse=True):  # a key may have dots of its own
+        if var == key or var.startswith(f"{key}."):
+            return chosen_part(parts[key], var[len(key) + 1 :] or None)
+    raise unknown_variable(var, parts)
+
+
+def unknown_variable(var: str, names: Iterable[str]) -> InputError:
+    known = ", ".join(names) or "none"
+    return InputError(f"--mcs-var: there is no variable {var!r:.60}; there are {known:.200}")
+
+
+def stored_sheet(data: Any, var: str | None = None) -> Sheet:
+    """The table in nested lists and mappings, as JSON has them and ``plain_value`` gives them.
+
+    ``var`` is the name of ``data`` in its file, if that holds more.
+    """
     if isinstance(data, Mapping):
-        return _from_mapping({str(key): value for key, value in data.items()})
+        return _from_mapping(
+            {str(key): value for key, value in data.items()}, f"{var}." if var else ""
+        )
     if not _is_list(data) or not data:
         raise InputError(_EXPECTED)
     if all(isinstance(item, Mapping) for item in data):
@@ -30,13 +51,13 @@ def stored_sheet(data: Any) -> Sheet:
     return _sheet([""] * max(map(len, data)), data)
 
 
-def _from_mapping(data: dict[str, Any]) -> Sheet:
+def _from_mapping(data: dict[str, Any], prefix: str) -> Sheet:
     """The table in a mapping, without the single values beside it, such as a title."""
     parts = {key: part for key, part in data.items() if _is_list(part) or isinstance(part, Mapping)}
     columns = {key: cells for key, part in parts.items() if (cells := _column(part))}
     tables = {key: part for key, part in parts.items() if key not in columns and part}
     if named := [key for key in tables if normal_name(key) == "mcs"]:
-        return stored_sheet(tables[named[0]])
+        return stored_sheet(tables[named[0]], prefix + named[0])
     if "columns" in columns and "data" in tables:  # pandas' split layout
         return stored_sheet([columns["columns"], *tables["data"]])
     if columns and all(map(_is_record, tables.values())):
@@ -44,10 +65,12 @@ def _from_mapping(data: dict[str, Any]) -> Sheet:
     if len(tables) > 1 and all(map(_is_record, tables.values())):  # records by index or name
         return stored_sheet([{"index": key, **record} for key, record in tables.items()])
     if len(tables) == 1 and not columns:
-        return stored_sheet(*tables.values())
+        ((key, table),) = tables.items()
+        return stored_sheet(table, prefix + key)
     if not tables:
         raise InputError(_EXPECTED)
-    raise InputError(f"there are several variables, and none is named mcs: {', '.join(parts):.200}")
+    names = ", ".join(prefix + key for key in tables)
+    raise InputError(f"there are several variables; choose with --mcs-var from {names:.200}")
 
 
 def _from_columns(columns: dict[str, list[Any]]) -> Sheet:
