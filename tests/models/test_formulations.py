@@ -67,17 +67,30 @@ def test_printed_big_m_model_admits_the_optimum_and_no_interference():
     problem = case("table1-rate13")
     best = sdmaopt.solve(problem)
 
-    def value(beamformers):
+    def with_beams(beamformers):
         model = big_m.build(problem, strengthened=False)
         for (k, n, a, part), beam in model.beam.items():
             entry = beamformers[k, n, a] / np.sqrt(problem.power)
             beam.setlb(entry.real if part == "re" else entry.imag)
             beam.setub(beam.lb)
+        return model
+
+    def solved(model):
         outcome = pyo.SolverFactory("scip_direct").solve(model, options=SCIP, load_solutions=False)
         return outcome.problem.lower_bound
 
-    assert value(best.beamformers) == pytest.approx(best.objective, rel=1e-5)
-    assert value(0.99 * best.beamformers + 0.1 * (best.beamformers != 0)) is None
+    def least_violation(beamformers):
+        """Of the zero-forcing rows and the demands. With slack in those, any beams are feasible."""
+        model = with_beams(beamformers)
+        elastic = [model.zero_forcing, model.minimum_rate]
+        pyo.TransformationFactory("core.add_slack_variables").apply_to(model, targets=elastic)
+        return solved(model)
+
+    assert solved(with_beams(best.beamformers)) == pytest.approx(best.objective, rel=1e-5)
+    assert least_violation(best.beamformers) < 1e-5
+    leaking = best.beamformers + 0.1 * (best.beamformers != 0)
+    leaking *= np.sqrt(problem.power) / np.linalg.norm(leaking)
+    assert least_violation(leaking) > 1e-3
 
 
 @needs("scip")

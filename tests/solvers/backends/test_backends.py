@@ -54,9 +54,9 @@ def test_cvxpy_power_equals_water_filling(solver):
         )(sets)
         assert found.objective == pytest.approx(allocate(problem, sets).objective, rel=1e-6)
         assert found.shares.sum() <= 1 + 1e-12
-    # ECOS gives up on one of these, and says so. No solver may return a wrong answer.
+    # ECOS may miss one of these, by giving up or by an inaccurate answer. That must be reported.
     assert len(fallbacks) <= (solver == "ecos")
-    assert all("failed" in fallback for fallback in fallbacks)
+    assert all(fallback.startswith(solver) for fallback in fallbacks)
 
 
 def question(problem, seed):

@@ -29,13 +29,16 @@ def random_problem(seed):
 
 @pytest.mark.parametrize("seed", [*range(15), 102])
 def test_fast_path_equals_the_model(seed):
-    problem = random_problem(seed)
-    program = capacity_model.build(problem).program
-    program.solve("CLARABEL")
-    if program.status.startswith("infeasible"):
-        assert fast(problem) < 0
+    """Infeasibility is confirmed without the demands: at their prices, no rates pay for them."""
+    problem = scaled(random_problem(seed))
+    bound, prices = capacity(problem, 1, lambda: False)
+    if bound >= 0:
+        value = capacity_model.build(problem).program.solve("CLARABEL")
+        assert bound == pytest.approx(value, rel=1e-5)
     else:
-        assert fast(problem) == pytest.approx(program.value, rel=1e-5)
+        worth = prices.rates / prices.rates.max()
+        free = problem.changed(weights=worth, min_rates=np.zeros(problem.users))
+        assert capacity_model.build(free).program.solve("CLARABEL") < worth @ problem.min_rates
 
 
 @pytest.mark.parametrize("looks", [0, 1, 3])

@@ -2,8 +2,10 @@
 
 import itertools
 import json
+from contextlib import suppress
 from pathlib import Path
 
+import cvxpy as cp
 import multi_antenna_truth as truth
 import numpy as np
 import pytest
@@ -50,16 +52,21 @@ def test_known_sum_capacities(name):
 
 @pytest.mark.parametrize("seed", [*range(6), 7, 9, 10, 11])
 def test_fast_path_equals_the_model(seed):
+    """Infeasibility is confirmed without the demands: at their prices, no rates pay for them."""
     channels, weights, demands = random_problem(seed)
     model = declare(channels, weights / 3, demands)
-    model.program.solve("CLARABEL")
-    declared = capacity_from_model(model, channels, weights, demands, never, scale=3)
-    if model.program.status.startswith("infeasible"):
-        assert fast(channels, weights, demands) < 0
-        assert declared is None
+    bound, prices = capacity(channels, weights, demands, never)
+    if bound >= 0:
+        value = 3 * model.program.solve("CLARABEL")
+        declared = capacity_from_model(model, channels, weights, demands, never, scale=3)
+        assert bound == pytest.approx(value, rel=3e-6)
+        assert declared.bound == pytest.approx(value, rel=1e-5)
     else:
-        assert fast(channels, weights, demands) == pytest.approx(3 * model.program.value, rel=3e-6)
-        assert declared.bound == pytest.approx(3 * model.program.value, rel=1e-5)
+        worth = prices.rates / prices.rates.max()
+        assert declare(channels, worth, 0 * demands).program.solve("CLARABEL") < worth @ demands
+        with suppress(cp.SolverError):  # however the solver ends, that must give no bound
+            model.program.solve("CLARABEL")
+        assert capacity_from_model(model, channels, weights, demands, never, scale=3) is None
 
 
 def test_a_model_that_proves_nothing_gives_no_bound():
