@@ -9,11 +9,14 @@ from pathlib import Path
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import MAX_ENTRIES
+from sdmaopt.models._problem.rules import MOST_LEVELS
 
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 2**29
 MAX_DEPTH = 32
 MAX_VARIABLES = 200_000
+MAX_TABLE_VALUES = 10_000  # in a table of rates, with its headers and unused columns
+_LFS_POINTER = b"version https://git-lfs"
 
 
 @contextmanager
@@ -25,6 +28,9 @@ def reading(path: PathLike) -> Iterator[Path]:
             raise InputError("not a regular file" if file.exists() else "no such file")
         if not file.stat().st_size:
             raise InputError("the file is empty")
+        with file.open("rb") as stream:
+            if stream.read(len(_LFS_POINTER)) == _LFS_POINTER:
+                raise InputError("this is a Git LFS pointer; fetch its data with git lfs pull")
         yield file
     except InputError as error:
         error.args = (f"{file}: {error}",)
@@ -41,6 +47,20 @@ def check_shape(name: str, shape: tuple[int, ...]) -> None:
     if min(shape, default=0) < 0 or math.prod(shape) > MAX_ENTRIES:
         raise InputError(
             f"{name} declares shape {shape}, over the limit of {MAX_ENTRIES:,} entries"
+        )
+
+
+def check_variables(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise InputError(f"the file is over the limit of {MAX_VARIABLES:,} variables")
+
+
+def check_table_size(values: int, name: str = "this") -> None:
+    """Refuse a table of rates by the number of its values, before any of them is parsed."""
+    if values > MAX_TABLE_VALUES:
+        raise InputError(
+            f"{name} is too large for a table of rates, which may have {MOST_LEVELS} levels and "
+            f"{MAX_TABLE_VALUES:,} values"
         )
 
 

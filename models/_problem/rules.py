@@ -42,7 +42,7 @@ PRESETS = {
     ),
     "wifi6": (1 / 2, 1, 3 / 2, 2, 3, 4, 9 / 2, 5, 6, 20 / 3, 15 / 2, 25 / 3),
 }
-MOST_DECIBELS, _MOST_ROWS, _MOST_BITS = 200.0, 256, 1000.0
+MOST_DECIBELS, MOST_LEVELS, _MOST_BITS = 200.0, 256, 1000.0
 # How far a printed table may be off: thresholds with one decimal, and rates with two.
 _ROUNDED_DECIBELS, _ROUNDED_RATE = 0.051, 0.005
 
@@ -97,8 +97,8 @@ def checked_table(mcs: Any) -> Array:
     table = numeric_array(mcs, "mcs")
     if table.ndim != 2 or table.shape[1] != 2 or np.iscomplexobj(table) or not len(table):
         raise InputError(f"mcs must be rows of [least SINR in dB, bps/Hz], got shape {table.shape}")
-    if len(table) > _MOST_ROWS:
-        raise InputError(f"mcs has {len(table)} rows, over the limit of {_MOST_ROWS}")
+    if len(table) > MOST_LEVELS:
+        raise InputError(f"mcs has {len(table)} rows, over the limit of {MOST_LEVELS}")
     for decibels, rate in table:
         if not 0 <= rate <= _MOST_BITS:
             fault = "is negative" if rate < 0 else f"is over {_MOST_BITS:g} bps/Hz"

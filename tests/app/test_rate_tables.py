@@ -370,7 +370,7 @@ def test_one_of_several_tables_is_chosen_as_the_refusal_says(cli, name, tables):
 def test_a_table_is_chosen_from_a_workspace_or_a_cell(cli):
     (cell := np.empty(2, object))[:] = [np.array(TABLE[:2]), COLUMNS]
     scipy.io.savemat("t.mat", {"H": np.ones((200, 200)), "own": COLUMNS, "all": cell})
-    cli(*SOLVE, "--mcs", "t.mat").refused("H has shape", "give --mcs-var")
+    cli(*SOLVE, "--mcs", "t.mat").refused("H (200, 200) is too large", "give --mcs-var")
     for var in ("own", "all{2}", "all[1]"):
         assert is_table(sdmaopt.load_problem("p.npz", mcs="t.mat", mcs_var=var).mcs)
 

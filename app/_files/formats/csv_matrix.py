@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.csv_cells import Row, check_decimal_mark, is_number, number_at
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
@@ -23,6 +24,7 @@ def _counts(cells: list[str]) -> bool:
 
 def read_matrix(rows: list[Row], notes: list[str]) -> Array:
     """Rows of numbers, under any titles and header, and beside any column of labels."""
+    check_shape("the matrix", (len(rows), len(rows[-1].cells)))
     rows = _without_remarks(rows, notes)
     width = len(rows[-1].cells)
     header: list[str] = []

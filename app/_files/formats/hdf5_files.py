@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sdmaopt._files.disk import MAX_VARIABLES, check_depth
+from sdmaopt._files.disk import check_depth, check_variables
 from sdmaopt._files.formats.hdf5_datasets import (
     array_variable,
     char_variable,
@@ -40,8 +40,7 @@ def read_hdf5(file: Path) -> Contents:
 def _collect(contents: Contents, name: str, node: Any, depth: int, visits: Iterator[int]) -> None:
     """Add a node and all under it. ``depth`` and ``visits`` also end a loop of links."""
     check_depth(depth)
-    if next(visits) > MAX_VARIABLES:
-        raise InputError(f"the file is over the limit of {MAX_VARIABLES:,} variables")
+    check_variables(next(visits))
     descend = partial(_collect, contents, depth=depth + 1, visits=visits)
     with contents.collecting(name):
         if node is None:
@@ -88,8 +87,7 @@ def _collect_dataset(contents: Contents, name: str, node: Any, descend: Descend)
 
 def _collect_references(contents: Contents, name: str, node: Any, descend: Descend) -> None:
     """Add a cell, or a struct array's field, which is stored alike but has no class."""
-    if math.prod(node.shape) > MAX_VARIABLES:
-        raise InputError(f"{name} is over the limit of {MAX_VARIABLES:,} variables")
+    check_variables(math.prod(node.shape))
     owner, _, field = name.rpartition(".")
     is_field = contents.matlab and owner and "MATLAB_class" not in node.attrs
     for i, reference in enumerate(np.ravel(node[()])):
@@ -108,6 +106,7 @@ def _attribute(file: str, reference: Any, key: str) -> Array:
 
 def _members(group: Any) -> Iterator[tuple[str, Any]]:
     """Each member, as None if it is a link by name, which could lead out of this file."""
+    check_variables(len(group))
     for key in group:
         if not key.startswith("#"):
             stored = isinstance(group.get(key, getlink=True), h5py.HardLink)

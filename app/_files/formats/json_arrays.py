@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from sdmaopt._files.disk import check_depth
+from sdmaopt._files.disk import check_depth, check_shape
 from sdmaopt._files.formats.text import check_decoded, with_normal_keys
 from sdmaopt._files.formats.variables import Contents
 from sdmaopt.models._errors import InputError
@@ -16,9 +16,9 @@ def json_contents(name: str, value: Any) -> Contents:
     if isinstance(value, dict):
         value = with_normal_keys(value)
         for part in sorted({"real", "imag"} & set(value), reverse=True):
-            _shape(value[part], f"{name}.{part}", 0)
+            check_shape(name, _shape(value[part], f"{name}.{part}", 0))
     else:
-        _shape(value, name, 0)
+        check_shape(name, _shape(value, name, 0))
     contents.add_array(name, complex_array(value, name))
     return contents
 

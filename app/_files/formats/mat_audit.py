@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt._files.disk import MAX_VARIABLES, check_depth, check_shape
+from sdmaopt._files.disk import MAX_VARIABLES, check_depth, check_shape, check_variables
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import MAX_ENTRIES
 
@@ -37,7 +37,7 @@ class Stored(NamedTuple):
 def audit(data: bytes) -> Iterator[Stored]:
     """Each variable, once its structure is known to be sound."""
     order = "<" if data[126:128] == b"IM" else ">"
-    room = MAX_BYTES
+    room, variables = MAX_BYTES, 0
     for kind, body in _elements(memoryview(data)[128:], order):
         stored = struct.pack(f"{order}2I", kind, len(body)), body
         if kind == _COMPRESSED:
@@ -49,9 +49,10 @@ def audit(data: bytes) -> Iterator[Stored]:
         _require(kind == _MATRIX)
         name, opaque = _name(body, order)
         try:
-            _matrix(body, order, 0)
+            variables += _matrix(body, order, 0)
         except InputError as error:
             raise InputError(f"{name:.60}: {error}" if name else str(error)) from None
+        check_variables(variables)
         yield Stored(name, *stored, opaque)
 
 
@@ -79,21 +80,21 @@ def _elements(data: memoryview, order: str) -> Iterator[_Element]:
             start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
 
-def _matrix(body: memoryview, order: str, depth: int) -> None:
+def _matrix(body: memoryview, order: str, depth: int) -> int:
+    """Check a matrix, and count its variables: itself, or those in a cell or struct."""
     check_depth(depth)
     if not body:
-        return
+        return 1
     parts = list(itertools.islice(_elements(body, order), MAX_VARIABLES + 1))
-    if len(parts) > MAX_VARIABLES:
-        raise InputError(f"a cell or struct is over the limit of {MAX_VARIABLES:,} variables")
+    check_variables(len(parts))
     _require(len(parts) >= 3 and len(parts[0][1]) == 8)
     flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
     children = [part for kind, part in parts if kind == _MATRIX]
     _require(all(kind in _DATA_TYPES for kind, _ in parts[: len(parts) - len(children)]))
     if flags & 0xFF != _OPAQUE:
         _check_parts(flags, parts, len(children), order)
-    for child in children:
-        _matrix(child, order, depth + 1)
+    inside = sum(_matrix(child, order, depth + 1) for child in children)
+    return inside if flags & 0xFF in (_CELL, _STRUCT) else 1
 
 
 def _check_parts(flags: int, parts: list[_Element], children: int, order: str) -> None:

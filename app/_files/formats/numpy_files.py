@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from sdmaopt._files.disk import MAX_TEXT_BYTES
+from sdmaopt._files.disk import MAX_TEXT_BYTES, check_variables
 from sdmaopt._files.formats.variables import NUMERIC_KINDS, Contents, Variable
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
@@ -31,6 +31,7 @@ def read_npz(file: Path) -> Contents:
         raise InputError("this is not an .npz archive, or it is truncated")
     contents = Contents(ordered=True)
     with zipfile.ZipFile(file) as archive:
+        check_variables(len(archive.infolist()))
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
                 contents.add_unreadable(member.filename, "not in NumPy's .npy format")

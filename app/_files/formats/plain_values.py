@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sdmaopt._files.disk import check_table_size
 from sdmaopt._files.formats.variables import Contents
-from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
-
-_MOST_ENTRIES = 10_000
 
 
 def plain_value(contents: Contents, name: str, rows: bool = False) -> Any:
@@ -17,11 +15,9 @@ def plain_value(contents: Contents, name: str, rows: bool = False) -> Any:
 
     Axes of length 1 are dropped, except that with ``rows`` a numeric matrix stays one.
     """
-    if len(contents.parts(name)) > _MOST_ENTRIES:
-        raise InputError(f"{name or 'the file'} has too many parts for a table of rates")
+    check_table_size(len(contents.parts(name)), name or "the file")
     if variable := contents.variables.get(name):
-        if math.prod(variable.shape) > _MOST_ENTRIES:
-            raise InputError(f"{name} has shape {variable.shape}, too large for a table of rates")
+        check_table_size(math.prod(variable.shape), f"{name} {variable.shape}")
         array = contents.load(name)
         return _listed(array if rows and variable.numeric and array.ndim == 2 else array.squeeze())
     inside = {each: contents.variables[each] for each in contents.parts(name)}

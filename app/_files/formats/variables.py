@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from sdmaopt._files.disk import MAX_VARIABLES, check_shape
+from sdmaopt._files.disk import check_shape, check_variables
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array
 
@@ -47,8 +47,7 @@ class Contents:
     attributes: dict[str, Callable[[], Array]] = dataclasses.field(default_factory=dict)
 
     def add(self, name: str, variable: Variable) -> None:
-        if len(self.variables) >= MAX_VARIABLES:
-            raise InputError(f"the file is over the limit of {MAX_VARIABLES:,} variables")
+        check_variables(len(self.variables) + 1)
         self.variables[name] = variable
 
     def add_array(self, name: str, array: Array) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sdmaopt._files.disk import check_table_size
 from sdmaopt._files.formats.csv_cells import Row
 from sdmaopt._files.formats.text import check_decoded, normal_name
 from sdmaopt._files.rate_tables.cells import Sheet, is_blank, is_value
@@ -42,9 +43,11 @@ def stored_sheet(data: Any, var: str | None = None) -> Sheet:
         raise InputError(_EXPECTED)
     if all(isinstance(item, Mapping) for item in data):
         names = list(dict.fromkeys(key for record in data for key in record))
+        check_table_size(len(data) * len(names))
         return _sheet(names, [[record.get(name) for name in names] for record in data])
     if not all(map(_is_list, data)):
         raise InputError(f"{_EXPECTED}, not a plain list")
+    check_table_size(len(data) * max(1, *map(len, data)))
     first, *others = data
     if others and all(isinstance(cell, str) and not _is_content(cell) for cell in first):
         return _sheet(first, others)
@@ -75,6 +78,7 @@ def _from_mapping(data: dict[str, Any], prefix: str) -> Sheet:
 
 def _from_columns(columns: dict[str, list[Any]]) -> Sheet:
     (first, cells), *others = columns.items()
+    check_table_size(len(cells) * len(columns))
     for name, other in others:
         if len(other) != len(cells):
             raise InputError(

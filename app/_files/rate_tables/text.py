@@ -3,6 +3,7 @@
 import itertools
 import re
 
+from sdmaopt._files.disk import MAX_TABLE_VALUES, check_table_size
 from sdmaopt._files.formats.csv_cells import Row, find_delimiter, is_number, split_rows
 from sdmaopt._files.formats.csv_matrix import drop_totals
 from sdmaopt._files.rate_tables.cells import Sheet, as_number, is_reserved, is_scheme, is_value
@@ -16,6 +17,8 @@ _MOST_WORDS = 40  # in a header of two columns
 
 def typed_sheet(text: str, notes: list[str]) -> Sheet:
     """The table in this text. Whatever stands above the first numbers is a title or the header."""
+    words = itertools.islice(re.finditer(r"[^\s,;|]+", text), MAX_TABLE_VALUES + 1)
+    check_table_size(len(list(words)))
     delimiter = find_delimiter(text, is_value)
     rows = [row for row in split_rows(text, delimiter) if not _is_rule(row)]
     first = _first_data(rows)
