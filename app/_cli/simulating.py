@@ -64,8 +64,8 @@ _SLOTS, _DOPPLER = 200, 0.05
 def simulate(file: str | None, as_json: bool, plot: str | None, **flags: Any) -> int:
     """Run schedulers over many slots, against a bound on long-run fairness.
 
-    FILE holds channels with an axis named slot in --axes; with the preset sionna, that is the time
-    axis. In its place, --rayleigh draws a channel that fades over time.
+    FILE holds channels with an axis named slot in --axes; with sionna or deepmimo, that is time.
+    In its place, --rayleigh draws a channel that fades over time.
     """
     from sdmaopt.experiments._slots.engine import run_slots
 

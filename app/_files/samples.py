@@ -26,7 +26,7 @@ def load_samples(path: PathLike, **keywords: Any) -> Sequence[Problem]:
 def load_slots(path: PathLike, **keywords: Any) -> Sequence[Problem]:
     """A problem for each slot in a file, whose ``axes`` name a ``slot`` axis.
 
-    With ``axes="sionna"``, that is the time axis. The keywords are those of ``load_problem``, and
+    With ``sionna`` or ``deepmimo``, that is time. The keywords are those of ``load_problem``, and
     hold in every slot. A problem is made when it is taken, so a bad slot raises ``InputError``
     only then. A problem, or a slice of the sequence, pickles without the other slots.
     """

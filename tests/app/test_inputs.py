@@ -9,7 +9,7 @@ import pytest
 TESTS = Path(__file__).parents[1]
 EXPECTED = {
     (folder, command): expected
-    for folder in ("inputs", "tables")
+    for folder in ("inputs", "tables", "misreads")
     for command, expected in json.loads((TESTS / folder / "expected.json").read_text()).items()
 }
 
@@ -19,7 +19,7 @@ def test_input(cli, monkeypatch, folder, command):
     monkeypatch.chdir(TESTS / folder)
     ran, expected = cli(*command.split()), EXPECTED[folder, command]
     if "refused" in expected:
-        ran.refused()
+        ran.refused(expected.get("says", ""))
     elif "says" in expected:
         assert expected["says"] in ran.out + ran.err
     else:

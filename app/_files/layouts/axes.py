@@ -25,7 +25,7 @@ def understand(
     For beamformers, a layer takes the place of a receive antenna.
     """
     names = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in axes.split(",")]
-    series = series_in(wanted)
+    series, inner = series_in(wanted), "layer" if "layer" in wanted else "receiver"
     if len(names) == 1 and names[0] in PRESETS:
         reading = preset(names[0], variable, series, contents.matlab, contents.notes)
     elif readings := _fitted([_known(name, wanted) for name in names], variable, contents.matlab):
@@ -44,9 +44,9 @@ def understand(
                 f"a complex axis holds 2 real numbers, but the shape is {reading.shape}"
             )
         if not name.isdigit() and reading.axes.count(name) > 1:
-            raise InputError(f"--axes names {name} twice")
+            panel = "; reshape a panel's rows and columns into one axis" * (name == "antenna")
+            raise InputError(f"--axes names {name.replace('receiver', inner)} twice{panel}")
     reading = with_picks(reading, contents.notes)
-    inner = "layer" if "layer" in wanted else "receiver"
     if reading.size("receiver") > 1 and sum(n.removesuffix("s") == "antenna" for n in names) > 1:
         raise UnclearFile(
             f"--axes names antenna twice; name one of them {inner}",
@@ -83,7 +83,7 @@ def _fitted(names: list[str], variable: Variable, matlab: bool) -> list[Reading]
             shape = (shape + (1,) * len(names))[: len(names)]
         if shape is not None and len(shape) == len(names):
             axes = list(names)
-            if axes.count("antenna") == 2:  # the shorter is the receiver's
+            if axes.count("antenna") == 2 and "receiver" not in axes:  # the shorter receives
                 places = [i for i, name in enumerate(axes) if name == "antenna"]
                 axes[min(places, key=shape.__getitem__)] = "receiver"
             readings.append(Reading(tuple(axes), shape))

@@ -11,6 +11,10 @@ from sdmaopt._files.formats.variables import Contents, Variable
 from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.axes import Kept, arrange, understand
 from sdmaopt._files.layouts.guesses import MOST_OFFERED, doubts, likely_readings
+from sdmaopt._files.layouts.impulse_responses import (
+    refuse_impulse_response,
+    set_aside_impulse_responses,
+)
 from sdmaopt._files.layouts.unclear import (
     CHANNEL_AXES,
     WITH_RECEIVERS,
@@ -23,6 +27,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.users import chosen
 
 _DEEPMIMO_USERS = r"(.*\.)?user\[:\]\.channel"
+_DEEPMIMO_SCENE = re.compile(r"\[\d+\](?=\[\d+\]\.user\[)")  # the index before the station's
 _SIONNA_AXES = 6  # at least
 
 
@@ -54,7 +59,9 @@ def take_channel(contents: Contents, request: Request, series: str) -> tuple[Arr
     offers = partial(_offers, contents, request.axes, wanted)
     if request.var is None:
         _check_named_channel(contents)
-    name = arrays.choose(contents, request.var, _usual(contents, request), offers)
+        set_aside_impulse_responses(contents)
+    name = arrays.choose(contents, request.var, _usual(contents, request, wanted), offers)
+    refuse_impulse_response(contents, name)
     array, variable = arrays.load(contents, name), contents.variables[name]
     axes = request.axes
     if axes is None and not (axes := _standard(contents, variable, wanted)):
@@ -129,18 +136,25 @@ def _as_sionna(
     return f". If it is from Sionna, --axes sionna gives {reading.gives}", [reading]
 
 
-def _usual(contents: Contents, request: Request) -> list[str]:
-    """The names that need no ``--var``. DeepMIMO has a list of users for each base station."""
+def _usual(contents: Contents, request: Request, wanted: tuple[str, ...]) -> list[str]:
+    """The names that need no ``--var``.
+
+    DeepMIMO has a list of users for each base station, and may have those for each of its scenes.
+    """
     if request.var is not None or (request.axes or "").strip().lower() != "deepmimo":
         return ["channel"]
     every = dict.fromkeys(re.sub(r"user(\[\d+\])?\.", "user[:].", n) for n in contents.variables)
-    stations = [name for name in every if re.fullmatch(_DEEPMIMO_USERS, name)]
+    lists = [name for name in every if re.fullmatch(_DEEPMIMO_USERS, name)]
+    scene = "[:]" if series_in(wanted) else "[0]"
+    stations = list(dict.fromkeys(_DEEPMIMO_SCENE.sub(scene, name) for name in lists))
+    if len(lists) > len(stations) and not series_in(wanted):
+        contents.notes.append(f"took scene 0 of {len(lists) // len(stations)}; --var takes another")
     contents.variables |= {name: found for name in stations if (found := contents.find(name))}
     if len(stations) > 1:
         offers = [
             way._replace(var=name)
             for name in stations
-            for way in _offers(contents, "deepmimo", WITH_RECEIVERS, contents.variables[name])
+            for way in _offers(contents, "deepmimo", wanted, contents.variables[name])
         ]
         raise UnclearFile(f"there are {len(stations)} base stations; choose one with --var", offers)
     return ["channel", *stations]

@@ -7,7 +7,7 @@ from sdmaopt.models._errors import InputError
 PRESETS = ("sionna", "deepmimo")
 _SIONNA_RT = ("user", "receiver", "transmitter", "antenna", "symbol", "subcarrier")
 _DEEPMIMO = ("user", "receiver", "antenna", "subcarrier")
-_PICKED = ("transmitter", "batch", "symbol")
+_PICKED = ("transmitter", "batch", "symbol", "time")
 _RECIPROCAL = {"user": "transmitter", "receiver": "antenna"}
 _RECIPROCAL |= {new: old for old, new in _RECIPROCAL.items()}
 
@@ -15,7 +15,10 @@ _RECIPROCAL |= {new: old for old, new in _RECIPROCAL.items()}
 def preset(name: str, variable: Variable, series: str, matlab: bool, notes: list[str]) -> Reading:
     """The tool's layout, with any axes of length 1 that MATLAB dropped put back."""
     shape = variable.shape
-    layouts: list[tuple[str, ...]] = [_DEEPMIMO]
+    # DeepMIMO has a cell of scenes in MATLAB, and in Python a last axis for several times.
+    scenes = (series or "time",) * (variable.stacked == 2 and not variable.unsqueezed)
+    times = (series or "time",) * (len(shape) == 5 and not variable.stacked)
+    layouts = [(*scenes, *_DEEPMIMO, *times)]
     if name == "sionna":
         # Sionna RT has no batch axis, and returns a (real, imaginary) pair by default.
         pair = variable.kind != "c" and shape[:1] == (2,) and (len(shape) >= 7 or matlab)
@@ -29,11 +32,12 @@ def preset(name: str, variable: Variable, series: str, matlab: bool, notes: list
     ]
     if not readings:
         raise InputError(f"{name} stores ({', '.join(layouts[-1])}), but the shape is {shape}")
-    if name == "deepmimo" and len(shape) in (2, 3) and shape[1] > 1:
+    if name == "deepmimo" and len(shape) < len(layouts[0]) and readings[0].size("receiver") > 1:
+        without = tuple(axis for axis in layouts[0] if axis != "receiver")
         raise UnclearFile(
-            f"the shape {shape} has either {shape[1]} receive antennas, or as in DeepMIMO 1 no "
-            "axis for them",
-            [Reading(("user", "antenna", "subcarrier")[: len(shape)], shape), readings[0]],
+            f"the shape {shape} has either {readings[0].size('receiver')} receive antennas, or as "
+            "in DeepMIMO 1 no axis for them",
+            [way.renamed(time="0") for way in (Reading(without[: len(shape)], shape), readings[0])],
         )
     if len(readings) == 1 or len(readings[0].axes) == len(shape):
         return readings[0]
@@ -57,7 +61,7 @@ def with_picks(reading: Reading, notes: list[str]) -> Reading:
                 f"{size} transmitters is outside the model, which has one; pick one by its index",
                 [_picked(reading)],
             )
-        if axis in ("batch", "symbol") and size > 1:
+        if axis in _PICKED and size > 1:
             notes.append(f"took {axis} 0 of {size}; spell out --axes to take another")
     return _picked(reading)
 
