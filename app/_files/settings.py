@@ -11,6 +11,7 @@ from typing import Any
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.formats.text import read_toml
 from sdmaopt._files.problem_keys import NO_CODE
+from sdmaopt.experiments._studies.neighbours import allow_imports_from
 from sdmaopt.models._errors import InputError
 from sdmaopt.solvers._config import Config
 
@@ -47,6 +48,7 @@ def _import_function(name: str, folder: Path) -> Callable[..., Any]:
         module = types.ModuleType(f"heuristic_{hashlib.sha256(source).hexdigest()[:16]}")
         module.__file__ = str(file)
         sys.modules[module.__name__] = module
+        allow_imports_from(file.resolve().parent)
         try:
             exec(compile(source, file, "exec"), vars(module))
         except (Exception, SystemExit) as error:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from sdmaopt.experiments._studies.neighbours import neighbours
 from sdmaopt.models._errors import InputError
 
 _CHOSEN_SEEDS = 2**96  # numpy gives a generator without a seed 128 random bits
@@ -29,18 +30,19 @@ class Packed(NamedTuple):
 
 
 def pack(settings: dict[str, Any], key: str = "method") -> Packed:
-    """The settings with their function's code and state, since workers may not see its file."""
+    """The settings with their function's code and state, since workers may not see its files."""
     home = _own_module(settings.get(key))
-    if home:
-        cloudpickle.register_pickle_by_value(home)
+    copied = {home, *neighbours()} if home else set()
+    for module in copied:
+        cloudpickle.register_pickle_by_value(module)
     try:
         pickler = _Pickler(stream := io.BytesIO())
         pickler.dump(settings)
     except Exception as error:
         raise InputError(f"{_CALLED[key]} cannot be sent to the workers: {error}") from None
     finally:
-        if home:
-            cloudpickle.unregister_pickle_by_value(home)
+        for module in copied:
+            cloudpickle.unregister_pickle_by_value(module)
     return Packed(stream.getvalue(), pickler.unseeded, key)
 
 
