@@ -115,7 +115,8 @@ def solve_scaled(
                 run = on_needed_budget(run)
             view = run.problem
         snr = _doubtful_snr(view, problem.noise) if view.power == problem.power else None
-        for doubt in filter(None, (snr, missing_gap(problem), _left_out(view, reachable))):
+        doubts = snr, missing_gap(problem), _left_out(view, reachable)
+        for doubt in (*filter(None, doubts), *(view.extension.warnings if view.extension else ())):
             run.log.warn(doubt)
         found = run.findings(Scope.LINEAR if module == "linear" else Scope.ZERO_FORCING)
         try:

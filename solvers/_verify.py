@@ -154,6 +154,7 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
     if not problem.channel.any():
         notes.append(SILENT_CHANNEL)
     notes += filter(None, [missing_gap(problem)])
+    notes += view.extension.warnings if view.extension else ()
     own_power = zero_forcing and not isinstance(allocation, list)
     repower = partial(best_power_on_same_sets, view, beamformers) if own_power else None
     beamformers = view.shaped(beamformers)

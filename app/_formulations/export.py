@@ -12,7 +12,7 @@ from pyomo.core.base.label import TextLabeler
 
 from sdmaopt._files.disk import writing
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._extending.user_code import quiet_pyomo
+from sdmaopt.models._extending.pyomo_log import quiet_pyomo
 
 _LONGEST_LABEL = 80  # CBC reads 100 characters, and Pyomo puts a few around a row's label
 # What a reader of .lp files would take for a keyword or a number.

@@ -10,7 +10,7 @@ _OPTIMUM = "this model's optimum"
 
 
 def notes_on(name: str, problem: Problem) -> list[str]:
-    notes = []
+    notes = list(problem._extension.warnings) if problem._extension else []
     if problem.precoding == "linear" and name not in _OF_ANY_PRECODING:
         other = "uplink is of that" if problem.receive_antennas == 1 else "capacity bounds that"
         notes.append(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from sdmaopt.models._extending.user_code import RecordingModel
+from sdmaopt.models._extending.user_code import RecordingModel, place
 from sdmaopt.models._program import NamedProgram
 from sdmaopt.solvers._result.text import printable
 
@@ -59,7 +59,7 @@ def variable_line(name: str, low: float | None, high: float | None) -> str:
 
 
 def pyomo_parts(model: pyo.ConcreteModel, own_objective: bool) -> Iterator[Part]:
-    if (blocks := model.component("subcarrier")) is not None and not _is_own(model, blocks):
+    if (blocks := model.component("subcarrier")) is not None and not place(blocks):
         sets = [block.members[s] for block in blocks.values() for s in block.sets]
         yield Part("set", "members", len(sets), (f"{s.name} = {list(s)}" for s in sets))
     for ctype in (pyo.Var, pyo.Objective, pyo.Constraint):
@@ -69,14 +69,10 @@ def pyomo_parts(model: pyo.ConcreteModel, own_objective: bool) -> Iterator[Part]
             for member in (each for each in component.values() if each.active):
                 families.setdefault((_kind(member), name), []).append(member)
         for (kind, name), members in families.items():
-            own = _is_own(model, members[0]) or (kind == "objective" and own_objective)
+            own = bool(place(members[0])) or (kind == "objective" and own_objective)
             if name in ("rate", "power", "serves") and isinstance(model, RecordingModel):
                 own = own or (members[0].parent_block() is model and _are_narrowed(members))
             yield Part(kind, name, len(members), map(_line, members), own)
-
-
-def _is_own(model: pyo.ConcreteModel, part: Any) -> bool:
-    return isinstance(model, RecordingModel) and bool(model.place(part))
 
 
 def _are_narrowed(variables: list[Any]) -> bool:
@@ -87,7 +83,7 @@ def _are_narrowed(variables: list[Any]) -> bool:
 def _family(model: pyo.ConcreteModel, component: Any) -> str:
     """A component's name, with that of its block wherever another could be meant."""
     block, name = component.parent_block(), component.local_name
-    if block is model or not (model.component(name) is not None or _is_own(model, component)):
+    if block is model or not (model.component(name) is not None or place(component)):
         return name
     return f"{_family(model, block.parent_component())}.{name}"
 

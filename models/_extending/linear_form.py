@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,19 +14,24 @@ from scipy import sparse
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._extending.layers import with_layers
 from sdmaopt.models._extending.nonlinear import evaluate
-from sdmaopt.models._extending.user_code import RecordingModel, quiet_pyomo, run_extend
+from sdmaopt.models._extending.pyomo_log import quiet_pyomo
+from sdmaopt.models._extending.strays import NO_ROWS
+from sdmaopt.models._extending.user_code import RecordingModel, named, place, run_extend
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import Statement
 from sdmaopt.models._problem.extension import Extension, Nonlinear, Objective, Rows, Variables
 from sdmaopt.models.extension import before_extend
 
-_HARMLESS = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
 _READ = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.BuildAction, pyo.BuildCheck)
-_TRANSFORM = '; end the function with pyo.TransformationFactory("gdp.bigm").apply_to(m)'
+_TRANSFORM = (
+    "; give each variable in it an upper and a lower bound, as in m.rate.setub(1000), and end the "
+    'function with pyo.TransformationFactory("gdp.bigm").apply_to(m)'
+)
+_BINARIES = "; write it with binary variables"
 _REMEDIES = {
     "Disjunct": _TRANSFORM,
     "Disjunction": _TRANSFORM,
-    "SOSConstraint": '; write it with binary variables, or give a Piecewise pw_repn="CC"',
+    "SOSConstraint": _BINARIES + ', or give a Piecewise pw_repn="CC"',
 }
 
 
@@ -48,7 +54,7 @@ def linear_form(problem: Problem) -> Extension:
     model = before_extend(problem)
     given = model.objective.expr, model.objective.sense
     domains = [(variable, variable.domain) for variable in model.component_data_objects(pyo.Var)]
-    run_extend(problem.extend, model)
+    warnings = run_extend(problem.extend, model)
     with quiet_pyomo():
         reader = _Reader(model, problem, domains)
         rows = list(reader.rows())
@@ -70,7 +76,8 @@ def linear_form(problem: Problem) -> Extension:
         objective._replace(gain=objective.gain[kept]),
         reader.nonlinear(),
     )
-    return with_layers(extension, problem.layers)
+    warnings += _on_spare_power(extension)
+    return with_layers(replace(extension, warnings=tuple(warnings)), problem.layers)
 
 
 class _Reader:
@@ -80,11 +87,17 @@ class _Reader:
         """``domains`` pairs each variable that we declared with the domain that we gave it."""
         self._model, self._problem, self._domains = model, problem, domains
         for component in model.component_objects(active=True):
-            if component.ctype not in (*_HARMLESS, *_READ):
+            if component.ctype not in (*NO_ROWS, *_READ):
                 kind = component.ctype.__name__
                 raise InputError(
-                    f"extend: {model.named(component)} is a {kind}, not a linear row"
+                    f"extend: {named(component)} is a {kind}, not a linear row"
                     + _REMEDIES.get(kind, "")
+                )
+        for suffix in model.component_objects(pyo.Suffix):
+            if suffix.local_name == "sosno" and len(suffix):  # AMPL's way to state one
+                raise InputError(
+                    f"extend: {named(suffix)} states a special ordered set, not a linear row"
+                    + _BINARIES
                 )
         self._core = [*model.rate.values(), *model.power.values(), *model.serves.values()]
         self._column = {id(variable): j for j, variable in enumerate(self._core)}
@@ -102,7 +115,7 @@ class _Reader:
         bounds = np.empty((2, len(self._own)))
         for j, variable in enumerate(self._own):
             if not (variable.is_continuous() or variable.is_integer()):
-                raise InputError(f"extend: {self._model.named(variable)} has gaps in its domain")
+                raise InputError(f"extend: {named(variable)} has gaps in its domain")
             lower, upper = self._bounds(variable)
             if variable.is_integer():
                 lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
@@ -111,7 +124,7 @@ class _Reader:
             bounds[:, j] = lower, upper
         return Variables(
             tuple(variable.name for variable in self._own),
-            tuple(map(self._model.place, self._own)),
+            tuple(map(place, self._own)),
             bounds,
             np.array([variable.is_integer() for variable in self._own], bool),
         )
@@ -131,7 +144,7 @@ class _Reader:
         for row in model.component_data_objects(pyo.Constraint, active=True):
             lower, body, upper = self._evaluated(row, partial(row.to_bounded_expression, True))
             if (linear := self._linear(row, body)) is not None:
-                stated = bool(model.place(row)) or row.name == "max_users"
+                stated = bool(place(row)) or row.name == "max_users"
                 yield _Row(row.name, linear, lower, upper, stated)
 
     def objective(self, given: tuple[Any, Any]) -> Objective:
@@ -155,7 +168,7 @@ class _Reader:
         if not self._curved:
             return None
         objective = any(part.ctype is pyo.Objective for part in self._curved)
-        return Nonlinear(tuple(map(self._model.named, self._curved)), objective, self._evaluate)
+        return Nonlinear(tuple(map(named, self._curved)), objective, self._evaluate)
 
     def _evaluate(
         self, rates: Array, shares: Array, serves: Array, own: Array
@@ -172,9 +185,7 @@ class _Reader:
         terms = self._evaluated(part, partial(generate_standard_repn, expression, quadratic=False))
         for variable in (*terms.linear_vars, *terms.nonlinear_vars):
             if id(variable) not in self._column:
-                raise InputError(
-                    f"extend: {self._model.named(part)} uses a variable that is not on this model"
-                )
+                raise InputError(f"extend: {named(part)} uses a variable that is not on this model")
         if not terms.is_linear():
             self._curved.append(part)
             return None
@@ -182,23 +193,56 @@ class _Reader:
             part, lambda: [float(x) for x in (terms.constant, *terms.linear_coefs)]
         )
         if not all(map(math.isfinite, numbers)):
-            raise InputError(f"extend: {self._model.named(part)} holds a number that is not finite")
+            raise InputError(f"extend: {named(part)} holds a number that is not finite")
         return _Linear(numbers[0], [self._column[id(v)] for v in terms.linear_vars], numbers[1:])
 
     def _bounds(self, variable: Any) -> tuple[float, float]:
         lower, upper = self._evaluated(variable, lambda: variable.bounds)
-        if variable.fixed:
-            lower = upper = self._evaluated(variable, lambda: float(variable.value))
-        return -math.inf if lower is None else lower, math.inf if upper is None else upper
+        lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        if not variable.fixed:
+            return lower, upper
+        value = self._evaluated(variable, lambda: float(variable.value))
+        slack = 1e-9 * abs(value)
+        within = math.isfinite(value) and lower - slack <= value <= upper + slack
+        if not within or (variable.is_integer() and abs(value - round(value)) > 1e-9):
+            raise InputError(
+                f"extend: {named(variable)} is fixed at {value:.12g}, outside its bounds or domain"
+            )
+        return value, value
 
     def _evaluated(self, part: Any, read: Any) -> Any:
         try:
             return read()
+        except RecursionError:
+            raise InputError(
+                f"extend: {named(part)} contains itself, or is nested too deeply; to build on the "
+                "objective, use m.objective.expr"
+            ) from None
         except (ValueError, TypeError, ArithmeticError) as error:  # such as a Param with no value
             cause = " ".join(str(error).split())
-            raise InputError(
-                f"extend: {self._model.named(part)} cannot be read: {cause:.300}"
-            ) from error
+            raise InputError(f"extend: {named(part)} cannot be read: {cause:.300}") from error
+
+
+def _on_spare_power(extension: Extension) -> list[str]:
+    """A warning, if some row or the objective can gain by power that is set aside but not spent."""
+    rows, power = extension.rows, extension.power
+    pushing = np.zeros(len(rows.rhs), bool)
+    for sign, holds in ((1, True), (-1, rows.equal)):
+        matrix = sign * rows.matrix
+        # A row such as 0 ≤ power, or that half of power = 0, asks for nothing.
+        others = (matrix > 0).sum(axis=1) + abs(matrix[:, extension.own]).sum(axis=1)
+        asks = (sign * rows.rhs < 0) | (others > 0)
+        pushing |= holds & asks & ((matrix[:, power] < 0).sum(axis=1) > 0)
+    names = list(dict.fromkeys(rows.names[pushing]))
+    if np.any(extension.objective.gain[power] > extension.objective.power_cost):
+        names.append("the objective")
+    if not names:
+        return []
+    who = f"{names[0]} and {len(names) - 1} more push" if names[1:] else f"{names[0]} pushes"
+    return [
+        f"extend: {who} power up, but power[k,n] is only set aside, and the beams may spend less; "
+        "to make a user's beams spend more, ask for more rate"
+    ]
 
 
 def _as_upper_limits(rows: list[_Row], unit: Array, kept: Array) -> Rows:

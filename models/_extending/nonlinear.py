@@ -6,10 +6,11 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
-from sdmaopt.models._extending.user_code import quiet_pyomo
+from sdmaopt.models._extending.pyomo_log import quiet_pyomo
 from sdmaopt.models._problem.extension import ROW_TOLERANCE
 
 
+@quiet_pyomo()
 def evaluate(parts: list[Any], units: dict[int, float]) -> tuple[float, dict[str, float]]:
     """The value of the objective among these parts, and the excess of each row that is broken.
 
@@ -48,7 +49,6 @@ def _tolerance(expression: Any, value: float, units: dict[int, float]) -> float:
 def _value(expression: Any) -> float:
     """An expression's value, or NaN outside its domain."""
     try:
-        with quiet_pyomo():
-            return float(pyo.value(expression))
+        return float(pyo.value(expression))
     except (ValueError, TypeError, ArithmeticError):
         return math.nan

@@ -1,26 +1,23 @@
 """Calling a user's function on a model, so that every message about it can name the user's line."""
 
-import logging
-import threading
 import traceback
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import PurePath
-from types import FrameType
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._extending.strays import refuse_strays
+from sdmaopt.models._extending.pyomo_log import quiet_pyomo, users_line
+from sdmaopt.models._extending.strays import refuse_strays, watching
 from sdmaopt.models._problem.additions import function_name
-
-_NOT_THE_USERS = ("pyomo", "sdmaopt", "numpy", "functools", "contextlib")  # packages
 
 
 class RecordingModel(pyo.ConcreteModel):
-    """A model that notes in ``places`` where ``extend`` declared each component, by name."""
+    """A model that notes where ``extend`` declared each component.
+
+    It has no public attribute of its own, since ``extend`` may want that name.
+    """
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
@@ -44,50 +41,57 @@ class RecordingModel(pyo.ConcreteModel):
     def add_component(self, name: str, component: Any) -> None:
         self._make_way(name)
         if self._recording:
-            self._places[name] = _users_line(traceback.walk_stack(None))
+            self._places[name] = users_line()
         super().add_component(name, component)
 
-    def place(self, part: Any) -> str:
-        """The user's line that declared a part of the model; empty if it is one of ours."""
-        while part.parent_block() is not self:
-            part = part.parent_block()
-        return self._places.get(part.parent_component().local_name, "")
 
-    def named(self, part: Any) -> str:
-        """A part's name, with the user's line if there is one."""
-        return part.name + (f" ({place})" if (place := self.place(part)) else "")
+def place(part: Any) -> str:
+    """The user's line that declared a part of a model; empty if it is one of ours."""
+    if not isinstance(model := part.model(), RecordingModel):
+        return ""
+    while part.parent_block() is not model:
+        part = part.parent_block()
+    return model._places.get(part.parent_component().local_name, "")
 
 
-def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> None:
-    """Let the user's function add to the model. It must leave our parts, and one objective."""
+def named(part: Any) -> str:
+    """A part's name, with the user's line if there is one."""
+    return part.name + (f" ({line})" if (line := place(part)) else "")
+
+
+def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> list[str]:
+    """Let the user's function add to the model. It must leave our parts, and one objective.
+
+    Returns warnings about it.
+    """
     if extend is None:
-        return
+        return []
     ours = {name: part for name, part in model.component_map().items() if name != "objective"}
     variables = [
         (each.name, each) for each in model.component_data_objects(pyo.Var, descend_into=False)
     ]
     who, model._recording = f"extend: {function_name(extend)}", True
     try:
-        with quiet_pyomo():
+        with quiet_pyomo() as heard, watching() as seen:
             returned = extend(model)
     except (Exception, SystemExit) as error:
         frames = reversed(list(traceback.walk_tb(error.__traceback__)))
         cause = " ".join(str(error).split())
         raise InputError(
-            f"{who} raised {type(error).__name__} at {_users_line(frames)}: {cause:.400}"
+            f"{who} raised {type(error).__name__} at {users_line(frames)}: {cause:.400}"
         ) from error
     finally:
         model._recording = False
 
     for name, component in ours.items():
         if model.component(model._renamed.get(name, name)) is not component:
-            place = f" at {model._places[name]}" if name in model._places else ""
-            raise InputError(f"{who} replaced or deleted {name}{place}; choose another name")
+            line = f" at {model._places[name]}" if name in model._places else ""
+            raise InputError(f"{who} replaced or deleted {name}{line}; choose another name")
     for name, variable in variables:
         if variable.parent_component() is None:
             raise InputError(f"{who} deleted {name}; fix it at 0 instead")
-    refuse_strays(who, model, returned)
-    active = [model.named(each) for each in model.component_data_objects(pyo.Objective, True)]
+    refuse_strays(who, model, returned, seen)
+    active = [named(each) for each in model.component_data_objects(pyo.Objective, True)]
     if not active:
         raise InputError(f"{who} left no active objective; declare one, or keep model.objective")
     if len(active) > 1:
@@ -96,29 +100,4 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> No
             f"{who} left {count} objectives active: {', '.join(active):.400}. Call "
             "model.objective.deactivate() before adding your own, or change it with set_value"
         )
-
-
-@contextmanager
-def quiet_pyomo() -> Iterator[None]:
-    """Drop what Pyomo logs in this thread. It would print each error that it also raises."""
-    thread = threading.get_ident()
-    loggers = [logging.getLogger(name) for name in ("pyomo.core", "pyomo.common.numeric_types")]
-
-    def from_another_thread(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    for logger in loggers:
-        logger.addFilter(from_another_thread)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(from_another_thread)
-
-
-def _users_line(frames: Iterable[tuple[FrameType, int]]) -> str:
-    """The first of these frames, the innermost first, that is in the user's own code."""
-    for frame, line in frames:
-        if str(frame.f_globals.get("__name__")).split(".")[0] not in _NOT_THE_USERS:
-            return f"{PurePath(frame.f_code.co_filename).name}, line {line}"
-    return "its call"
+    return [f"extend: {text}" for text in dict.fromkeys([*seen.warnings, *heard.values()])]

@@ -73,6 +73,7 @@ class Extension:
     rows: Rows
     objective: Objective
     nonlinear: Nonlinear | None = None
+    warnings: tuple[str, ...] = ()  # about the user's function, for every result and report
 
     @cached_property
     def rate(self) -> slice:

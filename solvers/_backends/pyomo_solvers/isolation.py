@@ -8,7 +8,6 @@ solvers are told to be quiet.
 
 import importlib
 import io
-import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +15,7 @@ from typing import Any
 
 from pyomo.common.tempfiles import TempfileManager
 
+from sdmaopt.models._extending.pyomo_log import quiet_pyomo
 from sdmaopt.solvers._backends.forks import UNFORKABLE
 
 _thread = threading.local()
@@ -27,10 +27,7 @@ def isolated() -> Iterator[None]:
 
     One thread enters at a time: Pyomo keeps its temporary files on one stack.
     """
-    with UNFORKABLE:
-        for name, logger in list(logging.root.manager.loggerDict.items()):
-            if name.partition(".")[0] == "pyomo" and isinstance(logger, logging.Logger):
-                logger.addFilter(_outside)  # a no-op where it is there already
+    with UNFORKABLE, quiet_pyomo():
         nested, _thread.inside = not _outside(), True
         try:
             with TempfileManager:  # which also removes the files that a failed solve leaves behind
@@ -39,7 +36,7 @@ def isolated() -> Iterator[None]:
             _thread.inside = nested
 
 
-def _outside(_record: logging.LogRecord | None = None) -> bool:
+def _outside() -> bool:
     return not getattr(_thread, "inside", False)
 
 
