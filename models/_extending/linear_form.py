@@ -33,6 +33,8 @@ _REMEDIES = {
     "Disjunction": _TRANSFORM,
     "SOSConstraint": _BINARIES + ', or give a Piecewise pw_repn="CC"',
 }
+# The solvers multiply and divide up to three such numbers, which must stay in double precision.
+_SMALLEST, _LARGEST = 1e-100, 1e100
 
 
 class _Linear(NamedTuple):
@@ -121,6 +123,8 @@ class _Reader:
                 lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
             if not lower <= upper:
                 raise InputError(f"extend: no value is within the bounds of {variable.name}")
+            if max(lower, -upper) > _LARGEST:
+                raise InputError(f"extend: {named(variable)} is held beyond ±{_LARGEST:g}")
             bounds[:, j] = lower, upper
         return Variables(
             tuple(variable.name for variable in self._own),
@@ -144,6 +148,7 @@ class _Reader:
         for row in model.component_data_objects(pyo.Constraint, active=True):
             lower, body, upper = self._evaluated(row, partial(row.to_bounded_expression, True))
             if (linear := self._linear(row, body)) is not None:
+                self._check_size(row, linear)
                 stated = bool(place(row)) or row.name == "max_users"
                 yield _Row(row.name, linear, lower, upper, stated)
 
@@ -157,6 +162,8 @@ class _Reader:
             return Objective(name, 1, 0.0, gain, 0.0, problem.weights / problem.weights.sum())
         if (linear := self._linear(active, active.expr)) is None:
             return Objective(name, sign, 0.0, gain, 0.0)
+        if not ours:
+            self._check_size(active, linear)
         gain[linear.columns] = linear.coefficients
         gain *= sign * self.unit
         powers = gain[problem.users : self.first["serves"]]
@@ -195,6 +202,16 @@ class _Reader:
         if not all(map(math.isfinite, numbers)):
             raise InputError(f"extend: {named(part)} holds a number that is not finite")
         return _Linear(numbers[0], [self._column[id(v)] for v in terms.linear_vars], numbers[1:])
+
+    def _check_size(self, part: Any, linear: _Linear) -> None:
+        """Refuse a user's row or objective whose coefficients would overflow or underflow."""
+        terms = zip(linear.coefficients, self.unit[linear.columns].tolist(), strict=True)
+        largest = max((abs(a) * unit for a, unit in terms if a), default=1.0)
+        if not _SMALLEST <= largest <= _LARGEST:
+            raise InputError(
+                f"extend: the largest coefficient of {named(part)} is {largest:.3g}, counting "
+                f"power in budgets; scale it to between {_SMALLEST:g} and {_LARGEST:g}"
+            )
 
     def _bounds(self, variable: Any) -> tuple[float, float]:
         lower, upper = self._evaluated(variable, lambda: variable.bounds)

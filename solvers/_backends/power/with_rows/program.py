@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from sdmaopt.models._extending.out_of_scale import out_of_scale
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.limits import Limits
@@ -139,6 +140,8 @@ class Program:
         highs.addRows(len(upper), lower, upper, 0, _NO_INDEX, _NO_INDEX, np.empty(0))
         own, of_pieces, of_utility = np.split(gain, np.cumsum([len(scale), len(pieces.user)]))
         highs.addCols(len(own), -own, *self.box / scale, *_columns(self.extension, self.limits))
+        if highs.getNumCol() < len(own):
+            raise out_of_scale(self.extension, self.limits, self.box)
 
         named = pieces.named >= 0
         per_share = np.where(named, 1 / scale[K + pieces.named], _SIZE)
