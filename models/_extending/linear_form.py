@@ -184,8 +184,10 @@ class _Reader:
         values = np.concatenate([rates, shares.T.ravel(), serves.T.ravel(), own]) * self.unit
         for variable, value in zip([*self._core, *self._own], values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-        ours = self._core[: self.first["serves"]]
-        return evaluate(self._curved, dict(zip(map(id, ours), self.unit.tolist(), strict=False)))
+        in_use = float(shares.sum()) * self._problem.power  # a huge budget widens no tolerance
+        units = dict.fromkeys(map(id, self._model.rate.values()), 1.0)
+        units |= dict.fromkeys(map(id, self._model.power.values()), in_use)
+        return evaluate(self._curved, units)
 
     def _linear(self, part: Any, expression: Any) -> _Linear | None:
         """An expression's terms. None if it is not linear, which is noted."""

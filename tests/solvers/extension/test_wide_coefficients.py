@@ -90,3 +90,17 @@ def test_a_nonlinear_row_has_one_verdict_in_any_unit(unit, factor, feasible):
         m.leak = pyo.Constraint(expr=unit * leaked - unit * limit <= 0)
 
     assert sdmaopt.verify(posed(leak, unit), beams).feasible == feasible
+
+
+@pytest.mark.parametrize("budget", [100, 1e13, 1e20])
+@pytest.mark.parametrize(("factor", "broken"), [(1 - 1e-8, []), (0.999, ["cap"])])
+def test_a_huge_budget_does_not_widen_a_nonlinear_row(budget, factor, broken):
+    channel = sdmaopt.rayleigh(3, 2, 2, seed=1)
+    beams = sdmaopt.solve(sdmaopt.Problem(channel, 100)).beamformers
+    limit = factor * ((abs(beams) ** 2).sum(axis=2) ** 2).sum()
+
+    def capped(m):
+        m.cap = pyo.Constraint(expr=sum(power**2 for power in m.power.values()) <= limit)
+
+    report = sdmaopt.verify(sdmaopt.Problem(channel, budget, extend=capped), beams)
+    assert [violation.constraint for violation in report.violations] == broken
