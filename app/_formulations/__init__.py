@@ -41,7 +41,7 @@ def formulation(
     suffix = saved.suffix.lower() if saved else None
     model, parts, notes = catalogue.build(name, problem, suffix)
     if saved and suffix in SOLVER_FORMATS:
-        notes += export(model, saved, named=problem._extension is not None)
+        notes += export(model, saved)
     else:
         if suffix == ".tex" or latex:
             text = as_latex(name, parts, problem, notes, None if full else _SHOWN)

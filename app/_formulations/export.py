@@ -4,14 +4,18 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
 from pyomo.core.base.label import TextLabeler
+from pyomo.opt import WriterFactory
 
 from sdmaopt._files.disk import writing
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.portable import make_portable
 from sdmaopt.models._extending.pyomo_log import quiet_pyomo
 
 _LONGEST_LABEL = 80  # CBC reads 100 characters, and Pyomo puts a few around a row's label
@@ -23,18 +27,18 @@ _RESERVED = re.compile(
 )
 
 
-def export(model: pyo.ConcreteModel, file: Path, named: bool) -> list[str]:
+def export(model: pyo.ConcreteModel, file: Path) -> list[str]:
     """Write the model for a solver to read. Returns what the user should know about the file.
 
-    An .nl file has no place for names. If it is to be ``named``, they go in two files beside it.
+    An .nl file has no place for names, so they go in two files beside it.
     """
     suffix, notes, files = file.suffix.lower(), [], [file]
+    make_portable(model)
     options: dict[str, Any] = {"labeler": _labeler()}
     if suffix == ".nl":
-        options = {"symbolic_solver_labels": named}
-        if named:
-            files += file.with_suffix(".row"), file.with_suffix(".col")
-            notes.append(f"{files[1].name} and {files[2].name} beside it name its rows and columns")
+        options = {"symbolic_solver_labels": True}
+        files += file.with_suffix(".row"), file.with_suffix(".col")
+        notes.append(f"{files[1].name} and {files[2].name} beside it name its rows and columns")
     if suffix == ".mps":  # CBC ignores the sense of an .mps file, and GLPK rejects it
         options["skip_objective_sense"] = True
         objective = next(model.component_data_objects(pyo.Objective, active=True))
@@ -42,26 +46,26 @@ def export(model: pyo.ConcreteModel, file: Path, named: bool) -> list[str]:
             objective.expr, objective.sense = -objective.expr, pyo.minimize
             notes.append("the objective is negated: solvers read .mps as a minimisation")
 
-    with writing(file) as draft:
-        if len(files) == 1:
-            _write(model, draft, options)
-            return notes
-        with tempfile.TemporaryDirectory() as folder:
-            _write(model, written := Path(folder, "model.nl"), options)
-            shutil.copyfile(written, draft)
-            for names in files[1:]:
-                with writing(names) as copy:
-                    shutil.copyfile(written.with_suffix(names.suffix), copy)
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as drafts:
+        _write(model, written := Path(folder, f"model{suffix}"), options)
+        for each in files:
+            draft = drafts.enter_context(writing(each))
+            shutil.copyfile(written.with_suffix(each.suffix.lower()), draft)
     return notes
 
 
 def _write(model: pyo.ConcreteModel, file: Path, options: dict[str, Any]) -> None:
+    mps = file.suffix == ".mps"
+    writer = WriterFactory("mps", int_marker=True) if mps else WriterFactory(file.suffix[1:])
     try:
         with quiet_pyomo():
-            model.write(str(file), io_options=options)
-    except (ValueError, RuntimeError, NotImplementedError) as error:  # for what a user declared
+            writer(model, str(file), lambda _capability: True, options)
+    except (ValueError, RuntimeError, NotImplementedError, PyomoException) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"Pyomo cannot write this model as {file.suffix}: {cause:.300}") from None
+    if mps:  # Pyomo bounds a free integer by ±1e21, which GLPK takes for a number and starts from
+        text = re.sub(rb"(?m)^ LI (BOUND \S+) -10E20", rb" MI \1", file.read_bytes())
+        file.write_bytes(re.sub(rb"(?m)^ UI (BOUND \S+) 10E20", rb" PL \1", text))
 
 
 def _labeler() -> Callable[[Any], str]:

@@ -12,9 +12,10 @@ from scipy import sparse
 from sdmaopt.models import extended_master, master, split_master, tight_master
 from sdmaopt.models._beams.streams import by_layer, served
 from sdmaopt.models._beams.zero_forcing import as_listed
+from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
-from sdmaopt.solvers._backends.master import Cuts
+from sdmaopt.solvers._backends.master import Cuts, MasterError
 from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._backends.master.pyomo import add_cuts
 from sdmaopt.solvers._backends.roles import Roles
@@ -98,7 +99,13 @@ def extended_master_at_optimum(problem: Problem) -> pyo.ConcreteModel:
     pool = ExtendedPool(phi.run, root.ranges, start, HighsMaster)
     pool.add(Columns.of(phi.run.problem, start))
     pool.enter(root)
-    _minimise(phi, pool, start, root)
+    try:
+        _minimise(phi, pool, start, root)
+    except MasterError as error:
+        raise InputError(
+            "the model extended-master has no optimum, as when the rows and demands cannot hold "
+            f"together ({error}); the model set can be written, and solve names any conflict"
+        ) from None
     parts, utilities, slopes = pool.cuts
     for i in np.flatnonzero(pool.on):
         slope = sparse.csr_array(slopes[[i]]).toarray()[0].tolist()

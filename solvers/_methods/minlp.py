@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from sdmaopt.models import big_m, set_model
 from sdmaopt.models._beams.streams import by_layer
 from sdmaopt.models._beams.zero_forcing import allowed_sets, as_candidates, pad, zero_force
+from sdmaopt.models._extending.portable import make_portable
 from sdmaopt.models._problem.extension import LOG_OF_ZERO
 from sdmaopt.models._problem.scaled import ScaledProblem, without_nonlinear_rows
 from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS
@@ -54,6 +55,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     for suffix in list(model.component_objects(pyo.Suffix)):
         if suffix.import_enabled():  # such as a user's ``dual``, which no such solver can fill
             suffix.direction = pyo.Suffix.LOCAL
+    make_portable(model)
     if goal.sign < 0:  # a solver's claim is read as a maximum
         minimised = next(model.component_data_objects(pyo.Objective, active=True))
         minimised.expr, minimised.sense = -minimised.expr, pyo.maximize
