@@ -16,11 +16,13 @@ from sdmaopt.models._problem.scaled import ScaledProblem, without_nonlinear_rows
 from sdmaopt.solvers._backends.pyomo_solvers.endings import LIMITS
 from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._grading.feasibility import measure
+from sdmaopt.solvers._runtime.clock import Clock
 from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 
 _ENDINGS = {"optimal": "gap"} | {same: same for same in ("infeasible", "interrupted", *LIMITS)}
 _SPARE_RATE = 1e-5
+_LEAST_SECONDS = 2.0  # for the powers of the solver's assignment, if it has used up the time
 
 
 def solve(run: Run, found: Findings) -> Outcome:
@@ -65,8 +67,13 @@ def solve(run: Run, found: Findings) -> Outcome:
             problem, pad(problem, as_candidates(problem, formulation.assignment(model)))
         )[1]
         if allowed_sets(problem, sets).all() and sets.members.shape[1] == problem.width:
-            nonlinear = extension and extension.nonlinear
-            found.offer(_solvers_own_point(problem, model) if nonlinear else run.allocate(sets))
+            if not (extension and extension.nonlinear):
+                left = run.clock.remaining
+                late = run.clock.must_stop() or (left is not None and left < _LEAST_SECONDS)
+                timed = replace(run, clock=Clock(_LEAST_SECONDS)) if late else run
+                found.offer(timed.allocate(sets))
+            if extension and (extension.nonlinear or run.clock.must_stop()):
+                found.offer(_solvers_own_point(problem, model))
         if found.objective is None:
             run.log.warn(f"{solver.name}'s assignment is feasible only within its tolerances")
 
@@ -110,7 +117,10 @@ def _with_spare_rate(problem: ScaledProblem) -> ScaledProblem:
 
 
 def _solvers_own_point(problem: ScaledProblem, model: pyo.ConcreteModel) -> Beams | None:
-    """The solver's powers and variables, if they are feasible. No model of ours could mend them."""
+    """The solver's powers and variables, if they are feasible.
+
+    No model of ours could mend them for nonlinear rows, and ours may be cut short by the clock.
+    """
     beamformers = by_layer(set_model.beamformers(model, problem))
     measured = measure(problem, beamformers, set_model.extension_values(model, problem))
     return None if measured.violations else Beams(beamformers, measured.value, measured.variables)

@@ -8,6 +8,8 @@ from exported import read_back
 from needs import each, needs
 
 import sdmaopt
+from sdmaopt.solvers._backends.pyomo_solvers.solver import PyomoSolver
+from sdmaopt.solvers._methods import minlp
 
 CHANNEL = sdmaopt.rayleigh(3, 2, 2, seed=1)
 TABLE = [[0, 1], [5, 2], [12, 4]]
@@ -103,3 +105,28 @@ def test_a_plain_nl_file_has_its_names():
     sdmaopt.formulation("set", sdmaopt.Problem(CHANNEL, 40), "m.nl")
     assert "power_budget" in Path("m.row").read_text().split()
     assert "total_rate[0]" in Path("m.col").read_text().split()
+
+
+def admission(m):
+    m.admitted = pyo.Var(m.users, domain=pyo.Binary)
+    m.enough = pyo.Constraint(m.users, rule=lambda m, k: m.rate[k] >= 4.5 * m.admitted[k])
+    m.objective.set_value(sum(m.admitted.values()) + 0.01 * m.objective.expr)
+
+
+@needs("scip")
+@pytest.mark.parametrize("mcs", [None, TABLE])
+def test_minlp_keeps_an_answer_that_comes_at_the_time_limit(mcs, monkeypatch):
+    problem = sdmaopt.Problem(CHANNEL, 40, extend=admission, mcs=mcs)
+    best = sdmaopt.solve(problem, "minlp", minlp_solver="scip")
+    clocks, audit, solve = [], minlp._audit, PyomoSolver.solve
+
+    def using_up_the_time(*arguments, **keywords):
+        outcome = solve(*arguments, **keywords)
+        clocks[0].stop_reason = "time_limit"
+        return outcome._replace(ending="time_limit")
+
+    monkeypatch.setattr(minlp, "_audit", lambda run: clocks.append(run.clock) or audit(run))
+    monkeypatch.setattr(PyomoSolver, "solve", using_up_the_time)
+    late = sdmaopt.solve(problem, "minlp", minlp_solver="scip")
+    assert (late.stop_reason, late.objective) == ("time_limit", pytest.approx(best.objective, 1e-4))
+    assert not any("tolerances" in warning for warning in late.warnings)
