@@ -10,6 +10,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import brentq
 
+import sdmaopt
+
 
 def gaussian(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
@@ -84,3 +86,8 @@ def block_diagonalisation(channels, served):
             beams[k, n, : len(singular)] = right.conj() @ free.T
             gains[k, n, : len(singular)] = singular**2
     return beams * np.sqrt(water_fill(gains))[..., None]
+
+
+def problem_of(channels, weights=None, demands=None):
+    """The problem with these channels, a budget of 1 and beams that may interfere."""
+    return sdmaopt.Problem(channels.swapaxes(0, 1), 1, demands, weights, precoding="linear")

@@ -7,8 +7,14 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
+from sdmaopt.models._problem.scaled import ScaledProblem
 
 _ENTRIES_AT_ONCE = 1 << 21
+
+
+def channel_matrices(problem: ScaledProblem) -> Array:
+    """The channels before any combiner, shape (N, K, R, M), also where R is 1."""
+    return problem.channels[:, :, None] if problem.received is None else problem.received
 
 
 def log_det_rates(channels: Array, beams: Array) -> Array:

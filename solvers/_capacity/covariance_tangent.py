@@ -21,12 +21,12 @@ _STREAMS_AT_ONCE = 24
 
 class Tangent(NamedTuple):
     roots: Array  # (N, K, R, R): the covariances are roots @ rootsᴴ
-    rates: Array  # (N, K), in nats; a user hears only those before it
+    sinr: Array  # (N, K, R): of each column of ``roots``, which hears only those before it
     value: float  # of C
     gradient: Array  # (N, K, R, R)
     gains: Array  # (N, K, R): its eigenvalues, rising
     directions: Array  # (N, K, R, R): its eigenvectors
-    price: float  # what the power earns at the margin, on average
+    earned: Array  # (N,): what each subcarrier's power earns at the margin
     rounding: float  # a generous limit on the relative error of each of these
 
     @property
@@ -35,8 +35,13 @@ class Tangent(NamedTuple):
 
     @property
     def powers(self) -> Array:
-        """The trace of each covariance, shape (N, K)."""
-        return np.asarray(np.sum(np.abs(self.roots) ** 2, axis=(2, 3)))
+        """The power of each column of ``roots``, shape (N, K, R)."""
+        return np.asarray(np.sum(np.abs(self.roots) ** 2, axis=2))
+
+    @property
+    def price(self) -> float:
+        """What the whole budget earns at the margin."""
+        return float(self.earned.sum())
 
     @property
     def rise(self) -> float:
@@ -55,7 +60,7 @@ class Tangent(NamedTuple):
 
 
 def tangent_at(channels: Array, worth: Array, roots: Array) -> Tangent:
-    """The tangent for channels (N, K, R, M), and a worth (N, K) per nat that falls along K.
+    """The tangent for channels (N, K, R, M), and a falling worth (K,) per nat.
 
     Each column of ``roots`` is a stream. Adding a stream takes v vᴴ off the inverse of what the
     base station hears, and the columns of the last whitener, of worth 0, make up the rest. Over all
@@ -63,22 +68,24 @@ def tangent_at(channels: Array, worth: Array, roots: Array) -> Tangent:
     """
     N, K, R, M = channels.shape
     n, sent = np.arange(N)[:, None], true_first(roots.any(axis=2).reshape(N, -1))
-    streams, owners = (adjoint(roots) @ channels).reshape(N, -1, M)[n, sent], sent // R
+    streams = (adjoint(roots) @ channels).reshape(N, -1, M)[n, sent]
 
-    rates, gradient = np.zeros((N, K)), np.zeros((N, K, R, R), complex)
+    sinr, gradient = np.zeros((N, K * R)), np.zeros((N, K, R, R), complex)
     whitener = np.broadcast_to(np.eye(M), (N, M, M))
     for first in range(0, sent.shape[1], _STREAMS_AT_ONCE):
         part = slice(first, first + _STREAMS_AT_ONCE)
-        sinr, vectors, whitener = _absorb(streams[:, part], whitener)
-        np.add.at(rates, (n, owners[:, part]), np.log1p(sinr))
-        lead = worth[..., None] - worth[n, owners[:, part]][:, None]
+        sinr[n, sent[:, part]], vectors, whitener = _absorb(streams[:, part], whitener)
+        lead = worth[:, None] - worth[sent[:, None, part] // R]
         _add_heard(gradient, channels, vectors, lead)
-    _add_heard(gradient, channels, whitener, worth[..., None])
+    _add_heard(gradient, channels, whitener, worth[None, :, None])
 
     gains, directions = np.linalg.eigh(gradient)
-    value, price = float(np.sum(worth * rates)), float(np.vdot(roots, gradient @ roots).real)
+    value = float(np.log1p(sinr).sum(axis=0) @ worth.repeat(R))
+    earned = np.sum(roots.conj() * (gradient @ roots), axis=(1, 2, 3)).real
     rounding = 1e-12 + 1e-14 * float(np.linalg.norm(channels.reshape(N, -1), axis=1).max())
-    return Tangent(roots, rates, value, gradient, gains, directions, price, rounding)
+    return Tangent(
+        roots, sinr.reshape(N, K, R), value, gradient, gains, directions, earned, rounding
+    )
 
 
 def _absorb(streams: Array, whitener: Array) -> tuple[Array, Array, Array]:

@@ -3,33 +3,17 @@
 Importing this module loads no kernel, so a run that has no need of one does not pay for it.
 """
 
-import importlib
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from sdmaopt.models._beams.zero_forcing import count_sets
-from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._runtime.clock import Clock
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
-
-if TYPE_CHECKING:
-    from sdmaopt.solvers._capacity.bound import Capacity
 
 SEARCHABLE = 1e8  # sets; a search among fewer finishes in seconds, however alike they are
 _LOOSE = 0.05  # how far a quick search's estimate must lie above its sets for the capacity to help
 _NEAR = 0.02  # a finished search with a gap under this has no use for the capacity
 _GRACE, _LEAST_GRACE, _MOST_GRACE = 0.1, 0.25, 1.0  # a part of the time limit, within these seconds
-
-
-def any_capacity(problem: ScaledProblem, threads: int, must_stop: Callable[[], bool]) -> "Capacity":
-    """The capacity, for users with one antenna or several."""
-    from sdmaopt.solvers._capacity import bound, covariances
-
-    if problem.received is None or problem.receivers == 1:
-        return bound.capacity(problem, threads, must_stop)
-    return covariances.capacity(problem.received, problem.weights, problem.min_rates, must_stop)
 
 
 def before_long_search(run: Run, found: Findings, reached: float) -> None:
@@ -58,11 +42,11 @@ def _prove(run: Run, found: Findings, seconds: float) -> None:
     ):
         return
     with run.clock.paused():
-        importlib.import_module("sdmaopt.solvers._capacity.bound")
+        from sdmaopt.solvers._capacity.bound import capacity
     clock = Clock(seconds)
 
     def must_stop() -> bool:
         return clock.must_stop() or run.clock.stop_reason == "interrupted"
 
-    found.prove(any_capacity(run.problem, run.roles.threads, must_stop).bound, Scope.ANY_SCHEME)
+    found.prove(capacity(run.problem, run.roles.threads, must_stop).bound, Scope.ANY_SCHEME)
     run.log.step("capacity", found)

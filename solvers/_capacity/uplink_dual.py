@@ -48,9 +48,12 @@ def term_sizes(problem: ScaledProblem, prices: Prices) -> Array:
 def evaluation_at(
     problem: ScaledProblem, prices: Prices, q: Array, cost: Array, upper: Array | None = None
 ) -> Evaluation:
-    """The columns with the powers q (N, K). Without ``upper`` on each, they bound nothing."""
-    everyone = np.broadcast_to(np.arange(problem.users), q.shape)
-    rates = np.log1p(q / cost).sum(axis=0) / LN2
+    """The columns whose streams have the powers q. Without ``upper`` on each, they bound nothing.
+
+    q has shape (N, K R): the R streams of user 0, then those of user 1, and so on.
+    """
+    everyone = np.broadcast_to(np.arange(q.shape[1]), q.shape)
+    rates = np.log1p(q / cost).sum(axis=0).reshape(problem.users, -1).sum(axis=1) / LN2
     value = lagrangian(problem, prices, rates @ (problem.weights + prices.rates))
     value -= prices.power * float(q.sum())
     if upper is None:
@@ -60,9 +63,10 @@ def evaluation_at(
     return Evaluation(prices, Sets(everyone, cost), everyone, q, rates, value, bound, False, upper)
 
 
-def stream_rates(evaluation: Evaluation) -> Array:
-    """Each stream's rate, shape (N, K)."""
-    return np.log1p(evaluation.shares / evaluation.sets.cost) / LN2
+def column_rates(evaluation: Evaluation) -> Array:
+    """Each user's rate in each subcarrier's column, shape (N, K)."""
+    by_stream = np.log1p(evaluation.shares / evaluation.sets.cost) / LN2
+    return by_stream.reshape(len(by_stream), len(evaluation.rates), -1).sum(axis=2)
 
 
 def rounding(problem: ScaledProblem) -> Array:

@@ -10,7 +10,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._backends.master.highs import HighsMaster
-from sdmaopt.solvers._capacity.uplink_dual import stream_rates
+from sdmaopt.solvers._capacity.uplink_dual import column_rates
 from sdmaopt.solvers._decomposition.column_generation import (
     MOST_MET,
     SIZE,
@@ -56,7 +56,7 @@ class UplinkMaster(CuttingPlaneModel):
         self._seen: list[tuple[Array, Array | sparse.csr_array]] = []
 
     def learn(self, evaluation: Evaluation) -> int:
-        problem, q, rates = self._problem, evaluation.shares, stream_rates(evaluation)
+        problem, q, rates = self._problem, evaluation.shares, column_rates(evaluation)
         met = np.minimum(rates[:, problem.real_time] / self._demands, MOST_MET)
         utility = rates @ problem.weights / self.unit
         before = len(self.cuts.group)

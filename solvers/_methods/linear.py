@@ -8,7 +8,8 @@ from sdmaopt.models._beams.streams import by_layer
 from sdmaopt.models._beams.zero_forcing import count_sets
 from sdmaopt.models._problem.combiners import combine
 from sdmaopt.solvers._branch_and_price.search import search as zero_forcing_search
-from sdmaopt.solvers._capacity.fallback import SEARCHABLE, any_capacity
+from sdmaopt.solvers._capacity.bound import capacity
+from sdmaopt.solvers._capacity.fallback import SEARCHABLE
 from sdmaopt.solvers._config import GRADING_BOXES
 from sdmaopt.solvers._decomposition.prices import Prices
 from sdmaopt.solvers._grading.verdict import beamformers_of
@@ -111,7 +112,7 @@ def _prove_capacity(run: Run, found: Findings, part: float = 0.25) -> Prices:
 
         reached = declared_capacity(run)
     clock = run.clock.part(part)
-    reached = reached or any_capacity(run.problem, run.roles.threads, clock.must_stop)
+    reached = reached or capacity(run.problem, run.roles.threads, clock.must_stop)
     if clock.stop_reason == "time_limit":
         run.log.warn("the capacity was cut short, so capacity_bound is true but not the least")
     found.prove(reached.bound, Scope.ANY_SCHEME)

@@ -12,13 +12,13 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import DEAD_SNR
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
-from sdmaopt.solvers._capacity.bound import PricedCapacity
+from sdmaopt.solvers._capacity.bound import dual_function
 from sdmaopt.solvers._capacity.uplink_dual import (
+    column_rates,
     lagrangian,
     most_power,
     rounding,
     safe_bound,
-    stream_rates,
     threads_for,
     worth_per_nat,
 )
@@ -53,9 +53,9 @@ def prove_priced(
     problem, prices = run.problem, start.prices
     worth, errors = worth_per_nat(problem, prices), rounding(problem)
     budgets = np.minimum(most_power(problem, prices, 1.0) + ranges.lower.sum(axis=1), 1.0)
-    upper = PricedCapacity(problem, run.roles.threads, run.clock.must_stop)(prices).by_block
+    upper = dual_function(problem, run.roles.threads, run.clock.must_stop)(prices).by_block
 
-    q, earned = start.shares.copy(), stream_rates(start) @ (problem.weights + prices.rates)
+    q, earned = start.shares.copy(), column_rates(start) @ (problem.weights + prices.rates)
     values, unused = earned - prices.power * q.sum(axis=1), np.zeros(problem.users)
     part = earned + 0.1 * (earned.mean() or 1.0)
     part /= part.sum()  # of the slack

@@ -1,93 +1,47 @@
-"""The capacity for users with several antennas: its fast path, its model and other truth."""
+"""The capacity for users with several antennas, against known values and exact arithmetic."""
 
 import itertools
-import json
-from contextlib import suppress
-from pathlib import Path
 
-import cvxpy as cp
 import multi_antenna_truth as truth
 import numpy as np
 import pytest
+from layers_truth import EXPECTED, case
 
 import sdmaopt
-from sdmaopt.models._covariances import declare
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._capacity import bound as one_antenna
 from sdmaopt.solvers._capacity import covariance_tangent
-from sdmaopt.solvers._capacity.covariances import capacity, capacity_from_model
-
-CASES = Path(__file__).parents[2] / "layers"
-EXPECTED = json.loads((CASES / "expected.json").read_text())
+from sdmaopt.solvers._capacity.bound import capacity
 
 
-def never():
-    return False
-
-
-def fast(channels, weights=None, demands=None, must_stop=never):
-    K = channels.shape[1]
-    weights = np.ones(K) if weights is None else np.array(weights, float)
-    demands = np.zeros(K) if demands is None else np.array(demands, float)
-    return capacity(channels, weights, demands, must_stop).bound
-
-
-def random_problem(seed):
-    rng = np.random.default_rng(seed)
-    N, K, R, M = rng.integers(1, 3), rng.integers(2, 4), rng.integers(2, 4), rng.integers(1, 4)
-    channels = truth.gaussian(rng, N, K, R, M) * 10 ** rng.uniform(0, 1.5)
-    if seed % 2:
-        channels[:, 0] = truth.gaussian(rng, R, 1) * channels[:, 0, :1]
-    demands = truth.alone(channels) * rng.uniform(0.4, 1, K) * (np.arange(K) < seed % 3)
-    return channels, np.append(rng.choice([0, 0.5, 1, 3], K - 1), 1), demands
+def fast(channels, weights=None, demands=None, must_stop=lambda: False):
+    return capacity(scaled(truth.problem_of(channels, weights, demands)), 1, must_stop).bound
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "sum_capacity" in EXPECTED[name]])
 def test_known_sum_capacities(name):
-    case = json.loads((CASES / f"{name}.json").read_text())
-    channel = np.array(case["channel"]["real"]) + 1j * np.array(case["channel"]["imag"])
-    bound = fast(channel.swapaxes(0, 1) * case["power"] ** 0.5)
+    bound = capacity(scaled(case(name)), 1, lambda: False).bound
     assert bound == pytest.approx(EXPECTED[name]["sum_capacity"], rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [*range(6), 7, 9, 10, 11])
-def test_fast_path_equals_the_model(seed):
-    """Infeasibility is confirmed without the demands: at their prices, no rates pay for them."""
-    channels, weights, demands = random_problem(seed)
-    model = declare(channels, weights / 3, demands)
-    bound, prices = capacity(channels, weights, demands, never)
-    if bound >= 0:
-        value = 3 * model.program.solve("CLARABEL")
-        declared = capacity_from_model(model, channels, weights, demands, never, scale=3)
-        assert bound == pytest.approx(value, rel=3e-6)
-        assert declared.bound == pytest.approx(value, rel=1e-5)
-    else:
-        worth = prices.rates / prices.rates.max()
-        assert declare(channels, worth, 0 * demands).program.solve("CLARABEL") < worth @ demands
-        with suppress(cp.SolverError):  # however the solver ends, that must give no bound
-            model.program.solve("CLARABEL")
-        assert capacity_from_model(model, channels, weights, demands, never, scale=3) is None
-
-
-def test_a_model_that_proves_nothing_gives_no_bound():
-    channels, weights, demands = random_problem(0)
-    model = declare(channels / 2, weights, demands)
-    assert capacity_from_model(model, channels / 2, weights, demands, never) is None
-    model.program.solve("CLARABEL")
-    assert capacity_from_model(model, channels, weights, demands, never) is None
-
-
-def test_a_model_too_large_is_refused():
-    with pytest.raises(sdmaopt.InputError, match="over its limit"):
-        declare(np.ones((2, 70, 2, 2)), np.ones(70), np.ones(70))
-
-
 @pytest.mark.parametrize(("power", "demand"), [(0.01, 0.003), (100, 0), (100, 9), (1e9, 60)])
-def test_one_antenna_gives_its_own_capacity(power, demand):
-    problem = sdmaopt.Problem(sdmaopt.rayleigh(5, 3, 3, 1), power, {0: demand}, {0: 0.1, 1: 2})
-    problem = scaled(problem)
-    bound = fast(problem.channels[:, :, None], problem.weights, problem.min_rates)
-    assert bound == pytest.approx(one_antenna.capacity(problem, 1, never).bound, rel=3e-6)
+def test_an_antenna_that_hears_nothing_adds_nothing(power, demand):
+    """So covariances and plain powers reach the same capacity."""
+    channels = sdmaopt.rayleigh(5, 3, 3, 1).swapaxes(0, 1)[:, :, None] * power**0.5
+    users = [0.1, 2, 1, 1, 1], [demand, 0, 0, 0, 0]
+    padded = np.concatenate([0 * channels, channels], axis=2)
+    assert fast(padded, *users) == pytest.approx(fast(channels, *users), rel=3e-6)
+
+
+@pytest.mark.parametrize("layers", [{"max_layers": 1}, {"combiner": "antennas", "max_layers": 1}])
+def test_the_combiner_does_not_change_it(layers):
+    """The first prices come from the layers, and user 0 hears nothing on its first antenna."""
+    channels = truth.gaussian(np.random.default_rng(5), 2, 3, 2, 3) * 5
+    channels[:, 0, 0] = 0
+    weights, demands = [0.1, 1, 2], [8, 0, 0]
+    problem = sdmaopt.Problem(channels.swapaxes(0, 1), 1, demands, weights, **layers)
+    bound = capacity(scaled(problem), 1, lambda: False).bound
+    assert bound == pytest.approx(fast(channels, weights, demands), rel=3e-6)
+    assert 0 < bound < 0.99 * fast(channels, weights)
 
 
 @pytest.mark.parametrize("snr_db", [-200, -60, 0, 60, 120])
@@ -103,13 +57,14 @@ def test_the_tangent_is_within_its_margin_of_exact_arithmetic(snr_db, monkeypatc
     rng, worth = np.random.default_rng(1), np.array([1, 0.999, 0.2])
     channels = truth.gaussian(rng, 3, 2, 4) * 10 ** (snr_db / 20)
     roots = truth.gaussian(rng, 3, 2, 2) * [[[1, 1e-4]], [[1, 0]], [[1, 0]]] / 3
-    point = covariance_tangent.tangent_at(channels[None], worth[None], roots[None])
+    point = covariance_tangent.tangent_at(channels[None], worth, roots[None])
 
     seen = [truth.exact(own.conj().T) for own in channels]
     heard = [seen[k] @ truth.exact(roots[k]) for k in range(3)]
     for k in range(3):
         rate = truth.exact_rate(heard[k], heard[:k]) * np.log(2)
-        assert point.rates[0, k] == pytest.approx(rate, rel=point.rounding / 10, abs=0)
+        nats = np.log1p(point.sinr[0, k]).sum()
+        assert nats == pytest.approx(rate, rel=point.rounding / 10, abs=0)
         probe = seen[k] @ truth.exact(point.directions[0, k, :, -1:])
         sinr = np.expm1([truth.exact_rate(probe, heard[: j + 1]) * np.log(2) for j in range(k, 3)])
         gain = -np.diff(worth, append=0)[k:] @ sinr

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import sdmaopt
-from sdmaopt.solvers._capacity.covariances import capacity
+from sdmaopt.models._problem.scaled import scaled
+from sdmaopt.solvers._capacity.bound import capacity
 from sdmaopt.solvers._linear.multi_stream import wmmse
 
 
@@ -27,7 +28,8 @@ def test_it_lies_between_its_start_and_the_capacity(seed, snr_db, demanding):
     assert beams.shape == start.shape
     assert np.sum(np.abs(beams) ** 2) <= 1 + 1e-12
     assert np.all(rates >= demands * (1 - 2e-9) - 1e-9)
-    assert weights @ before < weights @ rates <= capacity(channels, weights, demands, never).bound
+    bound = capacity(scaled(truth.problem_of(channels, weights, demands)), 1, never).bound
+    assert weights @ before < weights @ rates <= bound
 
 
 @pytest.mark.parametrize(("R", "L", "M"), [(3, 3, 3), (4, 2, 2), (2, 4, 3)])
