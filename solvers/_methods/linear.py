@@ -14,8 +14,8 @@ from sdmaopt.solvers._config import GRADING_BOXES
 from sdmaopt.solvers._decomposition.prices import Prices
 from sdmaopt.solvers._grading.verdict import beamformers_of
 from sdmaopt.solvers._linear.local_search.allocations import offer_from
+from sdmaopt.solvers._linear.multi_stream import improve_by_wmmse
 from sdmaopt.solvers._linear.search import search
-from sdmaopt.solvers._methods.multi_antenna import improve_by_wmmse
 from sdmaopt.solvers._runtime.findings import Beams, Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
 

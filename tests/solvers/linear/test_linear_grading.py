@@ -64,6 +64,28 @@ def test_rzf_is_the_textbook_formula():
     assert result.beamformers[:, 0] == pytest.approx(beams * 10**0.5 / np.linalg.norm(beams))
 
 
+@pytest.mark.parametrize(
+    ("shape", "receivers", "power", "released"),
+    [
+        ((6, 3, 3), {}, 200, {"wmmse": 62.84858, "rzf": 57.952362}),
+        ((3, 2, 4), {}, 1e-3, {"wmmse": 0.023211294, "rzf": 0.011775814}),
+        ((3, 2, 4), {"receive_antennas": 2}, 100, {"wmmse": 48.579309, "rzf": 41.909233}),
+        ((3, 2, 4), {"receive_antennas": 2}, 1e11, {"wmmse": 367.48879, "rzf": 367.21427}),
+    ],
+)
+def test_precoders_give_their_released_answers(shape, receivers, power, released):
+    """A stored study gains draws only if its methods still agree with it to 1e-6."""
+    channel, demands = sdmaopt.rayleigh(*shape, 1, **receivers), {0: np.log2(1 + power / 10)}
+    problem = sdmaopt.Problem(channel, power, demands, {0: 0.1, 1: 2}, precoding="linear")
+    found = {method: sdmaopt.solve(problem, method, node_limit=1).objective for method in released}
+    assert found == pytest.approx(released, rel=1e-6)
+
+
+def test_wmmse_gives_its_released_answer_where_the_least_price_of_power_binds():
+    result = sdmaopt.solve(linear_truth.awkward_problem(35), "wmmse", node_limit=1)
+    assert result.objective == pytest.approx(1.8153292, rel=1e-6)
+
+
 @pytest.mark.parametrize("name", ["four-by-four-0db", "weights"])
 def test_wmmse_reaches_the_optimum_of_easy_cases(name):
     result = sdmaopt.solve(case(name), "wmmse")
