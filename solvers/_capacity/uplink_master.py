@@ -34,14 +34,10 @@ class Fractional(NamedTuple):
     def whole(cls, q: Array) -> "Fractional":
         return cls(np.arange(len(q)), np.ones(len(q)), q)
 
-    def by_weight(self) -> "Fractional":
-        order = ranked(-self.weight, scale=1.0)
-        return Fractional(*(part[order] for part in self))
-
     def heaviest(self) -> Array:
         """The powers (N, K) of each subcarrier's heaviest column."""
-        subcarrier, _, q = self.by_weight()
-        return np.asarray(q[np.unique(subcarrier, return_index=True)[1]])
+        order = ranked(-self.weight, scale=1.0)
+        return np.asarray(self.q[order[np.unique(self.subcarrier[order], return_index=True)[1]]])
 
 
 class UplinkMaster(CuttingPlaneModel):

@@ -10,12 +10,11 @@ from sdmaopt.solvers._capacity.uplink_master import Fractional, UplinkMaster, mi
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._linear.boxes.proof import prove_alone, prove_priced
 from sdmaopt.solvers._linear.branching import PowerRanges, ranges_of, split
-from sdmaopt.solvers._linear.local_search.allocations import price_locally, round_solution
+from sdmaopt.solvers._linear.local_search.allocations import offer_from, price_locally
 from sdmaopt.solvers._runtime.findings import Findings, Scope
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._tree_search import Explored, Node, TreeSearch
 
-_ROOT_TRIES = 6  # other roundings of the root's solution
 _REPRICINGS = 8
 
 
@@ -44,7 +43,7 @@ class _Explorer:
         master, size = UplinkMaster(problem, best), abs(best.value)
         for _ in range(_REPRICINGS):
             best, solution = self._generate_columns(master, ranges, best, size)
-            self._round(solution, best, 0 if node.decisions else _ROOT_TRIES)
+            self._round(solution, best)
             self._tree.report(bound)
             if problem.subcarriers == 1:
                 prove_alone(run, self._found, best.prices)
@@ -81,16 +80,17 @@ class _Explorer:
             best, solved = minimise(master, best, evaluate, run.gap / 100, enough)
         return best, master.solution() if solved else Fractional.whole(best.shares)
 
-    def _round(self, solution: Fractional, best: Evaluation, tries: int) -> None:
-        """Look for an incumbent near a solution that could hold one.
+    def _round(self, solution: Fractional, best: Evaluation) -> None:
+        """Climb from the heaviest columns of a solution that could hold an incumbent.
 
         The same streams tend to climb to the same point, so they get ever fewer further tries.
         """
         if best.value >= (self._found.objective or 0.0):
-            streams = np.packbits(solution.heaviest() > 0).tobytes()
+            q = solution.heaviest()
+            streams = np.packbits(q > 0).tobytes()
             self._rounded[streams] += 1
             if self._rounded[streams].bit_count() == 1:
-                round_solution(self._run, self._found, solution, best.prices, tries)
+                offer_from(self._run, self._found, q, best.prices)
 
     def _prove(
         self, ranges: PowerRanges, best: Evaluation, bound: float

@@ -7,7 +7,6 @@ import numpy as np
 from sdmaopt.models._beams.uplink_duality import beamformers
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._capacity.uplink_dual import evaluation_at, threads_for, worth_per_nat
-from sdmaopt.solvers._capacity.uplink_master import Fractional
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._kernels.threads import share_out
@@ -41,19 +40,3 @@ def offer_from(run: Run, found: Findings, q: Array, prices: Prices) -> float:
         if not (measured := measure(problem, beams)).violations:
             found.offer(Beams(beams, measured.objective))
     return reached.objective
-
-
-def round_solution(
-    run: Run, found: Findings, solution: Fractional, prices: Prices, tries: int
-) -> None:
-    """Climb from each subcarrier's heaviest column, and then with another in its place."""
-    q, (subcarrier, _, powers) = solution.heaviest(), solution.by_weight()
-    best = offer_from(run, found, q, prices)
-    for n, other in zip(subcarrier, powers, strict=True):
-        if not tries or found.bound < found.cutoff or run.clock.must_stop():
-            return
-        if np.any((other > 0) != (q[n] > 0)):
-            changed, tries = q.copy(), tries - 1
-            changed[n] = other
-            if improves(reached := offer_from(run, found, changed, prices), best):
-                best, q = reached, changed
