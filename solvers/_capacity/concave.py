@@ -34,7 +34,7 @@ class Concave(NamedTuple):
     step: Array
     least: Array
     most: Array
-    pull: Array  # the gradient of the quadratic model
+    gradient: Array  # of the quadratic model
     hessian: Array
 
 
@@ -85,23 +85,23 @@ def value_at(w: Concave) -> float:
 @kernel(allocates=False)
 def tangent(w: Concave, budget: float) -> tuple[float, float]:
     """How far the tangent can rise above the value at x, and the budget's price in that."""
-    wanted, toll = 0.0, 0.0
+    wanted, budget_price = 0.0, 0.0
     for k in range(len(w.x)):
         w.slope[k] = w.gain[k] - w.price[k]
         wanted += w.width[k] if w.slope[k] > 0 else 0.0
     if wanted > budget:
-        toll, left = np.inf, budget
-        while left >= 0 and toll > 0:
+        budget_price, left = np.inf, budget
+        while left >= 0 and budget_price > 0:
             steepest, taken = 0.0, 0.0
             for k in range(len(w.x)):
-                if steepest < w.slope[k] < toll:
+                if steepest < w.slope[k] < budget_price:
                     steepest, taken = w.slope[k], w.width[k]
                 elif w.slope[k] == steepest:
                     taken += w.width[k]
-            toll, left = steepest, left - taken * (1 + 1e-9)
+            budget_price, left = steepest, left - taken * (1 + 1e-9)
     rise, spent = 0.0, 0.0
     for k in range(len(w.x)):
-        w.slope[k] -= toll
+        w.slope[k] -= budget_price
         rise += w.slope[k] * ((w.width[k] if w.slope[k] > 0 else 0.0) - w.x[k])
         spent += w.x[k]
-    return rise + toll * (budget - spent), toll
+    return rise + budget_price * (budget - spent), budget_price

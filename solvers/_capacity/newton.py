@@ -11,7 +11,7 @@ from sdmaopt.solvers._kernels.jit import is_raised, kernel
 
 
 @kernel(allocates=False)
-def _choose(w: Concave, toll: float) -> int:
+def _choose(w: Concave, budget_price: float) -> int:
     """List the users with power, and the idle ones that gain the most. Returns their number."""
     K, room = len(w.x), len(w.moving) - 1
     count = 0
@@ -19,7 +19,7 @@ def _choose(w: Concave, toll: float) -> int:
         w.scratch[k] = np.inf if w.x[k] > 0 else 0.0
         if w.x[k] > 0:
             count += 1
-        elif w.width[k] > 0 and w.gain[k] > w.price[k] + toll:
+        elif w.width[k] > 0 and w.gain[k] > w.price[k] + budget_price:
             w.scratch[k] = w.gain[k] - w.price[k]
     for _ in range(min(w.z.shape[1], room - count)):
         best, most = -1, 0.0
@@ -61,30 +61,30 @@ def _curvature(w: Concave, count: int) -> None:
 
 
 @kernel(allocates=False)
-def _newton(w: Concave, count: int, spare: float, toll: float) -> None:
+def _newton(w: Concave, count: int, spare: float, budget_price: float) -> None:
     """Maximise the quadratic model, by moving power between two users at a time.
 
-    Its curvature is scaled so that a user on its own lands on the water level at once.
+    Its curvature is scaled so that a lone user lands on the water level at once.
     """
     for i in range(count):
         k = w.moving[i]
         w.step[i], w.least[i], w.most[i] = 0.0, -w.x[k], w.width[k] - w.x[k]
-        w.pull[i] = w.gain[k] - w.price[k]
-        paid = w.price[k] + toll
+        w.gradient[i] = w.gain[k] - w.price[k]
+        paid = w.price[k] + budget_price
         w.scratch[i] = math.sqrt(max(paid / w.gain[k], 1e-3) if paid < 2 * w.gain[k] else 2.0)
         for j in range(i + 1):
             w.hessian[i, j] *= w.scratch[i] * w.scratch[j]
             w.hessian[j, i] = w.hessian[i, j]
-    w.step[count], w.least[count], w.most[count], w.pull[count] = 0.0, -spare, np.inf, 0.0
+    w.step[count], w.least[count], w.most[count], w.gradient[count] = 0.0, -spare, np.inf, 0.0
     total = 0.0
     for _ in range(20 * count):
         up = count
         for i in range(count):
-            if w.pull[i] > w.pull[up] and w.step[i] < w.most[i]:
+            if w.gradient[i] > w.gradient[up] and w.step[i] < w.most[i]:
                 up = i
         down, best, amount = -1, 0.0, 0.0
         for j in range(count + 1):
-            lead = w.pull[up] - w.pull[j]
+            lead = w.gradient[up] - w.gradient[j]
             if lead > 0 and w.step[j] > w.least[j]:
                 bend = max(w.hessian[up, up] + w.hessian[j, j] - 2 * w.hessian[up, j], 1e-300)
                 size = lead / bend
@@ -92,7 +92,7 @@ def _newton(w: Concave, count: int, spare: float, toll: float) -> None:
                     down, best, amount = j, lead * size, size
         if best <= 1e-5 * total:
             break
-        lead = w.pull[up] - w.pull[down]
+        lead = w.gradient[up] - w.gradient[down]
         amount = min(amount, w.most[up] - w.step[up], w.step[down] - w.least[down])
         total += lead * amount
         full = amount == w.most[up] - w.step[up]
@@ -100,7 +100,7 @@ def _newton(w: Concave, count: int, spare: float, toll: float) -> None:
         w.step[up] = w.most[up] if full else w.step[up] + amount
         w.step[down] = w.least[down] if empty else w.step[down] - amount
         for j in range(count):
-            w.pull[j] -= amount * (w.hessian[up, j] - w.hessian[down, j])
+            w.gradient[j] -= amount * (w.hessian[up, j] - w.hessian[down, j])
 
 
 @kernel(allocates=False)
@@ -113,7 +113,7 @@ def maximise(
     """
     value, least = value_at(w), np.inf
     while True:
-        rise, toll = tangent(w, budget)
+        rise, budget_price = tangent(w, budget)
         least = min(least, value + rise)
         close = least - value <= max(tolerance, 0.2 * (value - enough) if enough > -np.inf else 0.0)
         if least <= enough or close or steps == 0 or is_raised(stop):
@@ -123,12 +123,13 @@ def maximise(
         for k in range(len(w.x)):
             spent += w.x[k]
             paid += w.x[k] * (w.gain[k] - w.price[k])
-        toll = min(toll, max(paid / budget, 0.0)) if spent > 0 else 0.0  # once it is all spent
-        count = _choose(w, toll)
+        # For the step, the budget's price is at most what the power now earns on average.
+        budget_price = min(budget_price, max(paid / budget, 0.0)) if spent > 0 else 0.0
+        count = _choose(w, budget_price)
         if count == 0:
             return least, value + rise
         _curvature(w, count)
-        _newton(w, count, max(budget - spent, 0.0), toll)
+        _newton(w, count, max(budget - spent, 0.0), budget_price)
         before, fraction = value, 1.0
         while True:
             for i in range(count):

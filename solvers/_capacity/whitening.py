@@ -78,7 +78,7 @@ def absorb(z: Array, rows: int, k: int, power: float, overlaps: Array) -> float:
 
 
 @kernel(allocates=False)
-def listen(channel: Array, q: Array, z: Array, error: Array, cost: Array) -> None:
+def mmse_receivers(channel: Array, q: Array, z: Array, error: Array, cost: Array) -> None:
     """Whiten ``channel`` for the powers q, and give each user its MMSE receiver.
 
     ``error`` gets the mean square errors 1 / (1 + SINR), summed from positive terms. ``cost``

@@ -46,7 +46,7 @@ class _Explorer:
             self._round(solution, best)
             self._tree.report(bound)
             if problem.subcarriers == 1:
-                prove_alone(run, self._found, best.prices)
+                prove_alone(run, self._found, ranges, best.prices)
                 return Explored(self._found.bound)
 
             bound, missed = self._prove(ranges, best, bound)

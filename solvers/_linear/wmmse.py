@@ -17,7 +17,7 @@ TOLERANCE = 1e-6  # rates that move by so small a part have settled
 
 
 class Point(NamedTuple):
-    """Beams, and what each user hears of its own once its interference and noise are white."""
+    """Beams, and the signal that each user hears once its interference and noise are white."""
 
     beams: Array
     rates: Array  # (K,)
@@ -64,17 +64,18 @@ def transmit(point: Point, worth: Array, least_price: float) -> Array:
 
     With each mode scaled by √(worth SINR / (1 + SINR)) as a row of B, they are the columns of
     Bᴴ (B Bᴴ + λ I)⁻¹, scaled by √(worth (1 + SINR)), with the least λ that fits the budget.
-    That λ is at least ``least_price`` times ‖Bᴴ‖ with those scales, a λ that always fits.
+    The search for λ starts from one that surely fits, and goes down to ``least_price`` times that.
     """
     N, _, _, M = point.modes.shape
     scale = np.sqrt(worth[:, None] * point.sinr / (1 + point.sinr))
     live = np.arange(N)[:, None], true_first(scale.reshape(N, -1) > 0)
     rows = (scale[..., None] * point.modes).reshape(N, -1, M)[live]
-    pull = (np.sqrt(worth[:, None] * (1 + point.sinr)) * (scale > 0)).reshape(N, -1)[live]
+    amplitude = (np.sqrt(worth[:, None] * (1 + point.sinr)) * (scale > 0)).reshape(N, -1)[live]
     left, singular, right = np.linalg.svd(rows, full_matrices=False)
     # B V = U Σ. The left side rounds with the size of its row, the right with that of its column.
     faint = np.linalg.norm(rows, axis=2, keepdims=True) < singular[:, None]
-    rotated = pull[..., None] * np.where(faint, rows @ adjoint(right), left * singular[:, None])
+    rotated = np.where(faint, rows @ adjoint(right), left * singular[:, None])
+    rotated *= amplitude[..., None]
 
     price = _price_of_power(np.sum(np.abs(rotated) ** 2, axis=1), singular**2, least_price)
     beams = np.zeros(point.modes.shape, complex)

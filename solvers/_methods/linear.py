@@ -1,4 +1,4 @@
-"""What linear precoding adds to the methods: its own search, and its bound for all the others."""
+"""What linear precoding adds to the methods: its search, and its bound for all the others."""
 
 from dataclasses import replace
 

@@ -17,7 +17,7 @@ import numpy as np
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._capacity.concave import Concave
 from sdmaopt.solvers._capacity.newton import maximise
-from sdmaopt.solvers._capacity.whitening import earned, listen, overlap, strength
+from sdmaopt.solvers._capacity.whitening import earned, mmse_receivers, overlap, strength
 from sdmaopt.solvers._kernels.jit import kernel
 
 LOWER, UPPER, POINT = range(3)  # the rows of a box; its point is where its capacity was reached
@@ -48,7 +48,7 @@ def _tighten(w: Work, c: Concave, box: Array) -> float:
         for k in range(K):
             lower[k] = max(lower[k], upper[k] - excess)
     while True:
-        listen(w.channel, lower, c.channel, w.error, w.cost)
+        mmse_receivers(w.channel, lower, c.channel, w.error, w.cost)
         raised, spare = False, w.budget * (1 + 1e-14) - lower.sum()
         if spare < 0:
             return -1.0
@@ -76,15 +76,15 @@ def _tighten(w: Work, c: Concave, box: Array) -> float:
 def _charge(w: Work, c: Concave, lower: Array, spare: float) -> None:
     """Price each user's extra power, with a chord under the harm that it does."""
     K = len(lower)
-    crowd, loudest = 0.0, 0.0
+    total_snr, strongest = 0.0, 0.0
     for j in range(K):
         c.price[j], w.strength[j] = w.price, strength(c.channel, j)
         if c.width[j] > 0:
-            crowd += c.width[j] * w.strength[j]
-            loudest = max(loudest, w.strength[j])
+            total_snr += c.width[j] * w.strength[j]
+            strongest = max(strongest, w.strength[j])
     for k in range(K):
         if lower[k] > 0 and c.worth[k] > 0:
-            others = min(crowd * (1 + 1e-14) - c.width[k] * w.strength[k], spare * loudest)
+            others = min(total_snr * (1 + 1e-14) - c.width[k] * w.strength[k], spare * strongest)
             scale = lower[k] / (w.error[k] * (1 + others))
             most, steepest = 0.0, 0.0
             for j in range(K):

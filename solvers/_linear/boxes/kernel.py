@@ -6,7 +6,7 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._capacity.concave import Concave, workspace
-from sdmaopt.solvers._capacity.whitening import earned, listen
+from sdmaopt.solvers._capacity.whitening import earned, mmse_receivers
 from sdmaopt.solvers._kernels.jit import is_raised, kernel
 from sdmaopt.solvers._linear.boxes.bound import LOWER, POINT, UPPER, Work, box_bound
 
@@ -33,10 +33,10 @@ def _split(w: Work, worth: Array, box: Array) -> tuple[int, float]:
 
 
 @kernel(allocates=False)
-def _worth_of(w: Work, c: Concave, q: Array, enough: float) -> float:
+def _feasible_value(w: Work, c: Concave, q: Array, enough: float) -> float:
     """The objective at q, or -inf if q is not feasible. A q worth ``enough`` is repaired first."""
     for attempt in range(_REPAIRS):
-        listen(w.channel, q, c.z, w.error, w.cost)
+        mmse_receivers(w.channel, q, c.z, w.error, w.cost)
         value, feasible = earned(q, w.cost, c.worth, w.price), True
         for k in range(len(q)):
             feasible &= w.needed[k] == 0 or q[k] >= w.needed[k] * w.cost[k]
@@ -77,7 +77,7 @@ def search(
 
     Users come sorted by falling worth. The search pauses after ``steps`` boxes, with the stack
     full, or at a ``point`` that is worth more than ``cutoff − slack``. Returns the boxes left, the
-    boxes done, the last point's worth, and the largest bound of any box that could not be split.
+    boxes done, the last point's value, and the largest bound of any box that could not be split.
     """
     K, M = channel.shape
     rows = np.empty((4, K))
@@ -97,7 +97,7 @@ def search(
             continue
         for k in range(K):
             point[k] = box[POINT, k]
-        found = _worth_of(w, c, point, cutoff - 0.9 * slack)
+        found = _feasible_value(w, c, point, cutoff - 0.9 * slack)
         user, where = _split(w, worth, box)
         if user < 0:
             unsplit = max(unsplit, bound if bound < np.inf else np.inf)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import DEAD_SNR
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
 from sdmaopt.solvers._capacity.bound import dual_function
@@ -95,14 +94,13 @@ def prove_priced(
         narrowing = _NARROWING ** (4 if sum(s.count for s in searches) <= _CHEAP * len(q) else 1)
 
 
-def prove_alone(run: Run, found: Findings, guess: Prices) -> None:
+def prove_alone(run: Run, found: Findings, ranges: PowerRanges, guess: Prices) -> None:
     """Prove the bound on a lone subcarrier, whose boxes keep the budget and the demands."""
     problem, free = run.problem, Prices.of(0.0, np.zeros(run.problem.users))
-    wanted = (problem.snr[0] > DEAD_SNR) & (problem.weights + problem.min_rates > 0)
     needed = np.expm1(np.minimum(problem.min_rates * LN2, 600)) * (1 - 1e-12)
-    if np.any(needed > problem.snr[0] * wanted * (1 + 1e-12)):
+    if np.any(needed > problem.snr[0] * ranges.upper[0] * (1 + 1e-12)):
         return found.prove(-np.inf, Scope.LINEAR)
-    limits = 1.0, np.zeros(problem.users), wanted.astype(float), rounding(problem)[0]
+    limits = 1.0, ranges.lower[0], ranges.upper[0], rounding(problem)[0]
     task = Subcarrier(problem.channels[0], worth_per_nat(problem, free), needed, 0.0, *limits)
 
     start, narrowing, last = np.zeros(problem.users), _NARROWING, False
@@ -118,12 +116,8 @@ def prove_alone(run: Run, found: Findings, guess: Prices) -> None:
         boxes = Boxes(task, start, value, slack, lambda q: offer_from(run, found, q[None], guess))
         _advance(run, [boxes], (lambda: found.objective is not None) if value < 0 else None)
         if boxes.finished:
-            proved = (
-                boxes.bound
-                if boxes.bound < 0
-                else safe_bound(problem, free, np.array([boxes.bound]))
-            )
-            found.prove(proved, Scope.LINEAR)
+            with_margin = safe_bound(problem, free, np.array([boxes.bound]))
+            found.prove(boxes.bound if boxes.bound < 0 else with_margin, Scope.LINEAR)
         last |= found.objective is None
         run.log.step("boxes", found)
         narrowing = _NARROWING ** (4 if boxes.count <= _CHEAP else 1)

@@ -14,7 +14,7 @@ _LARGEST_INSTALMENT = 1_000_000  # boxes times channel entries: some hundredths 
 
 
 class Subcarrier(NamedTuple):
-    """The problem of ``box_bound``, with users in their own order."""
+    """The problem of ``box_bound``, before its users are sorted by worth."""
 
     channel: Array  # (K, M)
     worth: Array

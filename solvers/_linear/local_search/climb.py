@@ -9,8 +9,8 @@ from sdmaopt.models._beams.zero_forcing import DEAD_SNR
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._linear.local_search.climb_kernel import refill, survey
-from sdmaopt.solvers._linear.local_search.sequential import settle
+from sdmaopt.solvers._linear.local_search.climb_kernel import cost_and_harm, water_fill_streams
+from sdmaopt.solvers._linear.local_search.sequential import local_optimum
 from sdmaopt.solvers._ties import improves
 
 # The steps aim above each demand by these parts of it in turn, so that they become feasible long
@@ -34,7 +34,7 @@ class _Record:
 
     def visit(self, q: Array) -> None:
         problem = self._problem
-        survey(problem.channels, q, self.worth, self.cost, self.harm)
+        cost_and_harm(problem.channels, q, self.worth, self.cost, self.harm)
         rates = np.log1p(q / self.cost).sum(axis=0) / LN2
         objective = float(problem.weights @ rates)
         better = not self.best or improves(objective, self.best.objective)
@@ -54,11 +54,11 @@ def climb(
     for margin in _MARGINS if len(problem.real_time) else _MARGINS[1:2]:
         last, settled = _water_fill(problem, record, q, margin, 12 if few else 40, must_stop)
         if few and not settled and not must_stop():
-            settle(problem, q, free | (last > 0), record.visit)
+            local_optimum(problem, q, free | (last > 0), record.visit)
             break
         q = last
     if few and settled and not record.best:
-        settle(problem, q, free, record.visit)
+        local_optimum(problem, q, free, record.visit)
     return record.best
 
 
@@ -102,15 +102,15 @@ def _step(
 ) -> tuple[Array, Array, float]:
     """The powers, worths and price that would be best if costs and harm stayed as they are."""
     # Idle users that came in together would not see each other, so one per subcarrier may.
-    keen = np.where(q > 0, -np.inf, worth / cost - harm)
+    slope = np.where(q > 0, -np.inf, worth / cost - harm)
     free = (q > 0) | (problem.min_rates > 0)
-    free[np.arange(len(q)), keen.argmax(axis=1)] = True
+    free[np.arange(len(q)), slope.argmax(axis=1)] = True
     users, n = np.nonzero((free & (problem.snr > DEAD_SNR)).T)
     first = np.searchsorted(users, np.arange(problem.users + 1))
     highest = max(float((worth / cost).max()), 4 * price)
     powers, worth, target = np.empty(len(n)), np.empty(problem.users), np.zeros(q.shape)
     demands = problem.min_rates * LN2 * (1 + margin)
     streams = first, cost[n, users], harm[n, users]
-    price = refill(*streams, problem.weights.copy(), demands, highest, powers, worth)
+    price = water_fill_streams(*streams, problem.weights.copy(), demands, highest, powers, worth)
     target[n, users] = powers
     return target, worth, price

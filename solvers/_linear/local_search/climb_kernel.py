@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.solvers._capacity.whitening import listen, marginal_harm
+from sdmaopt.solvers._capacity.whitening import marginal_harm, mmse_receivers
 from sdmaopt.solvers._kernels.jit import kernel
 
 
 @kernel("void(c16[:, :, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
-def survey(channel: Array, q: Array, worth: Array, cost: Array, harm: Array) -> None:
+def cost_and_harm(channel: Array, q: Array, worth: Array, cost: Array, harm: Array) -> None:
     """Write every stream's ``cost`` and marginal ``harm`` at the powers q."""
     z, error = np.empty(channel.shape[1:], np.complex128), np.empty(len(worth))
     for n in range(len(q)):
-        listen(channel[n], q[n], z, error, cost[n])
+        mmse_receivers(channel[n], q[n], z, error, cost[n])
         marginal_harm(q[n], z, error, worth, harm[n])
 
 
@@ -40,7 +40,7 @@ def _meet(cost: Array, harm: Array, price: float, demand: float, need: Array) ->
 
 
 @kernel("f8(i8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8, f8[::1], f8[::1])")
-def refill(
+def water_fill_streams(
     first: Array,
     cost: Array,
     harm: Array,

@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmaopt.models._problem import Array
-from sdmaopt.solvers._capacity.whitening import earned, listen, marginal_harm, overlap, strength
+from sdmaopt.solvers._capacity.whitening import (
+    earned,
+    marginal_harm,
+    mmse_receivers,
+    overlap,
+    strength,
+)
 from sdmaopt.solvers._kernels.jit import is_raised, kernel
 
 _TIE = 1 + 1e-9
@@ -28,7 +34,7 @@ class _Work(NamedTuple):
 
 @kernel(allocates=False)
 def _value(w: _Work, q: Array, price: float) -> float:
-    listen(w.channel, q, w.z, w.error, w.cost)
+    mmse_receivers(w.channel, q, w.z, w.error, w.cost)
     return earned(q, w.cost, w.worth, price)
 
 
@@ -60,12 +66,12 @@ def _polish(w: _Work, q: Array, stop: Array) -> tuple[float, float]:
     value, price = _value(w, q, w.price), w.price
     for _ in range(100):
         marginal_harm(q, w.z, w.error, w.worth, w.harm)
-        entering, keenest, high = -1, 0.0, 0.0
+        entering, steepest, high = -1, 0.0, 0.0
         for k in range(K):
-            keen = w.worth[k] / w.cost[k] - w.harm[k]
-            high = max(high, keen)
-            if q[k] == 0 and w.upper[k] > 0 and keen > keenest * _TIE:
-                entering, keenest = k, keen
+            slope = w.worth[k] / w.cost[k] - w.harm[k]
+            high = max(high, slope)
+            if q[k] == 0 and w.upper[k] > 0 and slope > steepest * _TIE:
+                entering, steepest = k, slope
         for k in range(K):  # idle users that came in together would not see each other
             w.harm[k] = w.harm[k] if q[k] > 0 or k == entering else np.inf
         price = w.price

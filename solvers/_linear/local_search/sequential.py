@@ -9,19 +9,21 @@ from scipy.optimize import minimize
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._linear.local_search.climb_kernel import survey
+from sdmaopt.solvers._linear.local_search.climb_kernel import cost_and_harm
 
 _ITERATIONS = 60
 
 
-def settle(problem: ScaledProblem, q: Array, free: Array, visit: Callable[[Array], None]) -> None:
+def local_optimum(
+    problem: ScaledProblem, q: Array, free: Array, visit: Callable[[Array], None]
+) -> None:
     """Move the powers marked ``free`` towards a local optimum. ``visit`` sees every point.
 
     A variable is its stream's rate against the first interference, as a part of the most that the
     whole budget would give. That keeps the problem well scaled at any SNR.
     """
     users, (cost, harm) = problem.real_time, np.empty((2, *q.shape))
-    survey(problem.channels, q, np.zeros(problem.users), cost, harm)
+    cost_and_harm(problem.channels, q, np.zeros(problem.users), cost, harm)
     unit = cost[free]
     most = np.log1p(1 / unit)
     scale = problem.weights @ np.log1p(np.maximum(q, 1 / q.size) / cost).sum(axis=0)
@@ -35,7 +37,7 @@ def settle(problem: ScaledProblem, q: Array, free: Array, visit: Callable[[Array
         q[free] = unit * np.expm1(np.frombuffer(key).clip(0, 1) * most)
         slopes = np.full((len(rows) + 1, len(unit)), -1.0)
         for worth, slope in zip(rows, slopes, strict=False):
-            survey(problem.channels, q, worth, cost, harm)
+            cost_and_harm(problem.channels, q, worth, cost, harm)
             slope[:] = (worth / (q + cost) - harm)[free]
         if q.any():
             visit(q / q.sum())
