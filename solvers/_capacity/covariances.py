@@ -33,7 +33,10 @@ class PricedCovariances:
         self._roots = np.zeros((N, K, R, R), complex)
 
     def __call__(self, prices: Prices) -> Evaluation:
-        """The best columns. Together they spend the budget, so the price of power drops out."""
+        """The best columns, which together spend the budget whatever the price of power.
+
+        They come with the price at which they are best, or the master would let that one run off.
+        """
         problem, worth = self._problem, worth_per_nat(self._problem, prices)
         owed, order = float(prices.rates @ problem.min_rates), np.argsort(-worth, kind="stable")
         users = order[(worth[order] > 0) & (self._snr[order] > DEAD_SNR)]
@@ -50,7 +53,7 @@ class PricedCovariances:
                 self._threads,
                 self._must_stop,
             )
-            bound += most * unit
+            bound, prices = bound + most * unit, prices._replace(power=point.price * unit)
             self._roots[:, users] = point.roots
             q[:, users], sinr[:, users] = point.powers, point.sinr
 

@@ -79,6 +79,14 @@ def test_worths_that_nearly_tie_still_settle(snr_db):
     assert 0.999 * equal <= fast(channels, np.linspace(0.999, 1, 6)) <= equal
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_weak_users_demand_comes_off_the_strong_users_rate(seed):
+    """At 120 dB it takes next to no power, and its first price is far too low."""
+    channels = truth.gaussian(np.random.default_rng(seed), 2, 2, 3, 2) * [[[2e5]], [[1e6]]]
+    left = truth.alone(channels)[1] - 28
+    assert left <= fast(channels, [0, 1], [28, 28]) * (1 + 1e-8) <= left * (1 + 3e-6)
+
+
 @pytest.mark.parametrize("snr_db", [-30, 10, 50])
 def test_no_precoder_beats_it(snr_db):
     rng, weights = np.random.default_rng(3), np.array([1, 0, 2])
