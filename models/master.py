@@ -17,7 +17,7 @@ v_k then stands for −q_k::
                 v_k ≥ −(d_k / Q_k) q_k                     minimum_rate
                 v_k ≥ −q_k                                 maximum_rate
 
-With blocks, n counts those.
+With blocks, n counts those. This is ``general_master`` with no price on any count.
 """
 
 from collections.abc import Sequence
@@ -25,8 +25,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from sdmaopt.models import general_master
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import refuse_additions
+from sdmaopt.models._problem.count_ranges import CountRanges
+from sdmaopt.models._problem.price_layout import PriceLayout
 from sdmaopt.models._problem.scaled import ScaledProblem, scaled
 
 __all__ = ["add_cut", "build"]
@@ -36,33 +39,27 @@ def build(problem: Problem | ScaledProblem, parts: int | None = None) -> pyo.Con
     """The master before any cut, with one z per subcarrier or one for each of ``parts`` groups."""
     problem = scaled(problem)
     refuse_additions(problem.rules, "the master", "the extended master can")
-    model = pyo.ConcreteModel("Lagrangian master")
-    model.subcarriers = pyo.RangeSet(0, (parts or problem.blocks) - 1)
-    model.real_time_users = pyo.Set(initialize=problem.priced.tolist())
-    model.queued_users = pyo.Set(initialize=problem.queued.nonzero()[0].tolist())
-    least = (0.0 - problem.weights * problem.queued * problem.rate_scale).tolist()
-
-    model.budget_price = pyo.Var(domain=pyo.NonNegativeReals)
-    model.demand_price = pyo.Var(model.real_time_users, bounds=lambda _, k: (least[k], None))
-    model.subcarrier_value = pyo.Var(model.subcarriers)
-    model.user_value = pyo.Var(model.queued_users)
-
-    @model.Constraint(model.queued_users)
-    def minimum_rate(m: Any, k: int) -> Any:
-        part = float(problem.min_rates[k] / problem.max_rates[k])
-        return m.user_value[k] + part * m.demand_price[k] >= 0
-
-    @model.Constraint(model.queued_users)
-    def maximum_rate(m: Any, k: int) -> Any:
-        return m.user_value[k] + m.demand_price[k] >= 0
-
-    model.cuts = pyo.ConstraintList()
-    model.dual_function = pyo.Objective(
-        expr=model.budget_price
-        - sum(price for k, price in model.demand_price.items() if k not in model.queued_users)
-        + sum(model.user_value.values())
-        + sum(model.subcarrier_value.values())
+    layout = PriceLayout.of(problem, CountRanges.stated(problem, {}), False, counted=False)
+    model = general_master.declare(layout, parts, by_user=True)
+    general_master.keep_only(
+        model,
+        "Lagrangian master",
+        "budget_price user_value cuts dual_function",
+        subcarriers="blocks",
+        real_time_users="priced_users",
+        demand_price="rate_price",
+        subcarrier_value="block_value",
     )
+    model.queued_users = pyo.Set(initialize=list(model.user_value))
+
+    def credited_with(rates: Sequence[float]) -> pyo.Constraint:
+        def rule(m: Any, k: int) -> Any:
+            return m.user_value[k] - general_master.user_term(m, (k, 0), rates[k], 0) >= 0
+
+        return pyo.Constraint(model.queued_users, rule=rule)
+
+    model.minimum_rate = credited_with(problem.min_rates.tolist())
+    model.maximum_rate = credited_with(problem.max_rates.tolist())
     return model
 
 
@@ -70,8 +67,4 @@ def add_cut(
     model: pyo.ConcreteModel, subcarrier: int, utility: float, share: float, met: Sequence[float]
 ) -> pyo.Constraint:
     """Add one cut and return it. ``met`` is r_k / d_k for each of ``real_time_users``."""
-    prices = zip(met, model.demand_price.values(), strict=True)
-    earned = sum(fraction * price for fraction, price in prices if fraction)
-    return model.cuts.add(
-        model.subcarrier_value[subcarrier] + share * model.budget_price - earned >= utility
-    )
+    return general_master.add_line(model, subcarrier, utility, [-share, *met])

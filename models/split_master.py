@@ -10,22 +10,23 @@ price μ of rate, and its own bonus b for each set. In a column, every member ha
                     for each range t, c ∈ {l_kt, h_kt}, ρ ∈ {d_k, Q_k}
                 p ≥ 0;  μ ≥ 0 for a user without a queue Q
 
-With every cut, the value at *any* prices is a bound. Take a feasible allocation, and give each user
-the range that its count falls in. Its rate and count are within that range's limits, so
-μ · rate + b · count + v_k ≥ 0. Add these terms and p · (1 − power) to its objective: the sum is at
-most p + Σ v + Σ z. With one range for each user, this is the plain master.
+This is ``general_master``, not tightened and with no rows. With one range for each user, its
+optimum is that of the plain master.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sdmaopt.models._errors import InputError
+from sdmaopt.models import general_master
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import refuse_additions
-from sdmaopt.models._problem.scaled import ScaledProblem, scaled
+from sdmaopt.models._problem.count_ranges import CountRanges
+from sdmaopt.models._problem.price_layout import PriceLayout
+from sdmaopt.models._problem.scaled import scaled
 
 __all__ = ["add_cut", "build"]
 
@@ -40,45 +41,34 @@ def build(problem: Problem, splits: Mapping[int, int]) -> pyo.ConcreteModel:
     """
     view = scaled(problem)
     refuse_additions(view.rules, "the split master", "the extended master can")
-    ranges = _count_ranges(view, splits)
-    rates = {
-        k: {"demand": view.min_rates[k]} | ({"queue": view.max_rates[k]} if view.queued[k] else {})
-        for k in view.priced.tolist()
-    }
-
-    model = pyo.ConcreteModel("master with split counts")
-    model.subcarriers = pyo.RangeSet(0, view.blocks - 1)
-    model.users = pyo.Set(initialize=list(rates))
-    model.types = pyo.Set(initialize=sorted(ranges), dimen=2)
+    ranges = CountRanges.stated(view, splits)
+    layout = PriceLayout.of(view, ranges, tightened=False, counted=True)
+    model = general_master.declare(replace(layout, steps=1.0 * layout.exists))
+    general_master.keep_only(
+        model,
+        "master with split counts",
+        "budget_price rate_price user_value cuts dual_function",
+        subcarriers="blocks",
+        users="priced_users",
+        types="ranges",
+        seat_bonus="bonus",
+        subcarrier_value="block_value",
+    )
+    limits = {"demand": view.min_rates.tolist(), "queue": view.max_rates.tolist()}
     model.corners = pyo.Set(
         initialize=[
             (k, t, count, limit)
             for k, t in model.types
-            for count in sorted(set(ranges[k, t]))
-            for limit in rates[k]
+            for count in ranges.ends(k, t)
+            for limit in (limits if view.queued[k] else ["demand"])
         ],
         dimen=4,
     )
 
-    model.budget_price = pyo.Var(domain=pyo.NonNegativeReals)
-    model.rate_price = pyo.Var(
-        model.types, bounds=lambda _, k, t: (-float(view.weights[k] * view.queued[k]), None)
-    )
-    model.seat_bonus = pyo.Var(model.types)
-    model.user_value = pyo.Var(model.users)
-    model.subcarrier_value = pyo.Var(model.subcarriers)
-
     @model.Constraint(model.corners)
     def user_type(m: Any, k: int, t: int, count: int, limit: str) -> Any:
-        owed = float(rates[k][limit]) * m.rate_price[k, t] + count * m.seat_bonus[k, t]
-        return m.user_value[k] + owed >= 0
+        return m.user_value[k] - general_master.user_term(m, (k, t), limits[limit][k], count) >= 0
 
-    model.cuts = pyo.ConstraintList()
-    model.dual_function = pyo.Objective(
-        expr=model.budget_price
-        + sum(model.user_value.values())
-        + sum(model.subcarrier_value.values())
-    )
     return model
 
 
@@ -93,26 +83,10 @@ def add_cut(
 
     For several layers of one user it is a list, and each counts as a member.
     """
-    earned = sum(rate * model.rate_price[kt] + model.seat_bonus[kt] for kt, rate in _members(rates))
-    return model.cuts.add(
-        model.subcarrier_value[subcarrier] + share * model.budget_price - earned >= utility
-    )
+    earned = sum(general_master.paid(model, kt, (rate, 0, 1)) for kt, rate in _members(rates))
+    value = utility + earned - share * model.budget_price
+    return general_master.add_to_part(model, subcarrier, value)
 
 
 def _members(rates: Rates) -> list[tuple[tuple[int, int], float]]:
     return [(kt, rate) for kt, each in rates.items() for rate in np.ravel(each).tolist()]
-
-
-def _count_ranges(
-    problem: ScaledProblem, splits: Mapping[int, int]
-) -> dict[tuple[int, int], tuple[int, int]]:
-    """The least and the most count of each range (k, t)."""
-    ranges = {(k, 0): (0, problem.most_count) for k in problem.priced.tolist()}
-    for k, count in splits.items():
-        if (k, 0) not in ranges or count not in range(problem.most_count):
-            raise InputError(
-                f"cannot split user {k!r} at {count!r}: it needs a demand or a queue, and a count "
-                f"from 0 to {problem.most_count - 1}"
-            )
-        ranges[k, 0], ranges[k, 1] = (0, count), (count + 1, problem.most_count)
-    return ranges

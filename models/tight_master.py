@@ -11,20 +11,24 @@ r̄ = min(r, Q) and ř = min(r, d), and the demand and the queue each have their
                     for each range t, and each end m of it
                 p, μ ≥ 0;  0 ≤ ν ≤ c
 
-The count ranges t and their bonuses b are those of ``split_master``. With every cut, the value at
-any prices is a bound. A user that meets its demand has Σ_n ř ≥ d, since either one block carries it
-all or no term is capped. Likewise it is credited with at most min(Σ_n r̄, Q).
+The count ranges t and their bonuses b are those of ``split_master``. A user that meets its demand
+has Σ_n ř ≥ d, since either one block carries it all or no term is capped. Likewise it is credited
+with at most min(Σ_n r̄, Q). This is ``general_master``, tightened, with its δ as μ and its μ as −ν.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from sdmaopt.models import general_master
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import refuse_additions
+from sdmaopt.models._problem.count_ranges import CountRanges
+from sdmaopt.models._problem.price_layout import PriceLayout
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.models.split_master import Rates, _count_ranges, _members
+from sdmaopt.models.split_master import Rates, _members
 
 __all__ = ["add_cut", "build"]
 
@@ -33,50 +37,37 @@ def build(problem: Problem, splits: Mapping[int, int] | None = None) -> pyo.Conc
     """The master before any cut. ``splits`` is as in ``split_master.build``."""
     view = scaled(problem)
     refuse_additions(view.rules, "the tightened master", "the extended master can")
-    ranges = _count_ranges(view, splits or {})
-    demands, queues = view.min_rates.tolist(), view.max_rates.tolist()
-
-    model = pyo.ConcreteModel("tightened master")
-    model.subcarriers = pyo.RangeSet(0, view.blocks - 1)
+    ranges, demanding = CountRanges.stated(view, splits or {}), view.min_rates > 0
+    steps = np.array([-1.0 * view.queued, demanding, view.queued | demanding])
+    model = general_master.declare(
+        PriceLayout(view, ranges, view.block_caps, steps[:, ranges.owner])
+    )
+    general_master.keep_only(
+        model,
+        "tightened master",
+        "priced_users ranges budget_price demand_price bonus user_value cuts dual_function",
+        subcarriers="blocks",
+        queue_price="rate_price",
+        subcarrier_value="block_value",
+    )
     model.users = pyo.RangeSet(0, view.users - 1)
-    model.priced_users = pyo.Set(initialize=view.priced.tolist())
-    model.ranges = pyo.Set(initialize=sorted(ranges), dimen=2)
-    model.with_demand = pyo.Set(initialize=[kt for kt in model.ranges if demands[kt[0]]], dimen=2)
-    model.with_queue = pyo.Set(
-        initialize=[kt for kt in model.ranges if view.queued[kt[0]]], dimen=2
-    )
+    model.with_demand = pyo.Set(initialize=sorted(model.demand_price), dimen=2)
+    model.with_queue = pyo.Set(initialize=sorted(model.queue_price), dimen=2)
     model.ends = pyo.Set(
-        initialize=[(*kt, count) for kt in model.ranges for count in sorted(set(ranges[kt]))],
-        dimen=3,
+        initialize=[(*kt, count) for kt in model.ranges for count in ranges.ends(*kt)], dimen=3
     )
-
     # A cap is infinite where no block can carry more than it within the budget.
     model.weight = pyo.Param(model.users, initialize=view.weights.tolist())
     model.demand_cap = pyo.Param(model.users, initialize=view.block_caps[0].tolist())
     model.queue_cap = pyo.Param(model.users, initialize=view.block_caps[1].tolist())
-
-    model.budget_price = pyo.Var(domain=pyo.NonNegativeReals)
-    model.demand_price = pyo.Var(model.with_demand, domain=pyo.NonNegativeReals)
-    model.queue_price = pyo.Var(model.with_queue, bounds=lambda m, k, _: (0, m.weight[k]))
-    model.bonus = pyo.Var(model.ranges)
-    model.user_value = pyo.Var(model.priced_users)
-    model.subcarrier_value = pyo.Var(model.subcarriers)
+    for (k, _), price in model.queue_price.items():
+        price.bounds = 0, model.weight[k]
 
     @model.Constraint(model.ends)
     def count_range(m: Any, k: int, t: int, count: int) -> Any:
-        owed = count * m.bonus[k, t]
-        if (k, t) in m.with_demand:
-            owed += demands[k] * m.demand_price[k, t]
-        if (k, t) in m.with_queue:
-            owed -= queues[k] * m.queue_price[k, t]
-        return m.user_value[k] + owed >= 0
+        queue = float(view.max_rates[k]) if view.queued[k] else 0.0
+        return m.user_value[k] - general_master.user_term(m, (k, t), queue, count) >= 0
 
-    model.cuts = pyo.ConstraintList()
-    model.dual_function = pyo.Objective(
-        expr=model.budget_price
-        + sum(model.user_value.values())
-        + sum(model.subcarrier_value.values())
-    )
     return model
 
 
@@ -87,14 +78,5 @@ def add_cut(
 
     A user with neither a demand nor a queue has the range 0. Several layers of one user are a list.
     """
-    earned = 0.0
-    for (k, t), rate in _members(rates):
-        credited = min(rate, model.queue_cap[k])
-        earned += model.weight[k] * credited
-        if (k, t) in model.with_queue:
-            earned -= model.queue_price[k, t] * credited
-        if (k, t) in model.with_demand:
-            earned += model.demand_price[k, t] * min(rate, model.demand_cap[k])
-        if (k, t) in model.ranges:
-            earned += model.bonus[k, t]
-    return model.cuts.add(model.subcarrier_value[subcarrier] + share * model.budget_price >= earned)
+    earned = sum(general_master.member_value(model, *member) for member in _members(rates))
+    return general_master.add_to_part(model, subcarrier, earned - share * model.budget_price)

@@ -2,6 +2,7 @@
 
 import copy
 import importlib
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import DEAD_SNR, count_sets, scientific
 from sdmaopt.models._errors import InputError, SolverError
+from sdmaopt.models._extending.reading import load_reader
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import refuse_nonlinear
 from sdmaopt.models._problem.rules import missing_gap
@@ -61,10 +63,11 @@ def solve(
     """
     check_problem(problem)
     config = configure(config, method, **settings)
-    view = scaled(problem)
+    load_reader(problem)  # importing is no part of a solve, but reading the additions is
+    start, view = time.perf_counter(), scaled(problem)
     if config.method != "minlp":
         refuse_nonlinear(view.extension, method_name(config.method))
-    return solve_scaled(problem, view, config, progress)
+    return solve_scaled(problem, view, config, progress, spent=time.perf_counter() - start)
 
 
 def solve_scaled(
@@ -73,8 +76,12 @@ def solve_scaled(
     config: Config,
     progress: Callable[[Mapping[str, Any]], None] | None = None,
     graded: bool = True,
+    spent: float = 0.0,
 ) -> Result:
-    """``solve``, once its arguments are checked. Unless ``graded``, a heuristic gets no bound."""
+    """``solve``, once its arguments are checked, which has ``spent`` so many seconds.
+
+    Unless ``graded``, a heuristic gets no bound.
+    """
     if config.method == "enumerate":
         check_enumerable(view)
 
@@ -105,9 +112,9 @@ def solve_scaled(
     reachable = reachable_users(view)
     worthless = not view.extension and not view.weights[reachable].any()
     working = view.changed(weights=np.ones(view.users)) if worthless else view
-    clock = Clock(config.time_limit)
+    clock = Clock(config.time_limit, spent)
     log = Log(clock, progress, not worthless, Scope.LINEAR if view.linear else Scope.ZERO_FORCING)
-    run = Run(working, roles, clock, log, any_will_do=worthless, graded=graded)
+    run = Run(working, roles, clock, log, feasibility_only=worthless, graded=graded)
     given = [copy.deepcopy(problem)] if callable(config.method) else []  # a heuristic may edit it
     with clock.catching_interrupts():
         if view.extension and not given:  # a user's function has the whole budget

@@ -4,16 +4,21 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from sdmaopt.solvers._runtime.findings import Findings, Scope
+from sdmaopt.solvers._decomposition.state import NodeBound
+from sdmaopt.solvers._runtime.findings import Findings
 from sdmaopt.solvers._runtime.run import Run
+
+NOTHING = NodeBound(-math.inf)  # the bound on a part that holds no allocation
+_value = attrgetter("value")
 
 
 class Node(NamedTuple):
     """A part of the problem that waits to be solved."""
 
-    bound: float  # its parent's
+    bound: NodeBound  # its parent's
     decisions: tuple[Any, ...]  # the branches that lead to it
     start: Any  # where its column generation begins
 
@@ -21,23 +26,25 @@ class Node(NamedTuple):
 class Explored(NamedTuple):
     """A node's children, and a bound on the part of it that they leave out."""
 
-    rest: float
+    rest: NodeBound = NOTHING
     children: tuple[Node, ...] = ()
 
 
 class TreeSearch:
-    """Branch and bound. Bounds go to ``found`` for ``scope``, and steps to the log as ``stage``."""
+    """Branch and bound. The tree's bound goes to ``prove``, and steps to the log as ``stage``."""
 
-    def __init__(self, run: Run, found: Findings, scope: Scope, stage: str) -> None:
-        self._run, self._found, self._scope, self._stage = run, found, scope, stage
+    def __init__(
+        self, run: Run, found: Findings, prove: Callable[[NodeBound], None], stage: str
+    ) -> None:
+        self._run, self._found, self._prove, self._stage = run, found, prove, stage
         self._open: list[tuple[float, int, Node]] = []  # a heap: by falling bound, then the newest
         self._tickets = itertools.count(0, -1)
-        self._closed = -math.inf  # the largest bound of any part that was set aside
+        self._closed = NOTHING  # the largest bound of any part that was set aside
         self._logged: tuple[float | None, int] | None = None
 
     def search(
         self,
-        start: Any,
+        root: Node,
         explore: Callable[[Node], Explored],
         depth_first: Callable[[], bool] = bool,
     ) -> str:
@@ -46,36 +53,38 @@ class TreeSearch:
         The best bound goes first, or the newest node while ``depth_first()`` holds.
         """
         run, found = self._run, self._found
-        self._push(Node(found.bound, (), start))
-        while min(self._open_bound, found.bound) >= found.cutoff and not run.limit_reached():
+        self._push(root)
+        while min(self._open_bound.value, found.bound) >= found.cutoff and not run.limit_reached():
             node = self._pop(newest=depth_first())
-            rest, children = explore(node) if node.bound >= found.cutoff else Explored(node.bound)
-            self._closed = max(self._closed, rest)
+            is_open = node.bound.value >= found.cutoff
+            rest, children = explore(node) if is_open else Explored(node.bound)
+            self._closed = max(self._closed, rest, key=_value)
             for child in children:
                 self._push(child)
-            self.report(-math.inf)
+            self.report(NOTHING)
         if self._logged:
             run.log.step(self._stage, found)
         return (found.bound >= found.cutoff and run.limit_reached()) or "gap"
 
-    def report(self, bound: float) -> None:
+    def report(self, bound: NodeBound) -> None:
         """Prove the bound of the whole tree, given that of the node in hand, and log progress."""
-        self._found.prove(max(bound, self._closed, self._open_bound), self._scope)
+        self._prove(max(bound, self._closed, self._open_bound, key=_value))
         state = self._found.objective, int(20 * math.log1p(self._run.log.nodes))
         if state != self._logged:  # each new incumbent, and ever fewer of the other nodes
             self._logged = state
             self._run.log.step(self._stage, self._found)
 
     @property
-    def _open_bound(self) -> float:
-        return self._open[0][2].bound if self._open else -math.inf
+    def _open_bound(self) -> NodeBound:
+        return self._open[0][2].bound if self._open else NOTHING
 
     def _push(self, node: Node) -> None:
         # Rounded up to 33 bits, so that nodes which mirror each other tie on every machine.
-        fraction, exponent = math.frexp(node.bound)
+        fraction, exponent = math.frexp(node.bound.value)
         if math.isfinite(fraction):
-            node = node._replace(bound=math.ldexp(math.ceil(fraction * 2**33), exponent - 33))
-        heapq.heappush(self._open, (-node.bound, next(self._tickets), node))
+            value = math.ldexp(math.ceil(fraction * 2**33), exponent - 33)
+            node = node._replace(bound=node.bound._replace(value=value))
+        heapq.heappush(self._open, (-node.bound.value, next(self._tickets), node))
 
     def _pop(self, newest: bool) -> Node:
         if not newest:

@@ -134,7 +134,7 @@ def _packed(problem, costs):
 @contextmanager
 def splitting_at_once():
     """Make the tree split counts and dive from the first fractional count, as on large problems."""
-    with mock.patch("sdmaopt.solvers._branch_and_price.split_counts.MANY", 1):
+    with mock.patch("sdmaopt.solvers._branch_and_price.root.MANY", 1):
         yield
 
 

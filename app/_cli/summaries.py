@@ -11,6 +11,7 @@ from sdmaopt._files.rate_tables import Account
 from sdmaopt._user_rows import user_rows
 from sdmaopt.experiments._objectives import Objective
 from sdmaopt.experiments._tables import Table, cell, scope_notes
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import additions_in_words
 from sdmaopt.models._problem.combiners import receiver_in_words
@@ -47,7 +48,7 @@ def result_summary(problem: Problem, result: Result) -> None:
     click.echo(str(result))
     layers(result)
     settled = result.diagnosis or (result.status == "infeasible" and problem.precoding == "linear")
-    nonlinear = problem._extension and problem._extension.nonlinear
+    nonlinear = (added := extension_of(problem)) and added.nonlinear
     untried = result.config["method"] != METHODS[0] and not nonlinear
     if result.objective is None and not settled and untried:
         say("Next", "--method branch-and-price finds an allocation, or explains why there is none")

@@ -9,6 +9,7 @@ from sdmaopt._formulations.parts import Part, cvxpy_parts, pyomo_parts
 from sdmaopt._formulations.power_rows import power_parts
 from sdmaopt._formulations.snapshots import (
     extended_master_at_optimum,
+    general_master_at_optimum,
     master_at_optimum,
     some_allocation,
     some_multipliers,
@@ -27,6 +28,7 @@ from sdmaopt.models import (
     uplink,
 )
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import additions_of, refuse_additions, refuse_nonlinear
 from sdmaopt.models._problem.combiners import refuse_receivers
@@ -36,7 +38,7 @@ from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.models._program import NamedProgram
 from sdmaopt.solvers._validation import suggest
 
-_TAKING_ADDITIONS = ("set", "power", "extension", "extended-master")
+_TAKING_ADDITIONS = ("set", "power", "extension", "extended-master", "general-master")
 _LOGARITHMS = "it has logarithms, which only .nl can hold"
 _UNLESS_TABLE = f"{_LOGARITHMS}; for zero-forcing with a table of rates it is linear"
 _CONIC = (
@@ -96,6 +98,10 @@ FORMULATIONS = {
         "the master with a price for each added row, and the cuts that solve it (Pyomo)",
         extended_master_at_optimum,
     ),
+    "general-master": Formulation(
+        "the master of the tree: tightened, with split counts and any added rows (Pyomo)",
+        general_master_at_optimum,
+    ),
     "big-m-printed": Formulation(
         "the paper's big-M MINLP, as printed (Pyomo)",
         lambda problem: big_m.build(problem, strengthened=False),
@@ -153,7 +159,7 @@ def build(name: str, problem: Problem, suffix: str | None) -> Built:
     if name not in _TAKING_ADDITIONS:
         advice = f"use one of {', '.join(_TAKING_ADDITIONS)}"
         refuse_additions(additions_of(problem), f"the model {name}", advice)
-    added = problem._extension
+    added = extension_of(problem)
     if added and name in ("set", "extension") and suffix in (".lp", ".mps"):
         _refuse_curves(added, f"the model {name} cannot be written as {suffix}")
 
@@ -165,7 +171,7 @@ def build(name: str, problem: Problem, suffix: str | None) -> Built:
     elif isinstance(model := formulation.build(problem), NamedProgram):
         parts = list(cvxpy_parts(model))
     else:
-        own = added is not None and added.objective.name == "own" and name != "extended-master"
+        own = added is not None and added.objective.name == "own" and not name.endswith("master")
         parts = list(pyomo_parts(model, own))
     return Built(model, parts, notes_on(name, problem))
 

@@ -7,6 +7,7 @@ from sdmaopt._files.tables import latex_text
 from sdmaopt._formulations.catalogue import FORMULATIONS
 from sdmaopt._formulations.latex_additions import added_formulas, own_section
 from sdmaopt._formulations.parts import Part, size_line
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.additions import additions_in_words
 from sdmaopt.models._problem.rules import in_words
@@ -211,6 +212,6 @@ def _formulas(name: str, parts: list[Part], problem: Problem) -> dict[str, str]:
     formulas |= _FORMULAS.get(name, {})
     for part in parts:
         formulas |= _VARIANTS.get((name, part.name), {})
-    if (added := problem._extension) or name == "extension":
+    if (added := extension_of(problem)) or name == "extension":
         formulas |= added_formulas(name, added.objective.name if added else problem.objective)
     return formulas

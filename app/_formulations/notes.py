@@ -1,5 +1,6 @@
 """What a reader must know about a formulation of a problem, and could not see in its rows."""
 
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.extension import Objective
 from sdmaopt.models._problem.scaled import scaled
@@ -10,7 +11,8 @@ _OPTIMUM = "this model's optimum"
 
 
 def notes_on(name: str, problem: Problem) -> list[str]:
-    notes = list(problem._extension.warnings) if problem._extension else []
+    added = extension_of(problem)
+    notes = list(added.warnings) if added else []
     if problem.precoding == "linear" and name not in _OF_ANY_PRECODING:
         other = "uplink is of that" if problem.receive_antennas == 1 else "capacity bounds that"
         notes.append(
@@ -24,17 +26,17 @@ def notes_on(name: str, problem: Problem) -> list[str]:
             "this model has no channel, budget, demands or queues, so its optimum is not the "
             "problem's; the model set has them all"
         )
-    if name == "extended-master" and problem._extension:
+    if name.endswith("master") and added:
         whole = scaled(problem).goal.whole_from is not None
         rounded = ", rounded to a value that the objective can take" * whole
-        notes.append(f"the root's bound is {_from_optimum(problem._extension.objective)}{rounded}")
-    if name == "power" and problem._extension:
+        notes.append(f"the root's bound is {_from_optimum(added.objective)}{rounded}")
+    if name == "power" and added:
         fixed = "serves[k,b]" if problem.layers == 1 else "in_set[k,l,b], and so serves[k,b]"
         notes.append(
             "in the objective and the added rows, rate[k] is credited_rate, power[k,n] is the "
             f"budget times (share + spare_share), and members fixes {fixed}"
         )
-        if (value := _from_optimum(problem._extension.objective._replace(constant=0))) != _OPTIMUM:
+        if (value := _from_optimum(added.objective._replace(constant=0))) != _OPTIMUM:
             notes.append(f"the objective's value is {value}")
     return notes
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdmaopt._formulations.parts import Part, cvxpy_parts, variable_line
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._program import NamedProgram
@@ -28,7 +29,7 @@ class _Vector(NamedTuple):
 
 def power_parts(model: NamedProgram, problem: Problem, sets: list[list[Any]]) -> list[Part]:
     """The model's parts. ``sets`` has the members of each block, which fix ``serves``."""
-    extension = problem._extension
+    extension = extension_of(problem)
     assert extension
     parts = list(cvxpy_parts(model))
     unseen = len(extension.rows.rhs)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import additions_of, refuse_nonlinear
 from sdmaopt.models._problem.numbers import LARGEST, SMALLEST
@@ -64,7 +65,7 @@ def read_trace(problems: Any) -> Trace:
 def with_weights(problem: Problem, weights: Array) -> Problem:
     """A slot's problem for these weights. The bound on a run needs its objective to follow them."""
     weighted = replace(problem, weights=np.where(weights > 0, weights.clip(SMALLEST, LARGEST), 0.0))
-    if weighted._extension and weighted._extension.objective.name != "sum-rate":
+    if (added := extension_of(weighted)) and added.objective.name != "sum-rate":
         raise InputError("simulate cannot take objective, nor an extend that changes it")
     return weighted
 

@@ -14,6 +14,7 @@ from sdmaopt.experiments._studies.store import Store, function_identity
 from sdmaopt.experiments._studies.study import Row, Study, config_at
 from sdmaopt.experiments._workers import WORKER_DIED, run_tasks
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.additions import refuse_nonlinear
 from sdmaopt.models._problem.scaled import scaled
@@ -38,7 +39,7 @@ def check(study: Study, samples: Array | None, solvers_are_here: bool) -> list[s
         for entry in study.entries:
             config = config_at(entry, point)
             if config.method != "minlp":
-                refuse_nonlinear(problem._extension, method_name(config.method))
+                refuse_nonlinear(extension_of(problem), method_name(config.method))
             if solvers_are_here:
                 Roles(config, view)
     return scopes

@@ -1,1 +1,1 @@
-"""Running a user's ``extend`` on a Pyomo model, and reading what it left there."""
+"""A problem's additions as arrays: the built-in ones, and what a user's ``extend`` leaves."""

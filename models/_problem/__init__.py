@@ -17,7 +17,6 @@ from sdmaopt.models._problem.combiners import (
     receiver_in_words,
     usable_layers,
 )
-from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.numbers import Array, PerUser, numeric_array, per_user, positive
 from sdmaopt.models._problem.rules import NO_RULES, checked_rules, refuse_rules, rules_of
 
@@ -164,15 +163,6 @@ class Problem:
     def _combined(self) -> tuple[Array, Array]:
         """The combiners and the layers' channels, for a channel with a receive axis."""
         return combine(self.channel, self.combiner, self.layers)
-
-    @cached_property
-    def _extension(self) -> Extension | None:
-        """What the objective, the limit on users and ``extend`` add, if anything."""
-        if not additions_of(self):
-            return None
-        from sdmaopt.models._extending.linear_form import linear_form
-
-        return linear_form(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = self.channel, self.power, self.min_rates, self.weights, self.noise

@@ -31,7 +31,7 @@ class Variables(NamedTuple):
 class Rows(NamedTuple):
     """``matrix @ values ≤ rhs``, or ``=`` where ``equal``. A row with two sides appears twice."""
 
-    matrix: Any  # a sparse array, by rows
+    matrix: Any  # a sparse array, by rows; None for the paper's problem, which so needs no SciPy
     rhs: Array
     equal: Array
     names: Array
@@ -41,6 +41,15 @@ class Rows(NamedTuple):
     def take(self, kept: Array) -> "Rows":
         """The rows where ``kept`` is true."""
         return Rows(*(part[np.flatnonzero(kept)] for part in self))
+
+
+class Entries(NamedTuple):
+    """The entries of the rows' matrix, sorted by variable."""
+
+    row: Array
+    variable: Array
+    value: Array
+    starts: Array  # of each variable's entries, and then their end
 
 
 class Objective(NamedTuple):
@@ -75,6 +84,19 @@ class Extension:
     nonlinear: Nonlinear | None = None
     warnings: tuple[str, ...] = ()  # about the user's function, for every result and report
 
+    @classmethod
+    def of_the_paper(cls, weights: Array) -> "Extension":
+        """The weighted sum rate, with no row."""
+        numbers, flags, nothing = np.empty(0, int), np.empty(0, bool), np.empty(0)
+        return cls(
+            Statement("sum-rate", None, None, weights),
+            (numbers, numbers),
+            (numbers, numbers),
+            Variables((), (), np.empty((2, 0)), flags),
+            Rows(None, nothing, flags, nothing, numbers, flags),
+            Objective("sum-rate", 1, 0.0, weights, 0.0),
+        )
+
     @cached_property
     def rate(self) -> slice:
         """Where the rates are in the vector. The next three say the same of the other kinds."""
@@ -102,23 +124,48 @@ class Extension:
     @cached_property
     def in_rows(self) -> Array:
         """Whether each entry of the vector is in some row."""
-        return np.bincount(self.rows.matrix.indices, minlength=self.own.stop) > 0
+        return np.diff(self.entries.starts) > 0
 
     @cached_property
-    def by_column(self) -> tuple[Any, Any]:
-        """The transpose of the rows' matrix, and the same with the sizes of its entries."""
-        transposed = self.rows.matrix.T.tocsr()
-        return transposed, abs(transposed)
+    def entries(self) -> Entries:
+        if not len(self.rows.rhs):
+            numbers = np.empty(0, int)
+            return Entries(numbers, numbers, np.empty(0), np.zeros(self.own.stop + 1, int))
+        matrix = self.rows.matrix.tocsc()
+        starts = matrix.indptr.astype(int)
+        variable = np.repeat(np.arange(self.own.stop), np.diff(starts))
+        return Entries(matrix.indices.astype(int), variable, matrix.data, starts)
+
+    def entries_of(self, variables: Array) -> tuple[Array, Array, Array]:
+        """The entries of these variables: each one's place in the argument, its row and value."""
+        row, _, value, starts = self.entries
+        counts = starts[variables + 1] - starts[variables]
+        place = np.repeat(np.arange(len(variables)), counts)
+        at = np.arange(len(place)) + (starts[variables] - np.cumsum(counts) + counts)[place]
+        return place, row[at], value[at]
 
     @cached_property
     def harmless_moves(self) -> tuple[Array, Array]:
         """Whether each entry of the vector can fall, and can rise, and harm no row or goal."""
-        entries, gain = self.rows.matrix.tocoo(), self.objective.gain.copy()
+        (row, variable, value, _), gain = self.entries, self.objective.gain.copy()
         gain[self.power] -= self.objective.power_cost
-        falls, rises, equal = gain <= 0, gain >= 0, self.rows.equal[entries.row]
-        falls[entries.col[equal | (entries.data < 0)]] = False
-        rises[entries.col[equal | (entries.data > 0)]] = False
+        falls, rises, equal = gain <= 0, gain >= 0, self.rows.equal[row]
+        falls[variable[equal | (value < 0)]] = False
+        rises[variable[equal | (value > 0)]] = False
         return falls, rises
+
+    @cached_property
+    def is_sum_rate(self) -> bool:
+        """Whether the objective is a weighted sum of the rates, and nothing else."""
+        _, _, constant, gain, power_cost, log_weights = self.objective
+        if constant or power_cost or log_weights is not None or self.nonlinear:
+            return False
+        return bool(gain[self.rate].min() >= 0 and not gain[self.rate.stop :].any())
+
+    @cached_property
+    def water_fills(self) -> bool:
+        """Whether water-filling, or with a table the knapsack, solves any fixed assignment."""
+        return self.is_sum_rate and not self.in_rows[: self.power.stop].any()
 
     @cached_property
     def log_weights(self) -> Array:

@@ -1,17 +1,16 @@
 """What an extension's variables and objective can reach, and the scales that an LP sees them in."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdmaopt.models._problem.extension import LOG_OF_ZERO, Extension
 from sdmaopt.models._problem.goal import UNKNOWN_WORST, Goal
+from sdmaopt.models._problem.lines import Lines
 from sdmaopt.models._problem.numbers import Array
 from sdmaopt.models._problem.propagation import Propagator
-
-if TYPE_CHECKING:
-    from sdmaopt.models._problem.scaled import ScaledProblem
 
 _NOISE = 1e-8  # of a variable's scale: what an LP's tolerances leave in it
 # Of the budget, or of the power for 60 dB if that is less. Power is exact in proportion, however
@@ -28,46 +27,60 @@ class OwnColumns(NamedTuple):
 
     place: Array  # in the extension's vector
     scale: Array
-    gain: Array
-    share: Array  # of the budget
-    entries: Any  # sparse, (rows, columns)
+    is_spare: Array
+    gains: Lines  # of each, at the price of the budget, which is first, and those of the rows
 
     def bounds(self, box: Array) -> Array:
-        return np.where(self.share > 0, [[0.0], [np.inf]], box[:, self.place] / self.scale)
+        return np.where(self.is_spare, [[0.0], [np.inf]], box[:, self.place] / self.scale)
 
-    def slope(self, first_row: int) -> Any:
-        """What each loses by the price of the budget, which is first, and by those of the rows."""
-        from scipy import sparse
+    def gains_at(self, first_row: int) -> Lines:
+        """``gains``, where other prices lie between the budget's and the rows'."""
+        price = self.gains.price
+        return self.gains._replace(price=np.where(price > 0, price + first_row - 1, 0))
 
-        between = sparse.csr_array((len(self.place), first_row - 1))
-        return -sparse.hstack([self.share[:, None], between, self.entries.T], format="csr")
+
+class Cell(NamedTuple):
+    """As much of a problem's channels and demands as the limits depend on."""
+
+    min_rates: Array
+    most_rates: Callable[[Array], Array]  # from bounds on the vector, to bounds on the rates
+    blocks: int
+    subcarriers: int
+    unit_snr_share: float
 
 
 class Limits:
-    """Each box has the shape (2, variables): the lower bounds, and the upper ones.
+    """Bounds on the vector, each of shape (2, variables): the lower ones, and the upper ones.
 
     ``stated`` has the user's own bounds, and ``tightest`` is what propagation leaves of them, or
     None if that proves infeasibility. ``declared`` is the first, with a derived bound that is too
     loose to bind for each that is missing. So no bound does a row's work, or takes its price.
     """
 
-    def __init__(self, problem: "ScaledProblem", extension: Extension) -> None:
-        self._extension, self.propagator = extension, Propagator(extension)
-        self.stated = box = widest_box(problem, extension)
-        box[0, extension.rate] = problem.min_rates
-        self._usual_rate = box[1, extension.rate] / problem.blocks
-        self._usual_share = 1 / problem.subcarriers
-        self._power_step = _POWER_STEP * min(1.0, 1e6 * problem.unit_snr_share)
+    def __init__(self, cell: Cell, extension: Extension) -> None:
+        self._extension, rate = extension, extension.rate
+        self.stated = box = widest_box(extension, cell.most_rates)
+        box[0, rate] = cell.min_rates
+        self._usual_rate, self._usual_share = box[1, rate] / cell.blocks, 1 / cell.subcarriers
+        self._power_step = _POWER_STEP * min(1.0, 1e6 * cell.unit_snr_share)
 
+        self.tightest: Array | None = box
+        self._box = self.declared = box
+        if not len(extension.rows.rhs):  # a demand out of reach is then for the prices to expose
+            box[1, rate] = np.maximum(box[1, rate], cell.min_rates)
+            return
         self.tightest = tightest = self.propagator.tighten(box)
         if tightest is not None:
-            most = _most_rates(problem, extension, tightest)
-            tightest[1, extension.rate] = np.minimum(tightest[1, extension.rate], most)
+            tightest[1, rate] = np.minimum(tightest[1, rate], cell.most_rates(tightest))
             self.tightest = self.propagator.tighten(tightest)
         self._box = box if self.tightest is None else self.tightest
         reach = np.where(np.isfinite(self._box), abs(self._box), 0.0).max(axis=0)
         room = np.where(extension.integer, 1.0, self.scale) + reach
         self.declared = np.where(np.isinf(box), self._box + np.stack([-room, room]), box)
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return Propagator(self._extension)
 
     @cached_property
     def scale(self) -> Array:
@@ -79,20 +92,22 @@ class Limits:
         scale[core] = np.where(upper[core] > 0, np.minimum(scale[core], upper[core]), scale[core])
         rates = scale[extension.rate]  # one that is always 0 must not set the scale of a row
         rates[rates <= 0] = rates.min(initial=1.0, where=rates > 0)
+        if not extension.variables.names:
+            return scale
 
         # An own continuous variable takes its scale from the rows that tie it to the others.
         loose = ~extension.integer
         loose[core] = False
-        entries, reach = extension.rows.matrix.tocoo(), abs(self._box).max(axis=0)
-        tied = self._row_sizes(entries, np.where(loose, 0.0, scale))[entries.row]
+        (row, variable, value, _), reach = extension.entries, abs(self._box).max(axis=0)
+        tied = self._row_sizes(np.where(loose, 0.0, scale))[row]
         found = np.where((reach > 0) & (reach < 1), reach, np.inf)
-        np.minimum.at(found, entries.col[tied > 0], (tied / abs(entries.data))[tied > 0])
+        np.minimum.at(found, variable[tied > 0], (tied / abs(value))[tied > 0])
         return np.where(loose & (found < np.inf), found, scale)
 
     @cached_property
     def row_scale(self) -> Array:
         """How much each row's usual step is. An LP holds the row divided by it."""
-        sizes = self._row_sizes(self._extension.rows.matrix.tocoo(), self.scale)
+        sizes = self._row_sizes(self.scale) if len(self._extension.rows.rhs) else np.empty(0)
         return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
@@ -110,25 +125,17 @@ class Limits:
         spare = ~extension.harmless_moves[0][extension.power]
         index = np.arange(extension.own.stop)
         index = np.append(index[extension.own], index[extension.power][spare])
-        share = np.where(index < extension.own.start, self.scale[index], 0.0)
-        gain = (extension.objective.gain * self.scale)[
-            index
-        ] - extension.objective.power_cost * share
-        return OwnColumns(index, self.scale[index], gain, share, self.scaled_matrix[:, index])
-
-    def activity(self, index: Array, amount: Array) -> Array:
-        """What some sparse vectors add to each scaled row, shape (vectors, rows).
-
-        Each has ``amount`` at its ``index``. An index past the last variable stands for none.
-        """
-        from scipy import sparse
-
-        vector, entry = np.nonzero(index < len(self.scale))
-        if not len(vector):
-            return np.zeros((len(index), len(self.row_scale)))
-        entries = amount[vector, entry], (vector, index[vector, entry])
-        vectors = sparse.csr_array(entries, shape=(len(index), len(self.scale)))
-        return (vectors @ self._extension.by_column[0]).toarray() / self.row_scale
+        is_spare, scale = index < extension.own.start, self.scale[index]
+        gain = (extension.objective.gain[index] - extension.objective.power_cost * is_spare) * scale
+        column, row, value = extension.entries_of(index)
+        spares = np.flatnonzero(is_spare)
+        gains = Lines(
+            gain,
+            np.append(spares, column),
+            np.append(0 * spares, 1 + row),
+            -np.append(scale[spares], value * scale[column] / self.row_scale[row]),
+        )
+        return OwnColumns(index, scale, is_spare, gains)
 
     @cached_property
     def goal(self) -> Goal:
@@ -161,30 +168,19 @@ class Limits:
             whole_from=objective.constant if whole and not objective.power_cost else None,
         )
 
-    def _row_sizes(self, entries: Any, scale: Array) -> Array:
+    def _row_sizes(self, scale: Array) -> Array:
         """Each row's largest continuous term, or else its largest: a big M is no scale."""
-        terms = abs(entries.data) * scale[entries.col]
-        continuous, largest = np.zeros((2, entries.shape[0]))
-        np.maximum.at(continuous, entries.row, terms * ~self._extension.integer[entries.col])
-        np.maximum.at(largest, entries.row, terms)
+        extension, (row, variable, value, _) = self._extension, self._extension.entries
+        terms = abs(value) * scale[variable]
+        continuous, largest = np.zeros((2, len(extension.rows.rhs)))
+        np.maximum.at(continuous, row, terms * ~extension.integer[variable])
+        np.maximum.at(largest, row, terms)
         return np.where(continuous > 0, continuous, largest)
 
 
-def widest_box(problem: "ScaledProblem", extension: Extension) -> Array:
+def widest_box(extension: Extension, most_rates: Callable[[Array], Array]) -> Array:
     """The bounds that hold whatever the rows and the demands are."""
     box = np.stack([np.zeros(extension.own.stop), np.ones(extension.own.stop)])
     box[:, extension.own] = extension.variables.bounds
-    box[1, extension.rate] = _most_rates(problem, extension, box)
+    box[1, extension.rate] = most_rates(box)
     return box
-
-
-def _most_rates(problem: "ScaledProblem", extension: Extension, box: Array) -> Array:
-    """At least what each user can be credited with: alone, at the most power on each subcarrier."""
-    share = np.ones((problem.subcarriers, problem.users))
-    member = np.ones((problem.blocks, problem.candidates))
-    share[extension.streams] = box[1, extension.power]
-    member[extension.memberships] = box[1, extension.serves]
-    snr = problem.snr * problem.by_candidate(share) * member[problem.block_of] * (1 + 1e-9)
-    return np.minimum(
-        problem.by_user(problem.curve.rate(snr).sum(axis=0)) * (1 + 1e-12), problem.max_rates
-    )

@@ -14,30 +14,26 @@ class Propagator:
     """The rows of an extension and its linear objective, all as ``≤``, entry by entry."""
 
     def __init__(self, extension: Extension) -> None:
-        rows, entries = extension.rows, extension.rows.matrix.tocoo()
-        count, twice = len(rows.rhs), rows.equal[entries.row]
+        rows, (row, variable, value, _) = extension.rows, extension.entries
+        count, twice = len(rows.rhs), rows.equal[row]
         gaining = np.flatnonzero(extension.objective.gain)
-        self._row = np.concatenate(
-            [entries.row, count + entries.row[twice], np.full(len(gaining), 2 * count)]
-        )
-        self._column = np.concatenate([entries.col, entries.col[twice], gaining])
-        self._entry = np.concatenate(
-            [entries.data, -entries.data[twice], -extension.objective.gain[gaining]]
-        )
+        self._row = np.concatenate([row, count + row[twice], np.full(len(gaining), 2 * count)])
+        self._column = np.concatenate([variable, variable[twice], gaining])
+        self._entry = np.concatenate([value, -value[twice], -extension.objective.gain[gaining]])
         self._rhs = np.concatenate([rows.rhs, np.where(rows.equal, -rows.rhs, 0.0)])
         self._side = (self._entry < 0).astype(int)  # the bound at which each term is least
         self._integer, self._objective = extension.integer, extension.objective
 
-    def tighten(self, box: Array, above: float = -np.inf) -> Array | None:
-        """A box, shape (2, variables), narrowed without losing a point worth ``above`` or more.
+    def tighten(self, box: Array, above: float = -np.inf, margin: float = _MARGIN) -> Array | None:
+        """Bounds, shape (2, variables), narrowed without losing a point worth ``above`` or more.
 
-        None if it holds no such point.
+        None if they hold no such point. Only the default ``margin`` makes either a proof.
         """
         linear = self._objective.log_weights is None
         rhs = np.append(self._rhs, self._objective.constant - above if linear else np.inf)
         box = box.copy()
         for _ in range(_PASSES):
-            if np.any(box[0] > box[1]) or (implied := self._implied(box, rhs)) is None:
+            if np.any(box[0] > box[1]) or (implied := self._implied(box, rhs, margin)) is None:
                 return None
             implied[0, self._integer] = np.ceil(implied[0, self._integer] - 1e-9)
             implied[1, self._integer] = np.floor(implied[1, self._integer] + 1e-9)
@@ -48,15 +44,16 @@ class Propagator:
                 break
         return None if np.any(box[0] > box[1]) else box
 
-    def _implied(self, box: Array, rhs: Array) -> Array | None:
+    def _implied(self, box: Array, rhs: Array, margin: float) -> Array | None:
         """The bounds that single rows imply, or None if one cannot hold."""
         row, entry = self._row, self._entry
         least = entry * box[self._side, self._column]
         endless = np.isinf(least)
         least[endless] = 0.0
         endless_terms = np.bincount(row, endless, len(rhs))
-        margin = _MARGIN * (np.bincount(row, abs(least), len(rhs)) + abs(rhs))
-        slack = rhs - np.bincount(row, least, len(rhs)) + margin
+        slack = rhs - np.bincount(row, least, len(rhs))
+        if margin:
+            slack = slack + margin * (np.bincount(row, abs(least), len(rhs)) + abs(rhs))
         if np.any((slack < 0) & (endless_terms == 0)):
             return None
         limit = np.where(endless_terms[row] == endless, slack[row] + least, np.inf) / entry

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import additions_of
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.goal import Goal
-from sdmaopt.models._problem.limits import Limits, widest_box
+from sdmaopt.models._problem.limits import Cell, Limits, widest_box
 from sdmaopt.models._problem.rate_curve import RateCurve
 from sdmaopt.models._problem.rules import rules_of
 from sdmaopt.models._problem.tightening import with_least_big_m
@@ -132,7 +133,7 @@ class ScaledProblem:
     @cached_property
     def queued(self) -> Array:
         """Whether each user could run out of traffic, and lose by it."""
-        wanted = (self.weights > 0) | self._rate_in_extension
+        wanted = (self.weights > 0) | self.rate_is_coupled
         limited = wanted & (self.max_rates > 0) & (self.max_rates < np.inf)
         most = self.curve.rate(self.snr[:, self.by_candidate(limited)]).sum(axis=0)
         limited[limited] = most.reshape(-1, self.layers).sum(axis=1) > self.max_rates[limited]
@@ -141,13 +142,38 @@ class ScaledProblem:
     @cached_property
     def priced(self) -> Array:
         """The users whose rate has a multiplier: for a demand, a queue, fairness or a row."""
-        return np.flatnonzero((self.min_rates > 0) | self.queued | self._rate_in_extension)
+        return np.flatnonzero((self.min_rates > 0) | self.queued | self.rate_is_coupled)
 
     @cached_property
-    def _rate_in_extension(self) -> Array | bool:
-        if (extension := self.extension) is None:
-            return False
-        return extension.in_rows[extension.rate] | (extension.log_weights > 0)
+    def coupling(self) -> Extension:
+        """The objective and the rows that tie the blocks together, besides budget and demands.
+
+        Every problem has one, and the paper's has no row.
+        """
+        return self.extension or Extension.of_the_paper(self.weights)
+
+    @cached_property
+    def rate_is_coupled(self) -> Array:
+        """Whether each user's rate is in a row, or in a fair objective."""
+        return self.coupling.in_rows[: self.users] | (self.coupling.log_weights > 0)
+
+    @cached_property
+    def may_be_worth_less(self) -> Array:
+        """Whether more of each user's rate could be worth less than its weight, so that μ < 0."""
+        return self.queued | self.rate_is_coupled
+
+    @cached_property
+    def coupled_variables(self) -> tuple[Array, Array]:
+        """Each power's and each membership's place in the coupling's vector, or -1 for none.
+
+        The shapes are (blocks, block size, K + 1) and (blocks, J + 1); the last is for padding.
+        """
+        coupling, places = self.coupling, np.arange(self.coupling.own.stop)
+        power_at = np.full((self.blocks * self.block_size, self.users + 1), -1)
+        serves_at = np.full((self.blocks, self.candidates + 1), -1)
+        power_at[coupling.streams] = places[coupling.power]
+        serves_at[coupling.memberships] = places[coupling.serves]
+        return power_at.reshape(self.blocks, self.block_size, -1), serves_at
 
     @property
     def names_sets(self) -> bool:
@@ -159,9 +185,24 @@ class ScaledProblem:
 
     @cached_property
     def limits(self) -> Limits:
-        """What the extension's variables can reach."""
-        assert self.extension
-        return Limits(self, self.extension)
+        """What the variables of the coupling can reach."""
+        sizes = self.blocks, self.subcarriers, self.unit_snr_share
+        return Limits(Cell(self.min_rates, self.most_rates, *sizes), self.coupling)
+
+    def most_rates(self, box: Array) -> Array:
+        """At least what each user can be credited with, within these bounds on the vector.
+
+        That is its rate alone, at the most power on each subcarrier.
+        """
+        coupling, snr = self.coupling, self.snr * (1 + 1e-9)
+        if coupling.serves.stop > coupling.rate.stop:
+            share = np.ones((self.subcarriers, self.users))
+            member = np.ones((self.blocks, self.candidates))
+            share[coupling.streams] = box[1, coupling.power]
+            member[coupling.memberships] = box[1, coupling.serves]
+            snr = snr * self.by_candidate(share) * member[self.block_of]
+        most = self.by_user(self.curve.rate(snr).sum(axis=0)) * (1 + 1e-12)
+        return np.minimum(most, self.max_rates)
 
     @property
     def goal(self) -> Goal:
@@ -171,8 +212,8 @@ class ScaledProblem:
     def rate_scale(self) -> Array:
         """The rate that a master counts as a whole one for each user: its queue or its demand."""
         scale = np.where(self.queued, self.max_rates, np.where(self.min_rates, self.min_rates, 1.0))
-        if self.extension:
-            return np.where(self._rate_in_extension, self.limits.scale[self.extension.rate], scale)
+        if self.rate_is_coupled.any():
+            return np.where(self.rate_is_coupled, self.limits.scale[: self.users], scale)
         return scale
 
     @cached_property
@@ -209,6 +250,15 @@ class ScaledProblem:
     def changed(self, **changes: Any) -> "ScaledProblem":
         """A copy with, say, other ``min_rates`` or ``weights``, sharing the channels."""
         return replace(self, **changes)
+
+    def with_sum_rate(self) -> "ScaledProblem":
+        """The same rows under the plain sum of the rates."""
+        extension = self.extension and self.extension.with_sum_rate()
+        return self.changed(weights=1.0 * (self.max_rates > 0), extension=extension)
+
+    def uncoupled(self) -> "ScaledProblem":
+        """The weighted sum rate with no rows, for a heuristic that knows no more than that."""
+        return self.changed(extension=None)
 
     @cached_property
     def unit_snr_share(self) -> float:
@@ -265,7 +315,7 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
     channels = channels.reshape(problem.subcarriers, -1, problem.antennas)
     parts = channels.view(float)
     snr = np.einsum("nkm,nkm->nk", parts, parts)
-    extension = problem._extension
+    extension = extension_of(problem)
     weights = extension.objective.gain[extension.rate].clip(0) if extension else problem.weights
     view = ScaledProblem(
         channels,
@@ -288,5 +338,6 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
 
 def _with_least_big_m(view: ScaledProblem) -> ScaledProblem:
     if (extension := view.extension) and extension.integer.any():
-        return view.changed(extension=with_least_big_m(extension, widest_box(view, extension)))
+        box = widest_box(extension, view.most_rates)
+        return view.changed(extension=with_least_big_m(extension, box))
     return view

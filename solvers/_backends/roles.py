@@ -9,18 +9,20 @@ from typing import Any
 
 from sdmaopt.models._beams.zero_forcing import Sets, count_sets
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.additions import refuse_additions
 from sdmaopt.models._problem.combiners import refuse_receivers
+from sdmaopt.models._problem.price_layout import PriceLayout
 from sdmaopt.models._problem.rules import BIG_M_TAKES, refuse_rules
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._backends.master import Master
+from sdmaopt.solvers._backends.master import MasterLP
 from sdmaopt.solvers._backends.master.highs import HighsMaster
-from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
+from sdmaopt.solvers._backends.power.allocation import allocate
+from sdmaopt.solvers._backends.power.water_filling import Allocation
 from sdmaopt.solvers._backends.pricing import Pricer
 from sdmaopt.solvers._backends.pricing.search.threads import Search
 from sdmaopt.solvers._backends.pricing.table import Table
 from sdmaopt.solvers._config import LINEAR_GAP, Config
+from sdmaopt.solvers._ties import coarse
 
 # Each role's own back ends, with the package whose version they report.
 BUILT_IN = {
@@ -126,19 +128,22 @@ class Roles:
         return Search(problem, self.threads, must_stop)
 
     def master(
-        self, problem: ScaledProblem, groups: int, cost: Array, must_stop: Callable[[], bool]
-    ) -> Master:
-        if (solver := self.solver("master")) is None:
-            return HighsMaster(groups, cost, must_stop)
-        from sdmaopt.solvers._backends.master.pyomo import PyomoExtendedMaster, PyomoMaster
+        self, layout: PriceLayout, groups: int, must_stop: Callable[[], bool], role: str = "master"
+    ) -> MasterLP:
+        """The LP of the root's master, or with the ``role`` tree that of the masters after it.
 
-        if problem.extension:
-            return PyomoExtendedMaster(problem, solver)
-        return PyomoMaster(problem, groups, solver)
+        Only a declarative run gives the tree to a named solver, which is slow to solve again.
+        """
+        solver = self.solver("master") if role == "master" or self.config.declarative else None
+        if solver is None:
+            self.used[role] = f"highspy {package_version('highspy')}"
+            penalised = slice(1, layout.rows.start if role == "tree" else 0)
+            parts = groups + len(layout.users_with_cuts)
+            return HighsMaster(parts, coarse(layout.cost), must_stop, penalised)
+        from sdmaopt.solvers._backends.master.pyomo import PyomoMaster
 
-    def tree_master(self, groups: int, cost: Array, must_stop: Callable[[], bool]) -> HighsMaster:
-        self.used["tree"] = f"highspy {package_version('highspy')}"
-        return HighsMaster(groups, cost, must_stop)
+        self.used[role] = self.used["master"]
+        return PyomoMaster(layout, groups, solver)
 
     def _find(self, role: str) -> tuple[Any, str]:
         name = getattr(self.config, f"{role}_solver")

@@ -8,8 +8,9 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import beamformers, pad, zero_force
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
-from sdmaopt.solvers._branch_and_price.first_allocation import FAST_BACK_ENDS, with_sum_rate
+from sdmaopt.solvers._backends.power.allocation import allocate
+from sdmaopt.solvers._backends.power.water_filling import Allocation
+from sdmaopt.solvers._branch_and_price.first_allocation import FAST_BACK_ENDS
 from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._grading.feasibility import measure
 from sdmaopt.solvers._runtime.findings import DualBound, Findings
@@ -25,7 +26,7 @@ def diagnose(run: Run, found: Findings) -> dict[str, Any]:
     """The ``diagnosis`` of a result, as far as the remaining time allows."""
     problem, in_conflict, about_rows, minimal = run.problem, run, {}, True
     if problem.extension:  # its objective has no part in a conflict
-        run = replace(run, problem=with_sum_rate(problem))
+        run = replace(run, problem=problem.with_sum_rate())
         in_conflict, minimal = _fewest_rows(run)
         rows = in_conflict.problem.extension.rows if in_conflict.problem.extension else None
         about_rows = {"rows": list(dict.fromkeys(rows.names[rows.stated])) if rows else []}
@@ -84,9 +85,9 @@ def _fewest_rows(run: Run) -> tuple[Run, bool]:
     return with_rows(kept), minimal
 
 
-def _trial(run: Run, demands: Array, any_will_do: bool = True) -> Findings:
+def _trial(run: Run, demands: Array, feasibility_only: bool = True) -> Findings:
     """What a short search finds with these demands. A failure only weakens the advice."""
-    trial = run.trial(run.problem.changed(min_rates=demands), any_will_do, **_TRIAL)
+    trial = run.trial(run.problem.changed(min_rates=demands), feasibility_only, **_TRIAL)
     search(trial, found := trial.findings())
     return found
 
@@ -124,7 +125,7 @@ def _fraction(run: Run) -> tuple[float, Allocation | None]:
         else:
             high = middle
     if not low and not run.clock.must_stop():
-        best = _trial(run, np.zeros(problem.users), any_will_do=False).incumbent or best
+        best = _trial(run, np.zeros(problem.users), feasibility_only=False).incumbent or best
     return low, best
 
 

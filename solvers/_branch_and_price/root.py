@@ -1,141 +1,121 @@
-"""The root of the tree: from the paper's dual to the tightened master, split counts and a dive."""
+"""The root of the tree: from the first relaxation to the strongest that pays, and a dive."""
 
 from functools import partial
 
 import numpy as np
 
+from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.pricing.responses import load_capped_kernels
-from sdmaopt.solvers._branch_and_price import branching, split_counts
-from sdmaopt.solvers._branch_and_price.diving import dive
-from sdmaopt.solvers._branch_and_price.node_bound import (
-    Solved,
-    solve_node,
-    tailing_off,
-    worth_proving,
-)
-from sdmaopt.solvers._decomposition.column_pool import ColumnPool
-from sdmaopt.solvers._decomposition.columns import Columns
-from sdmaopt.solvers._decomposition.driver import Dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction
-from sdmaopt.solvers._decomposition.extended_pool import new_pool
-from sdmaopt.solvers._decomposition.incumbents import restart_from_columns, round_off
-from sdmaopt.solvers._decomposition.prices import Evaluation, Prices, first_prices
-from sdmaopt.solvers._decomposition.restriction import Restriction
-from sdmaopt.solvers._runtime.findings import Scope
-from sdmaopt.solvers._ties import ranks
+from sdmaopt.solvers._branch_and_price import diving
+from sdmaopt.solvers._branch_and_price.branching import count_fractions, user_counts
+from sdmaopt.solvers._branch_and_price.restricting import restrict
+from sdmaopt.solvers._decomposition.columns import Columns, Solution
+from sdmaopt.solvers._decomposition.incumbents import round_off, rows_matter
+from sdmaopt.solvers._decomposition.master import Master
+from sdmaopt.solvers._decomposition.node import Stop, solve_node, tailing_off, worth_proving
+from sdmaopt.solvers._decomposition.prices import Prices
+from sdmaopt.solvers._decomposition.relaxation import Relaxation
+from sdmaopt.solvers._decomposition.row_prices import starting_prices
+from sdmaopt.solvers._decomposition.state import SearchState
+from sdmaopt.solvers._ties import ranked, ranks
+from sdmaopt.solvers._tree_search import NOTHING
 
-_SPARE_COLUMNS = 100  # handed from the root's master to the tree's, besides those in its solution
+MANY = 10  # with so many fractional counts, branching on one at each node gets nowhere
+_MOST_SPLIT = 200  # users; each adds two rows to the master
+_SPARE_COLUMNS = 100  # handed to a new master, besides those in the last one's solution
 _ITERATIONS = 60
 _FREE = 1e-4  # the price of the budget, as a part of the bound
 
 
-def prepare_root(phi: DualFunction, dual: Dual) -> tuple[Restriction, ColumnPool, Prices]:
-    """The root's restriction, the tree's master, and prices to start from."""
-    problem, best = phi.run.problem, dual.best
-    node, root, pool = _as_node(problem, dual), branching.presolve(problem), None
-    if not branching.restrict(problem, root, (), phi.found.floor):
-        return root, _first_pool(phi, root, node), best.prices
+def strengthen_root(state: SearchState, relaxation: Relaxation, first: Solution) -> Prices | None:
+    """Give the state the tree's relaxation and master. Returns prices to start the tree from.
 
-    if _counts_too_much(problem, node):
-        node = node._replace(best=best._replace(prices=_tightened_prices(phi, best)))
-        pool = _first_pool(phi, root, node)
-        if not (solved := _solve_again(phi, pool, root, node.best.prices, "tightened")):
-            return root, pool, node.best.prices
-        node = solved
+    ``first`` solves the first relaxation. None means that the run is over.
+    """
+    problem, solution, prices = state.problem, first, first.best.prices
+    if tightens := _counts_too_much(problem, first):
+        with state.run.clock.paused():  # loading kernels is no part of a solve
+            load_capped_kernels()
+        # Where the first bound is the sum of the queues, power is free and its prices say nothing.
+        if prices.power < _FREE * first.best.value and not rows_matter(problem, prices):
+            prices = starting_prices(problem)
+        relaxation = relaxation.tightened()
+    take_up(state, relaxation, first)
+    # Propagation has more to say about rows than the first relaxation had.
+    if tightens or rows_matter(problem, prices):
+        stage = "tightened" if tightens else "propagated"
+        if not (solved := _solve_again(state, relaxation.carried(prices), stage)):
+            return None
+        solution = solved
 
-    tightened = pool is not None
-    if problem.extension and not tightened:  # propagation has more to say than the first master
-        pool = _first_pool(phi, root, node)
-        if not (solved := _solve_again(phi, pool, root, node.best.prices, "propagated")):
-            return root, pool, node.best.prices
-        node = solved
+    counts = user_counts(problem, solution)
+    away = count_fractions(problem, relaxation.root.ranges, counts)
+    away[tightens & (counts < 1)] = 0.0  # with caps, that is a mix of none and one already
+    if splits := np.count_nonzero(away) >= MANY:
+        relaxation = _split(relaxation, counts, away)
+        take_up(state, relaxation, solution.used(1e-9))
+        if not (solved := _solve_again(state, relaxation.carried(solution.best.prices), "split")):
+            return None
+        solution = solved
 
-    counts = branching.user_counts(problem, node.columns, node.weights)
-    away = branching.fractions(problem, root.ranges, counts)
-    if tightened:  # in the tightened master, a count under 1 is a mix of none and one already
-        away[counts < 1] = 0.0
-    if many := np.count_nonzero(away) >= split_counts.MANY:
-        root, pool = split_counts.split(phi.run, root, node, counts, away)
-        prices = node.best.prices.for_ranges(root.ranges)
-        if not (solved := _solve_again(phi, pool, root, prices, "split")):
-            return root, pool, prices
-        node = solved
-
-    pool = pool or _first_pool(phi, root, node)
     # In these cases the tree would take long to find a good allocation.
-    if many or problem.extension or (node.best.prices.demands is not None and not node.best.exact):
-        dive(phi, pool, root, (), node)
-    return root, pool, node.best.prices
+    if splits or rows_matter(problem, prices) or (tightens and not solution.best.exact):
+        diving.dive(state, (), solution)
+    return solution.best.prices
 
 
-def plain_root(phi: DualFunction, dual: Dual) -> tuple[Restriction, ColumnPool]:
-    """The root's restriction and the tree's master, with none of that work on the bound."""
-    root = branching.presolve(phi.run.problem)
-    return root, _first_pool(phi, root, _as_node(phi.run.problem, dual))
+def take_up(state: SearchState, relaxation: Relaxation, solution: Solution) -> None:
+    """Go on with this relaxation, in a new master.
+
+    It gets the columns in a solution, with their members in either count range, and some others
+    of least reduced cost.
+    """
+    problem, (best, columns, weights, _) = state.problem, solution
+    reduced_cost, size = columns.reduced_costs(problem, best.prices, state.relaxation.capped)
+    used, newest_first = weights > 1e-9, -np.arange(len(weights))
+    order = np.lexsort((newest_first, ranks(np.where(used, -size, reduced_cost), size)))
+    columns = columns.take(order[: used.sum() + _SPARE_COLUMNS])
+    if len(of_user := relaxation.root.ranges.of_user) > 1:
+        upper = np.append(of_user.max(axis=0), -1)[problem.user_of(columns.members)]
+        columns = Columns.join([columns, columns._replace(ranges=upper)])
+
+    make_lp = partial(state.run.roles.master, must_stop=state.run.clock.must_stop, role="tree")
+    state.relaxation, state.master = relaxation, Master(relaxation, best, make_lp)
+    state.master.add(columns)
 
 
-def _as_node(problem: ScaledProblem, dual: Dual) -> Solved:
-    best = dual.best
-    if dual.master:
-        return Solved(best.bound, best, *dual.master.solution())
-    return Solved(best.bound, best, Columns.of(problem, best), np.ones(problem.blocks))
-
-
-def _counts_too_much(problem: ScaledProblem, node: Solved) -> bool:
+def _counts_too_much(problem: ScaledProblem, solution: Solution) -> bool:
     """Whether a column in the solution carries more than a demand or a queue.
 
     Otherwise that solution is one of the tightened master too, which then gains nothing.
     """
-    used = node.columns.take(np.flatnonzero(node.weights > 1e-9))
-    rates = problem.curve.rate(used.shares / used.cost).sum(axis=1)
+    used = solution.used(1e-9).columns
     caps = problem.block_caps[:, problem.user_of(used.members)]
-    return bool(np.any((caps > 0) & (rates > caps * (1 + 1e-6))))
+    return bool(np.any((caps > 0) & (used.rates(problem) > caps * (1 + 1e-6))))
 
 
-def _tightened_prices(phi: DualFunction, best: Evaluation) -> Prices:
-    """Prices from which to solve the tightened master. This loads the kernels that it needs."""
-    with phi.run.clock.paused():  # loading kernels is no part of a solve
-        load_capped_kernels()
-    # Where the paper's bound is the sum of the queues, power is free and its prices say nothing.
-    free = best.prices.power < _FREE * best.value and not phi.run.problem.extension
-    return (first_prices(phi.run.problem) if free else best.prices).tightened()
+def _split(relaxation: Relaxation, counts: Array, away: Array) -> Relaxation:
+    """The relaxation with the counts split that are furthest ``away`` from whole numbers."""
+    users = np.sort(ranked(-away, 1e3)[: min(np.count_nonzero(away), _MOST_SPLIT)])
+    return relaxation.split(users, counts[users].astype(int))
 
 
-def _first_pool(phi: DualFunction, root: Restriction, node: Solved) -> ColumnPool:
-    """The tree's master, with the columns in a solution and others of least reduced cost."""
-    pool, used = new_pool(phi.run, root.ranges, node.best), node.weights > 1e-9
-    reduced_cost, size = node.columns.reduced_costs(phi.run.problem, node.best.prices)
-    newest_first = -np.arange(len(used))
-    order = np.lexsort((newest_first, ranks(np.where(used, -size, reduced_cost), size)))
-    pool.add(node.columns.take(order[: used.sum() + _SPARE_COLUMNS]))
-    return pool
-
-
-def _solve_again(
-    phi: DualFunction, pool: ColumnPool, root: Restriction, start: Prices, stage: str
-) -> Solved | None:
-    """Solve the root with a stronger master, and round its solution. None if that ends the run."""
-    found, enough = phi.found, partial(tailing_off, phi, 0.02)
+def _solve_again(state: SearchState, start: Prices, stage: str) -> Solution | None:
+    """Solve the root in a new master, and round its solution. None if that ends the run."""
+    found, stop = state.found, Stop(partial(tailing_off, state, 0.02), _ITERATIONS)
     for proving in (False, True):  # an incumbent first, since a proof can take long
-        problem = phi.run.problem
-        if not (
-            part := branching.restrict(problem, root, (), found.floor)
-            if problem.extension
-            else root
-        ):
-            found.prove(-np.inf, Scope.ZERO_FORCING)
+        if not (node := restrict(state, ())):
+            state.prove(NOTHING)
             return None
-        node = solve_node(
-            phi, pool, part, start, _ITERATIONS, enough, found.bound if proving else None
-        )
-        found.prove(node.bound if isinstance(node, Solved) else node, Scope.ZERO_FORCING)
-        if not isinstance(node, Solved):
+        known = found.bound if proving else None
+        bound, solution, _ = solve_node(state, node, start, stop._replace(known_bound=known))
+        state.prove(bound)
+        if not solution:
             break
-        round_off(phi, node.columns, node.weights, start := node.best.prices, chains=True)
-        restart_from_columns(phi, node.columns, node.weights, start)
-        if found.bound < found.cutoff or not worth_proving(phi, node.best, found.bound):
+        round_off(state, solution, chains=True)
+        start = solution.best.prices
+        if found.bound < found.cutoff or not worth_proving(state, solution.best, found.bound):
             break
-    phi.log(stage)
-    is_open = found.bound >= found.cutoff and not phi.run.clock.must_stop()
-    return node if is_open and isinstance(node, Solved) else None
+    state.log(stage)
+    return solution if found.bound >= found.cutoff and not state.run.clock.must_stop() else None

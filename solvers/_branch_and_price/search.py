@@ -6,33 +6,36 @@ from functools import partial
 
 import numpy as np
 
-from sdmaopt.models._beams.zero_forcing import Sets, allowed_sets, pad, zero_force
-from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate, best_power
+from sdmaopt.models._beams.zero_forcing import allowed_sets, pad, zero_force
+from sdmaopt.solvers._backends.power.allocation import allocate_and_bound
 from sdmaopt.solvers._branch_and_price import branching
 from sdmaopt.solvers._branch_and_price.diving import PeriodicDives
 from sdmaopt.solvers._branch_and_price.first_allocation import find_first
-from sdmaopt.solvers._branch_and_price.node_bound import Solved, solve_node
+from sdmaopt.solvers._branch_and_price.fix_and_propagate import fix_and_propagate
 from sdmaopt.solvers._branch_and_price.reduced_cost_fixing import fix_by_reduced_cost
-from sdmaopt.solvers._branch_and_price.root import plain_root, prepare_root
+from sdmaopt.solvers._branch_and_price.restricting import Count, Own, presolve, restrict
+from sdmaopt.solvers._branch_and_price.root import strengthen_root, take_up
 from sdmaopt.solvers._capacity.fallback import before_long_search
 from sdmaopt.solvers._decomposition.column_generation import Step
-from sdmaopt.solvers._decomposition.column_pool import ColumnPool
-from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction
+from sdmaopt.solvers._decomposition.columns import Solution
+from sdmaopt.solvers._decomposition.driver import first_evaluation, solve_dual
 from sdmaopt.solvers._decomposition.incumbents import round_off
+from sdmaopt.solvers._decomposition.node import Stop, solve_node
 from sdmaopt.solvers._decomposition.prices import Evaluation
 from sdmaopt.solvers._decomposition.restriction import Restriction
-from sdmaopt.solvers._runtime.findings import Findings, Scope
+from sdmaopt.solvers._decomposition.state import NodeBound, SearchState
+from sdmaopt.solvers._runtime.findings import Findings
 from sdmaopt.solvers._runtime.run import Run
-from sdmaopt.solvers._tree_search import Explored, Node, TreeSearch
+from sdmaopt.solvers._tree_search import NOTHING, Explored, Node, TreeSearch
 
 _NODE_ITERATIONS = 40
 _SMALL_TREE, _FEW_BLOCKS = 200, 32
 _NEAR = 0.015  # a gap that a small tree can close
+_FAR = 0.05  # a gap that calls for a better incumbent first
 _ROUNDING_PERIOD = 8  # nodes; a solution with fractional counts seldom rounds well
 
-# From Φ, the root and its best evaluation, to a function that branches or else returns None.
-Listing = Callable[[DualFunction, Restriction, Evaluation], Callable[[Node], Explored | None]]
+# From the state and the root's best evaluation, to a function that branches or else returns None.
+Listing = Callable[[SearchState, Evaluation], Callable[[Node], Explored | None]]
 
 
 def search(run: Run, found: Findings, listing: Listing | None = None) -> str:
@@ -40,10 +43,11 @@ def search(run: Run, found: Findings, listing: Listing | None = None) -> str:
 
     A ``listing`` replaces the heuristics and the branching rule at the top of the tree.
     """
-    phi = DualFunction(run, found)
-    if run.problem.extension and (reason := find_first(phi, search)):
+    state = SearchState(run, found)
+    first = first_evaluation(state)
+    if reason := find_first(state, first, search):
         return reason
-    dual = solve_dual(phi, rounding=True, before_proof=before_long_search)
+    solution = solve_dual(state, first, rounding=True, before_proof=before_long_search).solution
     run.log.count(nodes=1)
     run.roles.solver("power")
     if found.bound < found.cutoff:
@@ -51,126 +55,109 @@ def search(run: Run, found: Findings, listing: Listing | None = None) -> str:
     if reason := run.limit_reached():
         return reason
 
-    tree = TreeSearch(run, found, Scope.ZERO_FORCING, "tree")
+    if run.problem.names_sets and solution.best.prices.rows.any() and not found.is_within(_FAR):
+        fix_and_propagate(state, solution.best.prices)
+    relaxation = state.relaxation.within(presolve(run.problem))
+    tree = TreeSearch(run, found, state.prove, "tree")
     if listing:
-        root, pool = plain_root(phi, dual)
-        expand, explore = listing(phi, root, dual.best), partial(_explore, phi, pool, root, None)
-        return tree.search(dual.best.prices, lambda node: expand(node) or explore(node))
-    root, pool, prices = prepare_root(phi, dual)
-    explore = partial(_explore, phi, pool, root, PeriodicDives(phi, pool, root))
-    return tree.search(prices, explore, partial(_depth_first, phi))
+        expand, explore = listing(state, solution.best), partial(_explore, state, None)
+        take_up(state, relaxation, solution)
+        root = Node(state.root_bound, (), solution.best.prices)
+        return tree.search(root, lambda node: expand(node) or explore(node))
+    prices = strengthen_root(state, relaxation, solution)
+    explore = partial(_explore, state, PeriodicDives(state))
+    return tree.search(Node(state.root_bound, (), prices), explore, partial(_depth_first, state))
 
 
-def _depth_first(phi: DualFunction) -> bool:
+def _depth_first(state: SearchState) -> bool:
     """Whether the tree is still small, and has an incumbent near its bound.
 
     Such a tree ends soonest depth first, with early branching. One that grows, or that may be cut
     short, needs good bounds and takes the best first.
     """
-    run = phi.run
+    run = state.run
     small = min(_SMALL_TREE, (run.config.node_limit or math.inf) / 4)
-    near = phi.found.is_within(_NEAR)
+    near = state.found.is_within(_NEAR)
     return near and run.log.nodes < small and run.problem.blocks <= _FEW_BLOCKS
 
 
-def _explore(
-    phi: DualFunction, pool: ColumnPool, root: Restriction, dives: PeriodicDives | None, node: Node
-) -> Explored:
+def _explore(state: SearchState, dives: PeriodicDives | None, waiting: Node) -> Explored:
     """Bound a node by column generation, and branch unless that prunes it."""
-    problem, bound = phi.run.problem, node.bound
-    phi.run.log.count(nodes=bool(node.decisions))
-    if not (restriction := branching.restrict(problem, root, node.decisions, phi.found.floor)):
-        return Explored(-np.inf)
-
-    if restriction.fixed.all() and not problem.extension:
-        bound = min(bound, _leaf(phi, restriction))
-        if bound < phi.found.cutoff or bound == 0 or not problem.curve.stepped:
+    found, bound = state.found, waiting.bound
+    state.run.log.count(nodes=bool(waiting.decisions))
+    if not (node := restrict(state, waiting.decisions)):
+        return Explored()
+    if node.fixed.all() and state.problem.coupling.water_fills:
+        bound = bound.least(_leaf(state, node))
+        if bound.value < found.cutoff or bound.value == found.objective:
             return Explored(bound)
 
-    enough = partial(_should_branch, phi)
-    solved = solve_node(phi, pool, restriction, node.start, _NODE_ITERATIONS, enough, bound)
-    if not isinstance(solved, Solved):
-        return Explored(min(bound, solved))
-    if dives and not _depth_first(phi):
-        dives.consider(node.decisions, solved)
-    if problem.extension and _deserves_more_columns(phi, restriction, node, solved):
-        return Explored(
-            -np.inf, (Node(min(bound, solved.bound), node.decisions, solved.best.prices),)
-        )
-    return _branch(phi, root, restriction, node._replace(bound=min(bound, solved.bound)), solved)
+    stop = Stop(partial(_should_branch, state), _NODE_ITERATIONS, known_bound=bound.value)
+    solved, solution, _ = solve_node(state, node, waiting.start, stop)
+    bound = bound.least(solved)
+    if not solution:
+        return Explored(bound)
+    if dives and not _depth_first(state):
+        dives.consider(node.decisions, solution)
+    branches = branching.split(state.problem, node, solution)
+    on_count = bool(branches) and isinstance(branches[0][0], Count | Own)
+    before = found.floor
+    if not on_count or found.objective is None or state.run.log.nodes % _ROUNDING_PERIOD == 0:
+        round_off(state, solution)
+    if bound.value < found.cutoff:
+        return Explored(bound)
 
-
-def _deserves_more_columns(
-    phi: DualFunction, restriction: Restriction, node: Node, solved: Solved
-) -> bool:
-    """Offer a whole solution, and say whether more columns could then close its node.
-
-    Under an extension no closed form settles a leaf, so it is solved again while that gains.
-    """
-    found, before = phi.found, phi.found.floor
-    if not branching.is_whole(
-        phi.run.problem, solved.columns, solved.weights, restriction, solved.own
-    ):
-        return False
-    round_off(phi, solved.columns, solved.weights, solved.best.prices)
-    lowered = node.bound - solved.bound > 1e-3 * (node.bound - found.cutoff)
-    return solved.bound >= found.cutoff and (lowered or found.floor > before)
+    # A solution that mixes nothing leaves no choice that a branch would rule out. Only more
+    # columns can close its node, so it is solved again while that gains.
+    lowered = waiting.bound.value - bound.value > 1e-3 * (waiting.bound.value - found.cutoff)
+    gains = not on_count and (lowered or found.floor > before)
+    if gains and branching.is_whole(state.problem, node, solution):
+        return Explored(children=(Node(bound, node.decisions, solution.best.prices),))
+    if not branches:  # rounding cuts a MILP for the power short, and nothing else is left to try
+        return Explored(bound.least(_leaf(state, node)))
+    return _branch(state, node, bound, solution, branches, on_count)
 
 
 def _branch(
-    phi: DualFunction, root: Restriction, restriction: Restriction, node: Node, solved: Solved
+    state: SearchState,
+    node: Restriction,
+    bound: NodeBound,
+    solution: Solution,
+    branches: branching.Branches,
+    on_count: bool,
 ) -> Explored:
-    """Round a node's solution, fix what reduced costs allow, and make its children."""
-    problem, found, prices = phi.run.problem, phi.found, solved.best.prices
-    split = partial(
-        branching.split, problem, solved.columns, solved.weights, prices, own=solved.own
-    )
-    branches = split(restriction)
-    on_count = bool(branches) and isinstance(branches[0][0], branching.Count | branching.Own)
-
-    if not on_count or found.objective is None or phi.run.log.nodes % _ROUNDING_PERIOD == 0:
-        round_off(phi, solved.columns, solved.weights, prices)
-    if not branches and node.bound >= found.cutoff and problem.extension:
-        # Rounding cuts a MILP for the power short, and this leaf has nothing else to try.
-        sets = _decided_sets(phi, restriction)
-        found.offer(allocate(problem, sets, found.floor, must_stop=phi.run.clock.must_stop))
-    if node.bound < found.cutoff or not branches:
-        return Explored(node.bound)
-
-    decisions, excluded = node.decisions, -np.inf
-    if not on_count and solved.best.exact:
-        fixings, excluded = fix_by_reduced_cost(phi, restriction, solved.best)
+    """Fix what reduced costs allow, and make a node's children."""
+    decisions, excluded = node.decisions, NOTHING
+    if not on_count and solution.best.exact:
+        fixings, excluded = fix_by_reduced_cost(state, node, solution.best)
         decisions += fixings
-        if fixings and (narrower := branching.restrict(problem, root, decisions, found.floor)):
-            branches = [()] if narrower.fixed.all() else split(narrower)
+        if fixings and (narrower := restrict(state, fixings, node)):
+            is_leaf = narrower.fixed.all()
+            branches = [()] if is_leaf else branching.split(state.problem, narrower, solution)
 
-    # A branch on a count excludes no column, so the parent's evaluation still holds.
-    holds = on_count and len(root.ranges.table) == 1 and not problem.extension
-    start = solved.best if holds else prices
-    return Explored(excluded, tuple(Node(node.bound, decisions + new, start) for new in branches))
+    # A branch on a count seldom excludes a column, and the parent's evaluation then still holds.
+    start = solution.best if on_count else solution.best.prices
+    return Explored(excluded, tuple(Node(bound, decisions + new, start) for new in branches))
 
 
-def _should_branch(phi: DualFunction, step: Step) -> bool:
+def _should_branch(state: SearchState, step: Step) -> bool:
     """Whether more columns could neither lower a node's bound much, nor prune the node."""
-    if step.floor > phi.found.cutoff and _depth_first(phi):
+    found, value = state.found, step.best.value
+    if step.floor > found.cutoff and _depth_first(state):
         return True
-    value, size = step.best.value, phi.found.size(step.best.value)
-    slack = max(phi.run.gap / 10 * size, min(0.2 * (step.floor - phi.found.cutoff), 1e-3 * size))
+    size = found.size(value)
+    slack = max(state.run.gap / 10 * size, min(0.2 * (step.floor - found.cutoff), 1e-3 * size))
     return value - step.floor <= slack
 
 
-def _leaf(phi: DualFunction, restriction: Restriction) -> float:
-    """A bound on a node whose sets are all decided. Only a large knapsack leaves it inexact."""
-    problem, sets = phi.run.problem, _decided_sets(phi, restriction)
+def _leaf(state: SearchState, node: Restriction) -> NodeBound:
+    """Offer the best power for a node whose sets are all decided, and bound it by water-filling."""
+    problem, must_stop = state.problem, state.run.clock.must_stop
+    members = pad(problem, map(np.flatnonzero, node.fixed[problem.block_of] > 0))
+    sets = zero_force(problem, members)[1]
     if not allowed_sets(problem, sets).all():
-        return -np.inf
-    shares, merit, _, bound = best_power(problem, sets, must_stop=phi.run.clock.must_stop)
-    if merit >= 0:
-        phi.found.offer(Allocation(sets, shares, merit))
-    return bound if bound >= 0 else -np.inf
-
-
-def _decided_sets(phi: DualFunction, restriction: Restriction) -> Sets:
-    problem = phi.run.problem
-    members = pad(problem, map(np.flatnonzero, restriction.fixed[problem.block_of] > 0))
-    return zero_force(problem, members)[1]
+        return NOTHING
+    above = -math.inf if problem.coupling.water_fills else state.found.floor
+    allocation, bound = allocate_and_bound(problem, sets, above, True, must_stop)
+    state.found.offer(allocation)
+    return NodeBound(bound, node.decisions)

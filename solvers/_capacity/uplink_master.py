@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.lines import Lines
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._backends.master.highs import HighsMaster
@@ -54,13 +55,11 @@ class UplinkMaster(CuttingPlaneModel):
     def learn(self, evaluation: Evaluation) -> int:
         problem, q, rates = self._problem, evaluation.shares, column_rates(evaluation)
         met = np.minimum(rates[:, problem.real_time] / self._demands, MOST_MET)
-        utility = rates @ problem.weights / self.unit
-        before = len(self.cuts.group)
-        numbers = self.add_raising(
-            utility, np.column_stack([-q.sum(axis=1), met]), evaluation.prices
-        )
+        cuts = Lines.dense(rates @ problem.weights, np.column_stack([-q.sum(axis=1), met]))
+        before = len(self.group)
+        numbers = self.add_raising(cuts, evaluation.prices)
         self._seen.append((numbers, q if q.size < 10_000 else sparse.csr_array(q)))
-        return len(self.cuts.group) - before
+        return len(self.group) - before
 
     def solution(self) -> Fractional:
         """The columns in the last solution."""

@@ -9,43 +9,25 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.rate_curve import LN2
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import water_fill
-from sdmaopt.solvers._decomposition.restriction import CountRanges
+from sdmaopt.solvers._decomposition.restriction import Restriction
 from sdmaopt.solvers._ties import coarse, tilt
 
 _FIRST_PRICE = 1e-3  # of the objective, where the first guess leaves power spare
 
 
 class Prices(NamedTuple):
-    """The arrays have an entry for each user or, once counts are split, for each count range."""
+    """``rates``, ``demands`` and ``bonus`` are by count range, which at first means by user."""
 
     power: float  # λP, the price of the whole budget
     rates: Array  # μ
+    demands: Array  # where a demand has a price of its own, as it may in a tightened relaxation
     bonus: Array  # for each set that holds the user: the price of its count
-    # Only in the tightened master: the price of each demand. ``rates`` then price the queues.
-    demands: Array | None = None
-    rows: Array | None = None  # of any extension
+    rows: Array
 
     @classmethod
     def of(cls, power: float, rates: Array) -> "Prices":
-        """The paper's multipliers: no count has a price."""
-        return cls(power, rates, np.zeros(len(rates)))
-
-    def for_ranges(self, ranges: CountRanges) -> "Prices":
-        """Prices by user, as the same prices for each of its count ranges."""
-        demands = None if self.demands is None else self.demands[ranges.owner]
-        rates, bonus = self.rates[ranges.owner], self.bonus[ranges.owner]
-        return self._replace(rates=rates, bonus=bonus, demands=demands)
-
-    def tightened(self) -> "Prices":
-        """The same prices in the tightened master, where they give no higher a bound."""
-        if self.rows is not None:  # a rate's price may then be for more than its demand
-            return self._replace(demands=np.zeros(len(self.rates)))
-        return self._replace(rates=np.minimum(self.rates, 0.0), demands=np.maximum(self.rates, 0.0))
-
-    @property
-    def first_bits(self) -> Array:
-        """The price of each user's first bits in a block, over its weight."""
-        return self.rates if self.demands is None else self.rates + self.demands
+        """The paper's multipliers, and no other price."""
+        return cls(power, rates, np.zeros(len(rates)), np.zeros(len(rates)), np.zeros(0))
 
     def multipliers(self, problem: ScaledProblem) -> dict[str, Any]:
         """λ and μ in the user's units, as a result holds them."""
@@ -72,6 +54,7 @@ class Evaluation(NamedTuple):
     bound: float  # at least Φ; under 0, it proves infeasibility
     exact: bool  # whether the two agree
     by_block: Array  # (blocks,): the terms of ``bound``
+    node: Restriction | None = None  # what the bound holds for; an uplink keeps its own record
 
 
 def first_prices(problem: ScaledProblem) -> Prices:
@@ -83,12 +66,12 @@ def first_prices(problem: ScaledProblem) -> Prices:
     members = np.argpartition(-strength, problem.width - 1, axis=1)[:, : problem.width]
     strongest = Sets(problem.user_of(members), np.take_along_axis(cost, members, axis=1))
     rates = np.zeros(problem.users)
-    _, merit, level = water_fill(strongest, problem.weights, rates, None, ceiling)
-    power = max(1 / (level * LN2), _FIRST_PRICE * merit) or 1.0
+    _, value, level = water_fill(strongest, problem.weights, rates, None, ceiling)
+    power = max(1 / (level * LN2), _FIRST_PRICE * value) or 1.0
 
     for k in problem.real_time:  # the worth at which the user would meet its demand alone
-        own = cost[:, k * problem.layers : (k + 1) * problem.layers].ravel()
-        alone = Sets(np.zeros(len(own), int), own)
+        streams = cost[:, k * problem.layers : (k + 1) * problem.layers].ravel()
+        alone = Sets(np.zeros(len(streams), int), streams)
         floors = water_fill(alone, np.zeros(1), problem.min_rates[[k]], None, ceiling)[0]
         floor = np.max((alone.cost + floors.clip(max=1.0))[floors > 0], initial=alone.cost.min())
         worth = floor * power * LN2 if floor < np.inf else power / problem.min_rates[k]

@@ -6,34 +6,39 @@ import numpy as np
 
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._decomposition.dual_function import DualFunction
-from sdmaopt.solvers._decomposition.prices import Evaluation, Prices, first_prices
+from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
+from sdmaopt.solvers._decomposition.state import SearchState
 from sdmaopt.solvers._ties import coarse
 
 _TOLERANCE = 1e-8
 _LARGEST_PRICE = 1e100
 
 
-def descend(phi: DualFunction, iterations: int) -> Iterator[tuple[Evaluation, bool]]:
-    """Yield Φ at each step, and whether the descent has converged there."""
-    run, problem = phi.run, phi.run.problem
-    prices = first_prices(problem)
-    rule = (
-        _FixedStep(problem, run.config.step) if run.config.step else _DilatedStep(problem, prices)
-    )
-    for _ in range(iterations):
-        evaluation = phi(prices.rounded(), thorough=False)
+def descend(
+    state: SearchState, first: Evaluation, iterations: int
+) -> Iterator[tuple[Evaluation, bool]]:
+    """Yield Φ at each step from the ``first`` on, and whether the descent has converged there."""
+    problem, step, evaluation = state.problem, state.run.config.step, first
+    rule = _FixedStep(problem, step) if step else _DilatedStep(problem, first.prices)
+    for left in reversed(range(iterations)):
         following = None if _stationary(problem, evaluation) else rule.after(evaluation)
         yield evaluation, following is None
-        if following is None:
+        if following is None or not left:
             return
-        prices = following
+        evaluation = state.evaluate(following.rounded())
+
+
+def _moving(problem: ScaledProblem) -> Array:
+    """The users whose price the steps move: those with a demand or a queue."""
+    return np.flatnonzero((problem.min_rates > 0) | problem.queued)
 
 
 def _stationary(problem: ScaledProblem, evaluation: Evaluation) -> bool:
     """Whether the projected subgradient vanishes, relative to the budget and the demands."""
-    missed = _surplus(problem, evaluation)[problem.priced] / problem.rate_scale[problem.priced]
-    return bool(np.abs(np.append(missed, evaluation.shares.sum() - 1)).max() <= _TOLERANCE)
+    if abs(evaluation.shares.sum() - 1) > _TOLERANCE:
+        return False
+    missed = (_surplus(problem, evaluation) / problem.rate_scale)[_moving(problem)]
+    return bool(np.all(abs(missed) <= _TOLERANCE))
 
 
 def _surplus(problem: ScaledProblem, evaluation: Evaluation) -> Array:
@@ -76,7 +81,7 @@ class _DilatedStep:
     _DILATION, _SHRINK, _GROW, _LONGEST = 2.5, 0.9, 1.5, 3.0
 
     def __init__(self, problem: ScaledProblem, start: Prices) -> None:
-        self._problem, users = problem, problem.priced
+        self._problem, self._users = problem, (users := _moving(problem))
         with np.errstate(divide="ignore"):
             self._mirror = np.log(np.append(0.0, (problem.weights * ~problem.queued)[users]))
         self._point = np.log(np.append(start.power, (problem.weights + start.rates)[users]))
@@ -86,7 +91,7 @@ class _DilatedStep:
 
     def after(self, evaluation: Evaluation) -> Prices | None:
         """The next prices, or None once the steps are too short to matter."""
-        problem, prices, users = self._problem, evaluation.prices, self._problem.priced
+        problem, prices, users = self._problem, evaluation.prices, self._users
         plain = evaluation.rates - problem.min_rates
         surplus = np.where(problem.queued, _surplus(problem, evaluation), plain)
         surplus *= problem.weights + prices.rates

@@ -44,7 +44,8 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
 
 def _with_rows(problem: ScaledProblem, sets: zero_forcing.Sets) -> tuple[Array, str, str]:
     """The best shares under an extension, and the ``unmet`` and ``doubt`` of a ``Powered``."""
-    from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate
+    from sdmaopt.solvers._backends.power.allocation import allocate
+    from sdmaopt.solvers._backends.power.water_filling import Allocation
     from sdmaopt.solvers._backends.power.with_rows.best_power import best_with_rows
     from sdmaopt.solvers._backends.power.with_rows.needed_budget import with_needed_budget
 

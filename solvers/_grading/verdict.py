@@ -28,7 +28,7 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
     found, log, goal = outcome.found, run.log, problem.goal
     fields: dict[str, Any] = {"status": "unknown", "stop_reason": outcome.stop_reason}
     bound, measured = found.bound, None
-    if run.any_will_do and 0 <= bound < math.inf:
+    if run.feasibility_only and 0 <= bound < math.inf:
         bound = 0.0
     if verified := _verified(problem, run, found):
         beamformers, measured = verified
@@ -63,11 +63,11 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
         fields |= _about_extension(
             problem, measured, None if found.infeasible else found.row_prices
         )
-    if found.dual and not run.any_will_do and bound < math.inf:
+    if found.dual and not run.feasibility_only and bound < math.inf:
         fields["dual_bound"], fields["multipliers"] = found.dual
     if (capacity := found.bound_on(Scope.ANY_SCHEME)) < math.inf:
         if capacity >= 0:  # an allocation may pass it by using the tolerances
-            capacity = 0.0 if run.any_will_do else max(capacity, fields.get("objective", 0.0))
+            capacity = 0.0 if run.feasibility_only else max(capacity, fields.get("objective", 0.0))
         fields["capacity_bound"] = capacity
     return Result(
         **fields,

@@ -8,6 +8,7 @@ import numpy as np
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._capacity.uplink_master import Fractional, UplinkMaster, minimise
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
+from sdmaopt.solvers._decomposition.state import NodeBound
 from sdmaopt.solvers._linear.boxes.proof import prove_alone, prove_priced
 from sdmaopt.solvers._linear.branching import PowerRanges, ranges_of, split
 from sdmaopt.solvers._linear.local_search.allocations import offer_from, price_locally
@@ -20,8 +21,10 @@ _REPRICINGS = 8
 
 def search(run: Run, found: Findings, prices: Prices, q: Array) -> str:
     """Close the gap or prove infeasibility, starting from some prices and uplink powers."""
-    tree = TreeSearch(run, found, Scope.LINEAR, "boxes")
-    return tree.search((prices, q), _Explorer(run, found, tree).explore)
+    tree = TreeSearch(run, found, lambda bound: found.prove(bound.value, Scope.LINEAR), "boxes")
+    return tree.search(
+        Node(NodeBound(found.bound), (), (prices, q)), _Explorer(run, found, tree).explore
+    )
 
 
 class _Explorer:
@@ -37,7 +40,7 @@ class _Explorer:
         run.log.count(nodes=1)
         ranges = ranges_of(problem, node.decisions)
         if ranges.lower.sum() > 1 + 1e-12:
-            return Explored(-np.inf)
+            return Explored()
 
         best = price_locally(run, ranges, *node.start)
         master, size = UplinkMaster(problem, best), abs(best.value)
@@ -47,10 +50,10 @@ class _Explorer:
             self._tree.report(bound)
             if problem.subcarriers == 1:
                 prove_alone(run, self._found, ranges, best.prices)
-                return Explored(self._found.bound)
+                return Explored(NodeBound(self._found.bound))
 
-            bound, missed = self._prove(ranges, best, bound)
-            if self._is_settled(bound):
+            bound, missed = self._prove(node, ranges, best, bound)
+            if self._is_settled(bound.value):
                 return Explored(bound)
             if missed is None:
                 break
@@ -58,7 +61,7 @@ class _Explorer:
 
         start, branches = (best.prices, best.shares), split(problem, ranges, solution)
         children = tuple(Node(bound, (*node.decisions, new), start) for new in branches)
-        return Explored(-np.inf if children else bound, children)
+        return Explored(children=children) if children else Explored(bound)
 
     def _generate_columns(
         self, master: UplinkMaster, ranges: PowerRanges, best: Evaluation, size: float
@@ -93,16 +96,18 @@ class _Explorer:
                 offer_from(self._run, self._found, q, best.prices)
 
     def _prove(
-        self, ranges: PowerRanges, best: Evaluation, bound: float
-    ) -> tuple[float, Array | None]:
+        self, node: Node, ranges: PowerRanges, best: Evaluation, bound: NodeBound
+    ) -> tuple[NodeBound, Array | None]:
         """Lower a node's bound by boxes. Also returns any better powers that pricing missed."""
         slack_at, cutoff = partial(self._slack, best.prices), self._found.cutoff
         slack = slack_at(best.value)
-        if self._is_settled(bound) or (bound - best.value <= 1.5 * slack and best.value >= cutoff):
+        is_near = bound.value - best.value <= 1.5 * slack and best.value >= cutoff
+        if self._is_settled(bound.value) or is_near:
             return bound, None
-        for proof in prove_priced(self._run, ranges, best, bound, slack_at):
-            self._tree.report(bound := min(bound, proof.bound))
-            if bound < cutoff or proof.value > best.value + 0.3 * slack:
+        for proof in prove_priced(self._run, ranges, best, bound.value, slack_at):
+            bound = bound.least(NodeBound(proof.bound, node.decisions, best.prices))
+            self._tree.report(bound)
+            if bound.value < cutoff or proof.value > best.value + 0.3 * slack:
                 break
         return bound, proof.q if proof.value > best.value + 0.02 * slack else None
 

@@ -3,16 +3,13 @@
 import numpy as np
 
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._backends.power.water_filling import allocate
+from sdmaopt.solvers._backends.power.allocation import allocate
 from sdmaopt.solvers._capacity.fallback import before_long_search
-from sdmaopt.solvers._decomposition.columns import Columns
+from sdmaopt.solvers._decomposition.columns import Solution
 from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
-from sdmaopt.solvers._decomposition.primal_heuristics.rounding import (
-    evenly_weighted,
-    round_solution,
-)
+from sdmaopt.solvers._decomposition.primal_heuristics.rounding import round_solution
+from sdmaopt.solvers._decomposition.state import SearchState
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._ties import first_best
@@ -27,53 +24,51 @@ def solve(run: Run, found: Findings) -> Outcome:
     Subcarriers that tie all change sets at once, so the raises can jump over every feasible
     assignment. The paper then gives up. As a last step, we mix the assignments that were tried.
     """
-    phi = DualFunction(run, found)
-    best, _, reason = solve_dual(phi, before_proof=before_long_search)
+    state = SearchState(run, found)
+    (best, *_), reason = solve_dual(state, before_proof=before_long_search)
     evaluation, tried = best, {}
     if found.bound >= 0 and not run.clock.must_stop():
-        evaluation = _settle_tie(phi, best.prices)
+        evaluation = _settle_tie(state, best.prices)
     for fraction in np.geomspace(_FIRST_RAISE, _LAST_RAISE, run.config.iterations):
         if found.bound < 0:
             return Outcome(found, reason)
         key = np.sort(evaluation.sets.members, axis=1).tobytes()
         if key not in tried:
-            tried[key] = Columns.of(run.problem, evaluation)
+            tried[key] = evaluation
             found.offer(run.allocate(evaluation.sets))
-        phi.log("recovery", evaluation)
+        state.log("recovery", evaluation)
         if found.incumbent:
             return Outcome(found, reason)
         if run.clock.must_stop():
             break
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
-        evaluation = phi(prices, thorough=False)
-    _, sets = round_solution(
-        run.problem, *evenly_weighted(list(tried.values())), best.prices, run.clock.must_stop
-    )
+        evaluation = state.evaluate(prices)
+    mix = Solution.of(run.problem, *tried.values())._replace(best=best)
+    _, sets = round_solution(run.problem, mix, False, run.clock.must_stop)
     if mixed := run.allocate(sets):
         found.offer(mixed)
-        phi.log("rounding")
+        state.log("rounding")
     return Outcome(found, "mixed_assignments" if mixed else "iteration_limit")
 
 
-def _settle_tie(phi: DualFunction, prices: Prices) -> Evaluation:
+def _settle_tie(state: SearchState, prices: Prices) -> Evaluation:
     """Choose among the sets that tie at the dual optimum, which the paper leaves open.
 
     Prices a little to either side give the tied assignment that serves the demands most, and the
     one that serves them least. We take the first, unless the second is worth more.
     """
-    problem = phi.run.problem
+    problem = state.problem
     step = _NUDGE * (problem.weights + prices.rates) * (problem.min_rates > 0)
     sides = [
-        phi(
+        state.evaluate(
             prices._replace(
                 power=prices.power * (1 + sign * _NUDGE / 10),
                 rates=np.maximum(prices.rates + sign * step, np.minimum(prices.rates, 0.0)),
             ),
-            thorough=False,
         )
         for sign in (1, -1)
     ]
-    allocations = [allocate(problem, s.sets, must_stop=phi.run.clock.must_stop) for s in sides]
+    allocations = [allocate(problem, s.sets, must_stop=state.run.clock.must_stop) for s in sides]
     worth = [each.objective if each else -1.0 for each in allocations]
     return sides[first_best(np.array(worth))]
 

@@ -10,12 +10,11 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import all_sets, allowed_sets
 from sdmaopt.solvers._backends.power.water_filling import best_power
 from sdmaopt.solvers._backends.pricing.table import MAX_ENTRIES, picked, set_values
-from sdmaopt.solvers._branch_and_price.branching import Decision, WholeSet, restrict
+from sdmaopt.solvers._branch_and_price.restricting import Decision, WholeSet, restrict
 from sdmaopt.solvers._branch_and_price.search import search
 from sdmaopt.solvers._decomposition.driver import solve_dual
-from sdmaopt.solvers._decomposition.dual_function import DualFunction, pricing_problem
 from sdmaopt.solvers._decomposition.prices import Evaluation
-from sdmaopt.solvers._decomposition.restriction import Restriction
+from sdmaopt.solvers._decomposition.state import SearchState
 from sdmaopt.solvers._methods.branch_and_price import powered_again
 from sdmaopt.solvers._runtime.findings import Findings, Outcome, Scope
 from sdmaopt.solvers._runtime.run import Run
@@ -30,7 +29,7 @@ def solve(run: Run, found: Findings) -> Outcome:
     if problem.extension:
         return _with_rows(run, found)
     # For the duality gap, and so that an unfinished run has a bound.
-    solve_dual(DualFunction(run, found))
+    solve_dual(SearchState(run, found))
     table = all_sets(problem, MAX_ENTRIES, "enumerate")
     # A member may get no power, so the empty set matters only where there is no other.
     choices = [np.flatnonzero(row)[1:].tolist() or [0] for row in allowed_sets(problem, table)]
@@ -77,13 +76,13 @@ def _with_rows(run: Run, found: Findings) -> Outcome:
 class _EveryAssignment:
     """Gives a node a child for each set of its next block, bounded by the sets' reduced costs."""
 
-    def __init__(self, phi: DualFunction, root: Restriction, best: Evaluation) -> None:
-        problem = phi.run.problem
+    def __init__(self, state: SearchState, best: Evaluation) -> None:
+        problem = state.problem
         table = all_sets(problem, MAX_ENTRIES, "enumerate")
-        pricing = pricing_problem(problem, best.prices, phi.unrestricted)[0]
+        pricing = state.relaxation.pricing_problem(best.prices, state.whole)[0]
         values = set_values(problem, table, allowed_sets(problem, table), pricing)
         members = [tuple(users[users >= 0].tolist()) for users in table.members[0]]
-        self._phi, self._root, self._best = phi, root, best
+        self._state, self._bound = state, state.bound_of(best)
         self._reduced_costs: list[dict[Decision, float]] = [
             {WholeSet(block, users): cost for users, cost in zip(members, costs, strict=True)}
             for block, costs in enumerate((best.by_block[:, None] - values).tolist())
@@ -91,14 +90,14 @@ class _EveryAssignment:
 
     def __call__(self, node: Node) -> Explored | None:
         """The node's children, or None if it is a whole assignment."""
-        problem, chosen = self._phi.run.problem, node.decisions
-        if len(chosen) >= problem.blocks:
+        chosen = node.decisions
+        if len(chosen) >= self._state.problem.blocks:
             return None
-        if not restrict(problem, self._root, chosen, self._phi.found.floor):
-            return Explored(-np.inf)
-        bound = self._best.bound - sum(map(getitem, self._reduced_costs, chosen))
-        children = (
-            Node(min(bound - cost, node.bound), (*chosen, choice), node.start)
-            for choice, cost in self._reduced_costs[len(chosen)].items()
-        )
-        return Explored(-np.inf, tuple(children))
+        if not restrict(self._state, chosen):
+            return Explored()
+        value = self._bound.value - sum(map(getitem, self._reduced_costs, chosen))
+        children = []
+        for choice, cost in self._reduced_costs[len(chosen)].items():
+            bound = self._bound._replace(value=value - cost, decisions=(*chosen, choice))
+            children.append(Node(node.bound.least(bound), bound.decisions, node.start))
+        return Explored(children=tuple(children))

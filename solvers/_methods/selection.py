@@ -51,7 +51,10 @@ class Block:
         self.channels, self.snr = problem.channels[own], problem.snr[own]
         self.wanted = (self.weights > 0) & (self.waiting > 0) & (self.snr > DEAD_SNR).any(axis=0)
         factor, ceiling = problem.curve.smooth
-        self.curve, self.dearness = RateCurve(ceiling), factor * problem.subcarriers / len(self.snr)
+        self.curve, self.cost_factor = (
+            RateCurve(ceiling),
+            factor * problem.subcarriers / len(self.snr),
+        )
 
     def may_join(self, members: list[int]) -> Array:
         """Whether each candidate could join these members, within the limit on users."""
@@ -72,14 +75,14 @@ class Block:
     def rates(self, users: list[int]) -> Array:
         costs = self.costs(users)
         shares = self._fill(np.array([users]), costs[None])[0].reshape(costs.shape)
-        return self.curve.rate(shares / costs / self.dearness).sum(axis=0)
+        return self.curve.rate(shares / costs / self.cost_factor).sum(axis=0)
 
     def _fill(self, sets: Array, costs: Array) -> tuple[Array, Array]:
         """Water-fill each set. Once the time is up, the rest are worth 0."""
         # The layers of one user share its queue, so each counts as the first of them.
         users, demands = self.problem.user_of(sets), np.zeros(sets.shape[1])
         members = np.tile(np.argmax(users[:, None] == users[..., None], axis=2), costs.shape[1])
-        costs = np.multiply(costs, self.dearness, order="C").reshape(len(sets), -1)
+        costs = np.multiply(costs, self.cost_factor, order="C").reshape(len(sets), -1)
         weights, queues = self.weights[sets], self.waiting[sets]
         shares, merits, ceiling = np.zeros(costs.shape), np.zeros(len(sets)), self.curve.ceiling
         for i in range(len(sets)):
@@ -120,7 +123,7 @@ def sus(block: Block) -> list[int]:
     """Take the best user by its projected channel, and drop those too parallel to that."""
     problem, strength = block.problem, block.snr.sum(axis=0)
     residual, candidates = block.channels.copy(), block.wanted.copy()
-    parts = block.dearness * len(residual) * problem.width
+    parts = block.cost_factor * len(residual) * problem.width
     chosen: list[int] = []
     while len(chosen) < problem.width and not block.must_stop():
         gain = np.sum(np.abs(residual) ** 2, axis=2)

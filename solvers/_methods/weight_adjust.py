@@ -5,8 +5,8 @@ import numpy as np
 from sdmaopt.models._beams.streams import user_rates
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
-from sdmaopt.solvers._decomposition.dual_function import DualFunction
 from sdmaopt.solvers._decomposition.prices import Prices, first_prices
+from sdmaopt.solvers._decomposition.state import SearchState
 from sdmaopt.solvers._methods.graded import graded
 from sdmaopt.solvers._runtime.findings import Findings, Outcome
 from sdmaopt.solvers._runtime.run import Run
@@ -18,17 +18,17 @@ _AIM = 1.001  # aiming at the demand itself, a rate can creep up to it and never
 
 def solve(run: Run, found: Findings) -> Outcome:
     """Raise weights until the demands are met. ε is in units of the largest weight."""
-    problem, phi = run.problem, DualFunction(run, found)
+    problem, state = run.problem, SearchState(run, found)
     power_price, extra = first_prices(problem).power, np.zeros(problem.users)
     reason = "iteration_limit"
     for _ in range(run.config.iterations):
-        allocation, power_price = _without_demands(phi, extra, power_price)
+        allocation, power_price = _without_demands(state, extra, power_price)
         rates = user_rates(problem, allocation.sets, allocation.shares)
         short = rates * (1 + 1e-12) < problem.min_rates
         if not short.any():
             found.offer(allocation._replace(objective=float(problem.weights @ rates)))
             reason = "demands_met"
-        phi.log("weights")
+        state.log("weights")
         if found.incumbent or found.bound < 0 or run.clock.must_stop():
             break
         shortfall = short * (_AIM * problem.min_rates - rates)
@@ -37,14 +37,14 @@ def solve(run: Run, found: Findings) -> Outcome:
 
 
 def _without_demands(
-    phi: DualFunction, extra: Array, power_price: float
+    state: SearchState, extra: Array, power_price: float
 ) -> tuple[Allocation, float]:
     """Alternate between the best sets at a price and the price that spends the budget on them."""
-    run, zeros = phi.run, np.zeros(phi.run.problem.users)
+    run, zeros = state.run, np.zeros(state.problem.users)
     problem = run.problem.changed(weights=run.problem.weights + extra, min_rates=zeros)
     tried, discount = [], zeros
     for _ in range(_PRICE_UPDATES):
-        answer = phi(Prices.of(power_price, extra - discount * problem.weights), thorough=False)
+        answer = state.evaluate(Prices.of(power_price, extra - discount * problem.weights))
         shares, merit, price, _ = best_power(
             problem, answer.sets, thorough=False, must_stop=run.clock.must_stop
         )

@@ -11,8 +11,8 @@ from sdmaopt.solvers._interrupts import catching
 class Clock:
     """Elapsed time, the time limit and Ctrl-C."""
 
-    def __init__(self, limit: float | None) -> None:
-        self._start, self._limit = time.perf_counter(), limit or math.inf
+    def __init__(self, limit: float | None, spent: float = 0.0) -> None:
+        self._start, self._limit = time.perf_counter() - spent, limit or math.inf
         self.stop_reason: str | None = None
         self._whole: Clock | None = None
 

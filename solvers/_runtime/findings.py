@@ -42,12 +42,12 @@ class Findings:
     def __init__(
         self,
         gap: float,
-        any_will_do: bool,
+        feasibility_only: bool,
         scope: Scope = Scope.ZERO_FORCING,
         goal: Goal | None = None,
     ) -> None:
-        self._gap, self._any_will_do, self._scope = gap, any_will_do, scope
-        self.goal, self._extended = goal or Goal(), goal is not None
+        self._gap, self._feasibility_only, self._scope = gap, feasibility_only, scope
+        self.goal = goal or Goal()
         self.row_prices: tuple[Array, float] | None = None  # at the root, with its value there
         self._bounds = dict.fromkeys(Scope, math.inf)
         self._incumbent: Allocation | None = None
@@ -73,9 +73,7 @@ class Findings:
             if self._dual is None or bound.value < self._dual.value:
                 self._dual = bound
             bound = bound.value
-        if self._extended:  # there a bound may cover only what beats the incumbent
-            bound = self.goal.rounded_down(max(bound, min(self.floor, self.goal.best)))
-        self._bounds[scope] = min(self._bounds[scope], bound)
+        self._bounds[scope] = min(self._bounds[scope], self.goal.rounded_down(bound))
 
     def take_bounds(self, other: "Findings") -> None:
         """Learn what another run proved about the same problem."""
@@ -135,7 +133,11 @@ class Findings:
         """A bound under this leaves nothing to look for."""
         if self.objective is None:
             return self.goal.worst
-        return math.inf if self._any_will_do else self.goal.raised(self.objective, 0.99 * self._gap)
+        return (
+            math.inf
+            if self._feasibility_only
+            else self.goal.raised(self.objective, 0.99 * self._gap)
+        )
 
 
 class Outcome(NamedTuple):

@@ -20,13 +20,13 @@ SMALLEST_GAP = 1e-9
 
 @dataclass(frozen=True)
 class Run:
-    """One solve. With ``any_will_do``, weights are stand-ins and the first allocation ends it."""
+    """One solve. If ``feasibility_only``, its weights are stand-ins, and any allocation ends it."""
 
     problem: ScaledProblem
     roles: Roles
     clock: Clock
     log: Log
-    any_will_do: bool = False
+    feasibility_only: bool = False
     graded: bool = True  # whether a method that proves no bound is to be given one
 
     @property
@@ -36,6 +36,11 @@ class Run:
     @property
     def gap(self) -> float:
         return max(self.config.gap, SMALLEST_GAP)
+
+    @property
+    def reports_dual(self) -> bool:
+        """Whether the result shows Φ and its multipliers, which it does only for the paper's Φ."""
+        return self.problem.extension is None
 
     @cached_property
     def allocate(self) -> Callable[[Sets], Allocation | None]:
@@ -53,14 +58,15 @@ class Run:
 
     def findings(self, scope: Scope = Scope.ZERO_FORCING) -> Findings:
         """An empty record for this run's method to fill and return."""
-        goal = self.problem.goal if self.problem.extension else None
-        return Findings(self.gap, self.any_will_do, scope, goal)
+        return Findings(self.gap, self.feasibility_only, scope, self.problem.goal)
 
     def aside(self, **settings: Any) -> "Run":
         """A run for a side question. Its steps stay out of the history, but not its warnings."""
         return replace(self, roles=self.roles.changed(**settings), log=self.log.aside())
 
-    def trial(self, problem: ScaledProblem, any_will_do: bool, **settings: Any) -> "Run":
+    def trial(self, problem: ScaledProblem, feasibility_only: bool, **settings: Any) -> "Run":
         """A run for another problem on the same clock, which leaves no trace in the result."""
         roles = self.roles.changed(recorded=False, **settings)
-        return Run(problem, roles, self.clock, Log(self.clock), any_will_do or self.any_will_do)
+        return Run(
+            problem, roles, self.clock, Log(self.clock), feasibility_only or self.feasibility_only
+        )

@@ -7,7 +7,7 @@ from needs import compile_latex, needs
 import sdmaopt
 from sdmaopt import InputError, Problem
 from sdmaopt._formulations import catalogue
-from sdmaopt.solvers._branch_and_price import split_counts
+from sdmaopt.solvers._branch_and_price import root
 
 H = sdmaopt.rayleigh(3, 2, 2, seed=1, receive_antennas=2)
 
@@ -30,7 +30,7 @@ def test_the_dual_bound(name):
 
 
 def test_the_split_master(monkeypatch):
-    monkeypatch.setattr(split_counts, "MANY", 1)
+    monkeypatch.setattr(root, "MANY", 1)
     problem = Problem(sdmaopt.rayleigh(6, 4, 3, 0, receive_antennas=2), 600, {"all": 11})
     result = sdmaopt.solve(problem, gap=1e-6)
     value = optimum("split-master", problem)

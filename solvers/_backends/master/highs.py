@@ -1,46 +1,60 @@
 """The master in raw highspy: the fast equal of the Pyomo master, used throughout the tree.
 
 It holds the LP dual, in which a cut is a column. The basis then stays as small as the number of
-groups and prices, and stays feasible when cuts arrive or the box moves.
+groups and prices, and stays feasible when cuts arrive or the trust region moves.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import highspy
 import numpy as np
 
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.lines import Lines
 from sdmaopt.solvers._backends.highs_scheduler import own_scheduler
-from sdmaopt.solvers._backends.master import Cuts, MasterError
+from sdmaopt.solvers._backends.master import MasterError
 
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "presolve": "off",
     "simplex_strategy": 4,  # primal
-    "simplex_iteration_limit": 3000,  # between two looks at the clock
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
 }
-_STRETCHES = 30  # of that many iterations; more would be cycling
-_TRIFLE = 2e-8
+_MOST_ITERATIONS = 90_000  # more would be cycling
+_WORK = 10**7  # iterations times rows, between two looks at the clock
+_PRICE_PENALTY = 2e-8
 # With prices this large, rounding drives the pivots and can leave a singular basis. HiGHS 1.16
 # corrupts memory when it starts from one.
 _HUGE = 1e8
 
 
 class HighsMaster:
-    def __init__(self, groups: int, cost: Array, must_stop: Callable[[], bool] = bool) -> None:
+    """The ``penalised`` prices cost a little either way, so that an idle one does not drift off."""
+
+    def __init__(
+        self,
+        groups: int,
+        cost: Array,
+        must_stop: Callable[[], bool] = bool,
+        penalised: slice = slice(0),
+    ) -> None:
         self._highs, self._must_stop = highspy.Highs(), must_stop
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        self._cost, self._prices, self._complete = cost, len(cost), True
-        self._huge = False  # whether the last box was
-        sides = np.concatenate([cost, np.ones(groups)])
-        nothing = np.empty(0, np.int32)
-        self._highs.addRows(len(sides), sides, sides, 0, nothing, nothing, np.empty(0))
-        # A price's row has a slack sold at the box's lower end and one bought at its upper end.
+        self._stretch = int(np.clip(_WORK // (len(cost) + groups), 30, 3000))
+        self._highs.setOptionValue("simplex_iteration_limit", self._stretch)
+        self._prices, self._complete = len(cost), True
+        self._huge = False  # whether the last limits were
+        # A row with a larger side is never priced, and HiGHS would take the number for infinite.
+        sides = np.concatenate([np.minimum(cost, 1e15), np.ones(groups)])
+        room, nothing = np.zeros(len(sides)), np.empty(0, np.int32)
+        room[penalised] = _PRICE_PENALTY
+        self._highs.addRows(
+            len(sides), sides - room, sides + room, 0, nothing, nothing, np.empty(0)
+        )
+        # A price's row has a slack sold at its lower limit and one bought at its upper limit.
         rows = np.tile(np.arange(len(cost)), 2)
         self._add_columns(
             np.zeros(len(rows)), np.arange(len(rows)), rows, np.repeat([1.0, -1.0], len(cost))
@@ -49,12 +63,10 @@ class HighsMaster:
         self._first_cut = 2 * len(cost)
         self._variables = np.empty(0)
 
-    def add_variables(self, gain: Array, slope: Any, bounds: Array) -> None:
-        """Before any cut, add the most of (gain + slope · y) x within ``bounds``, for each x."""
-        entries = slope.tocoo()
-        self._add_columns(-gain, entries.row, entries.col, -entries.data)
-        self._first_cut += len(gain)
-        self._variables = np.zeros(len(gain))
+    def add_variables(self, gains: Lines, bounds: Array) -> None:
+        self._add_columns(-gains.constant, gains.line, gains.price, -gains.entry)
+        self._first_cut += len(gains.constant)
+        self._variables = np.zeros(len(gains.constant))
         self.bound_variables(bounds)
         # Rows on them make a node far from its parent's basis, which the dual simplex mends sooner.
         self._highs.setOptionValue("simplex_strategy", 0)  # HiGHS chooses
@@ -64,28 +76,22 @@ class HighsMaster:
         self._highs.changeColsBounds(len(columns), columns, *np.ascontiguousarray(bounds))
 
     def variables(self) -> Array:
-        """Their values in the last solution."""
         return self._variables
 
-    def add(self, cuts: Cuts) -> None:
-        entries = np.column_stack([-cuts.slope, np.ones(len(cuts.group))])
-        column, row = np.nonzero(entries)
-        place = np.where(row == self._prices, row + cuts.group[column], row)
-        self._add_columns(-cuts.utility, column, place, entries[column, row])
-
-    def prefer_small_prices(self, prices: int) -> None:
-        """Charge a trifle for so many prices, but the budget's, or one that is idle drifts off."""
-        for row, side in enumerate(self._cost.tolist()[1:prices], 1):
-            self._highs.changeRowBounds(row, side - _TRIFLE, side + _TRIFLE)
+    def add(self, group: Array, cuts: Lines) -> None:
+        column = np.concatenate([cuts.line, np.arange(len(group))])
+        row = np.concatenate([cuts.price, self._prices + group])
+        entries = np.concatenate([-cuts.entry, np.ones(len(group))])
+        order = np.argsort(column, kind="stable")
+        self._add_columns(-cuts.constant, column[order], row[order], entries[order])
 
     def switch(self, cuts: Array, on: Array) -> None:
-        """Switch the cuts of these numbers on or off."""
         columns = (cuts + self._first_cut).astype(np.int32)
         upper = np.where(on, highspy.kHighsInf, 0.0)
         self._highs.changeColsBounds(len(cuts), columns, np.zeros(len(cuts)), upper)
 
     def drop(self, cuts: Array) -> Array:
-        """Delete those of these cuts that the basis does not need, and return their numbers."""
+        """Those in the basis stay."""
         basis, columns = self._highs.getBasis(), cuts + self._first_cut
         if basis.valid:
             status = basis.col_status
@@ -116,7 +122,7 @@ class HighsMaster:
         return -np.array(solution.row_dual[: self._prices]), values[self._first_cut :]
 
     def _run(self) -> bool:
-        for _ in range(_STRETCHES):
+        for _ in range(_MOST_ITERATIONS // self._stretch):
             with own_scheduler():
                 self._highs.run()
             status = self._highs.getModelStatus()

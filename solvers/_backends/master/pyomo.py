@@ -1,81 +1,41 @@
-"""The master as a Pyomo model, on any LP solver that gives dual values. It serves only the root."""
+"""The master as the Pyomo model ``general_master``, on any LP solver that gives dual values."""
 
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sdmaopt.models import extended_master, master
+from sdmaopt.models import general_master
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array
-from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._backends.master import Cuts, MasterError
+from sdmaopt.models._problem.lines import Lines
+from sdmaopt.models._problem.price_layout import PriceLayout
+from sdmaopt.solvers._backends.master import MasterError
 from sdmaopt.solvers._backends.pyomo_solvers.solver import PyomoSolver
 
-# Rows are only ever added, so a persistent solver need not look the old ones over.
+# Rows come and go but never change, so a persistent solver need not look the old ones over.
 _NEEDLESS_CHECKS = ("update_constraints", "update_named_expressions", "update_parameters")
 
 
-class _Declared:
-    """A model with its ``prices`` in order, and the ``families`` of rows that are its cuts."""
-
-    def __init__(
-        self, model: pyo.ConcreteModel, prices: list[Any], families: list[Any], solver: PyomoSolver
-    ) -> None:
-        self._model, self._prices, self._families = model, prices, families
+class PyomoMaster:
+    def __init__(self, layout: PriceLayout, groups: int, solver: PyomoSolver) -> None:
+        self._model = general_master.declare(layout, groups)
         self._model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        self._prices = general_master.prices_of(self._model)
         self._solver, self._instance = solver, solver.instance(*_NEEDLESS_CHECKS)
+        self._cuts: list[Any] = []
+        self._gains, self._bounds = Lines.none(), np.empty((2, 0))
 
-    def solve(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        for price, low, high in zip(self._prices, lower.tolist(), upper.tolist(), strict=True):
-            price.bounds = low, high
-        try:
-            outcome = self._solver.solve(self._model, self._instance)
-        except SolverError as error:
-            raise MasterError(f"{error} (on the master)") from error
-        if outcome.ending != "optimal" or not outcome.loaded:
-            ending = outcome.ending + ", but no solution" * (not outcome.loaded)
-            raise MasterError(f"{self._solver.name} ended the master with: {ending}")
-        weights = [self._weight(cut) for family in self._families for cut in family.values()]
-        # A price that no row holds yet gets no value.
-        return np.array([price.value or 0.0 for price in self._prices]), np.array(weights)
+    def add_variables(self, gains: Lines, bounds: Array) -> None:
+        self._gains = gains
+        self.bound_variables(bounds)
 
-    def _weight(self, row: Any) -> float:
-        """A row's dual value. Solvers differ on its sign, but all our rows have the same one."""
-        return abs(self._model.dual.get(row, 0.0))
-
-
-class PyomoMaster(_Declared):
-    """``models.master``. Its prices are the budget's and then the users'."""
-
-    def __init__(self, problem: ScaledProblem, groups: int, solver: PyomoSolver) -> None:
-        model = master.build(problem, groups - int(problem.queued.sum()))
-        prices = [model.budget_price, *model.demand_price.values()]
-        super().__init__(
-            model, prices, [model.minimum_rate, model.maximum_rate, model.cuts], solver
-        )
-
-    def add(self, cuts: Cuts) -> None:
-        add_cuts(self._model, cuts)
-
-
-class PyomoExtendedMaster(_Declared):
-    """``models.extended_master``, with as much of ``HighsMaster`` as the root needs."""
-
-    def __init__(self, problem: ScaledProblem, solver: PyomoSolver) -> None:
-        model = extended_master.declare(problem)
-        super().__init__(model, extended_master.prices_of(model), [model.cuts], solver)
-
-    def add(self, cuts: Cuts) -> None:
-        for cut in zip(*(part.tolist() for part in cuts), strict=True):
-            extended_master.add_cut(self._model, *cut)
-
-    def add_variables(self, gain: Array, slope: Any, bounds: Array) -> None:
-        extended_master.add_variables(self._model, gain, slope, bounds)
+    def bound_variables(self, bounds: Array) -> None:
+        general_master.state_own_rows(self._model, self._gains, bounds)
         self._bounds = bounds
 
     def variables(self) -> Array:
-        """The own variables in the last solution: a mix of their ends, plus any way out."""
+        """Each is a mix of its two bounds, plus any step in a direction in which it has none."""
         model, values = self._model, np.zeros(self._bounds.shape[1])
         for j, name in enumerate(model.own):
             for end, limit in zip(model.ends, self._bounds[:, j].tolist(), strict=True):
@@ -85,8 +45,35 @@ class PyomoExtendedMaster(_Declared):
                     values[j] += np.sign(limit) * self._weight(model.no_endless_gain[name, end])
         return values
 
+    def add(self, group: Array, cuts: Lines) -> None:
+        for part, value in zip(group.tolist(), cuts.expressions(self._prices), strict=True):
+            self._cuts.append(general_master.add_to_part(self._model, part, value))
 
-def add_cuts(model: pyo.ConcreteModel, cuts: Cuts) -> None:
-    for group, utility, slope in zip(*(part.tolist() for part in cuts), strict=True):
-        if group in model.subcarriers:  # the model declares the cuts of users with a queue
-            master.add_cut(model, group, utility, -slope[0], slope[1:])
+    def switch(self, cuts: Array, on: Array) -> None:
+        for number, is_on in zip(cuts.tolist(), on.tolist(), strict=True):
+            (self._cuts[number].activate if is_on else self._cuts[number].deactivate)()
+
+    def drop(self, cuts: Array) -> Array:
+        for number in reversed(cuts.tolist()):
+            cut = self._cuts.pop(number)
+            del cut.parent_component()[cut.index()]
+        return cuts
+
+    def solve(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        for price, low, high in zip(self._prices, lower.tolist(), upper.tolist(), strict=True):
+            price.bounds = low, high
+        self._model.dual.clear()
+        try:
+            outcome = self._solver.solve(self._model, self._instance)
+        except SolverError as error:
+            raise MasterError(f"{error} (on the master)") from error
+        if outcome.ending != "optimal" or not outcome.loaded:
+            ending = outcome.ending + ", but no solution" * (not outcome.loaded)
+            raise MasterError(f"{self._solver.name} ended the master with: {ending}")
+        # A price that no row holds yet gets no value.
+        prices = [price.value or 0.0 for price in self._prices]
+        return np.array(prices), np.array([self._weight(cut) for cut in self._cuts])
+
+    def _weight(self, row: Any) -> float:
+        """A row's dual value. Solvers differ on its sign, but all our rows have the same one."""
+        return abs(self._model.dual.get(row, 0.0))

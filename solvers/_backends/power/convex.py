@@ -12,7 +12,8 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.extension import LOG_OF_ZERO
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.cvxpy_solver import CvxpySolver
-from sdmaopt.solvers._backends.power.water_filling import Allocation, allocate, best_power
+from sdmaopt.solvers._backends.power.allocation import allocate
+from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
 from sdmaopt.solvers._backends.power.water_levels import BUDGET
 
 _ACCURACY = 5e-7

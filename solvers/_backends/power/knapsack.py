@@ -31,13 +31,7 @@ def pack(
 ) -> tuple[Array, float, float, float]:
     """The best shares, their merit, the price of power, and a bound: as in a ``Filling``."""
     curve, shares = problem.curve, np.zeros(sets.cost.shape)
-    wanted = (problem.weights > 0) | (problem.min_rates > 0)
-    streams = np.flatnonzero((sets.members >= 0) & np.isfinite(sets.cost) & wanted[sets.members])
-    streams = streams[np.argsort(sets.members.ravel()[streams], kind="stable")]
-    users, cost = sets.members.ravel()[streams], sets.cost.ravel()[streams]
-    demands = problem.min_rates * (1 - _ROUNDING)
-    queues = np.where(problem.weights > 0, problem.max_rates, problem.min_rates)
-
+    streams, (users, cost, demands, queues) = _by_user(problem, sets)
     merit, price, worth, shares.flat[streams] = _relax(problem, users, cost, demands, queues)
     if merit < 0:
         return shares, merit, 0.0, merit
@@ -80,20 +74,36 @@ def pack(
     return shares, found, price, max(bound, found)
 
 
+def relaxed(problem: ScaledProblem, sets: Sets) -> tuple[float, float, Array]:
+    """The value of the linear relaxation, its price of power, and each user's worth."""
+    merit, price, worth, _ = _relax(problem, *_by_user(problem, sets)[1])
+    return merit, price or _SPARE * merit, worth
+
+
+def _by_user(problem: ScaledProblem, sets: Sets) -> tuple[Array, tuple[Array, Array, Array, Array]]:
+    """The streams that can earn, sorted by user; their users and costs, and demands and queues."""
+    wanted = (problem.weights > 0) | (problem.min_rates > 0)
+    streams = np.flatnonzero((sets.members >= 0) & np.isfinite(sets.cost) & wanted[sets.members])
+    streams = streams[np.argsort(sets.members.ravel()[streams], kind="stable")]
+    users, cost = sets.members.ravel()[streams], sets.cost.ravel()[streams]
+    queues = np.where(problem.weights > 0, problem.max_rates, problem.min_rates)
+    return streams, (users, cost, problem.min_rates * (1 - _ROUNDING), queues)
+
+
 def _relax(
     problem: ScaledProblem, users: Array, cost: Array, demands: Array, queues: Array
 ) -> tuple[float, float, Array, Array]:
     """Solve the linear relaxation: its merit, its price, each user's worth, and the floors."""
     weights, (snr, rate) = problem.weights, _hull(problem.curve)
-    dearness = (cost[:, None] * (snr / rate)).ravel()  # power per bit, for every step up
+    per_bit = (cost[:, None] * (snr / rate)).ravel()  # power per bit, for every step up
     owner = np.repeat(users, len(rate))
-    order = np.lexsort((dearness, owner))
-    dearness, size = dearness[order], np.tile(rate, len(users))[order]
+    order = np.lexsort((per_bit, owner))
+    per_bit, size = per_bit[order], np.tile(rate, len(users))[order]
     before = np.cumsum(size) - size
     before -= before[np.searchsorted(owner, owner)]
     forced = np.clip(demands[owner] - before, 0, size)
     optional = np.clip(queues[owner] - before, 0, size) - forced
-    floors = np.bincount(order // len(rate), forced * dearness, len(users))
+    floors = np.bincount(order // len(rate), forced * per_bit, len(users))
 
     carried = np.bincount(users, minlength=problem.users) * rate.sum()
     short = carried < demands
@@ -102,14 +112,17 @@ def _relax(
         return -need, 0.0, weights, floors
 
     paying = np.flatnonzero(optional * weights[owner] > 0)
-    paying = paying[ranked(dearness[paying] / weights[owner[paying]])]
-    fit = np.searchsorted(np.cumsum((optional * dearness)[paying]), BUDGET - need)
-    merit = float(weights @ demands + (optional * weights[owner])[paying[: fit + 1]].sum())
-    price = weights[owner[paying[fit]]] / dearness[paying[fit]] if fit < len(paying) else 0.0
+    paying = paying[ranked(per_bit[paying] / weights[owner[paying]])]
+    fit = np.searchsorted(np.cumsum((optional * per_bit)[paying]), BUDGET - need)
+    price = weights[owner[paying[fit]]] / per_bit[paying[fit]] if fit < len(paying) else 0.0
+    left = BUDGET - need - (optional * per_bit)[paying[:fit]].sum()
+    merit = float(
+        weights @ demands + (optional * weights[owner])[paying[:fit]].sum() + price * left
+    )
 
     lowest, highest = np.zeros(problem.users), np.full(problem.users, np.inf)
-    np.maximum.at(lowest, owner, dearness * (forced > 0))
-    np.minimum.at(highest, owner, np.where(before + size > queues[owner], dearness, np.inf))
+    np.maximum.at(lowest, owner, per_bit * (forced > 0))
+    np.minimum.at(highest, owner, np.where(before + size > queues[owner], per_bit, np.inf))
     paid = price or _SPARE * (merit or 1.0)
     return merit, price, np.maximum(np.minimum(weights, paid * highest), paid * lowest), floors
 

@@ -13,6 +13,8 @@ from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_levels import fill
 from sdmaopt.solvers._kernels.threads import MustStop
 
+_SPARE = 1e-11  # the price of spare power, as a part of the value
+
 
 class Allocation(NamedTuple):
     """One set per subcarrier, each stream's share of the budget, and the objective."""
@@ -67,17 +69,23 @@ def best_power(
     return Filling(shares, merit, 1 / (level * LN2), merit)
 
 
-def allocate(
-    problem: ScaledProblem,
-    sets: Sets,
-    above: float = -math.inf,
-    thorough: bool = True,
-    must_stop: MustStop = bool,
-) -> Allocation | None:
-    """The best power for an assignment, or None if it cannot meet the demands or the rows."""
-    if problem.extension:
-        from sdmaopt.solvers._backends.power.with_rows.best_power import best_with_rows
+def shadow_prices(problem: ScaledProblem, sets: Sets) -> tuple[float, float, Array]:
+    """An assignment's value, with the price of the budget and each user's worth at its best power.
 
-        return best_with_rows(problem, sets, above, thorough, must_stop)[0]
-    shares, merit, *_ = best_power(problem, sets, above, thorough, must_stop)
-    return Allocation(sets, shares, merit) if merit >= 0 else None
+    With a table, they are those of the knapsack's relaxation. The value is negative if the sets
+    cannot meet the demands.
+    """
+    sets = of_users(problem, sets)
+    if problem.curve.stepped:
+        from sdmaopt.solvers._backends.power.knapsack import relaxed
+
+        return relaxed(problem, sets)
+    limits = problem.min_rates, problem.max_rates
+    shares, value, level = water_fill(sets, problem.weights, *limits, problem.curve.ceiling)
+    price, wet = max(1 / (level * LN2), _SPARE * value), shares > 0
+    users, levels = sets.members[wet], np.zeros(problem.users)
+    np.maximum.at(levels, users, (sets.cost + shares)[wet])
+    rates = np.bincount(users, np.log1p(shares / sets.cost)[wet] / LN2, problem.users)
+    least = np.where(rates <= problem.min_rates * (1 + 1e-9), levels * price * LN2, 0.0)
+    most = np.where(rates >= problem.max_rates * (1 - 1e-9), levels * price * LN2, np.inf)
+    return value, price, np.maximum(np.minimum(problem.weights, most), least)

@@ -29,7 +29,7 @@ class PricingProblem(NamedTuple):
     levels: Array | None = None  # (2, N, J) int16: each stream's lowest and highest step of a table
     demand_prices: Array | None = None  # (ranges, J)
     tolerance: float = 0.0  # a set within this of its block's bound will do
-    dearness: Array | None = None  # (N, J): a positive factor on each stream's price of power
+    price_factor: Array | None = None  # (N, J): a positive factor on each stream's price of power
     block_bonus: Array | None = None  # (blocks, J)
 
 

@@ -23,12 +23,14 @@ def best_responses(
 
     For sets of shape (N, ...), the shapes are (ranges, N, ...) and (ranges, blocks, ...).
     """
-    if pricing.dearness is None:
+    if pricing.price_factor is None:
         shares, values = _at_one_price(problem, pricing, sets)
     else:  # a stream's value depends on its price times its cost alone
-        dearness = _of_members(pricing.dearness, sets.members)
-        shares, values = _at_one_price(problem, pricing, sets._replace(cost=sets.cost * dearness))
-        shares = shares / dearness
+        price_factor = _of_members(pricing.price_factor, sets.members)
+        shares, values = _at_one_price(
+            problem, pricing, sets._replace(cost=sets.cost * price_factor)
+        )
+        shares = shares / price_factor
     if pricing.block_bonus is not None:
         values = values + _of_members(pricing.block_bonus, sets.members[:: problem.block_size])
     return shares, values

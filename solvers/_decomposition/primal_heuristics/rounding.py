@@ -6,8 +6,7 @@ from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_levels import fill
-from sdmaopt.solvers._decomposition.columns import Columns
-from sdmaopt.solvers._decomposition.prices import Prices
+from sdmaopt.solvers._decomposition.columns import Columns, Solution
 from sdmaopt.solvers._kernels.jit import is_raised, kernel
 from sdmaopt.solvers._kernels.threads import MustStop, watched
 from sdmaopt.solvers._ties import ranked, ranks
@@ -19,9 +18,8 @@ _LONG = 500  # streams; with fewer, all the exchanges take under a tenth of a se
 
 def round_solution(
     problem: ScaledProblem,
-    columns: Columns,
-    weights: Array,
-    prices: Prices,
+    solution: Solution,
+    capped: bool,
     must_stop: MustStop,
     judged_as: ScaledProblem | None = None,
 ) -> tuple[Sets, Sets]:
@@ -29,7 +27,7 @@ def round_solution(
 
     The trials are on the smooth curve, with the weights, demands and queues of ``judged_as``.
     """
-    columns, weights, reduced_cost = distinct_sets(problem, columns, weights, prices)
+    columns, weights, reduced_cost = distinct_sets(problem, solution, capped)
 
     order = np.lexsort((reduced_cost, ranks(-weights, 1e3), columns.block))
     chosen = order[np.searchsorted(columns.block[order], np.arange(problem.blocks))]
@@ -48,21 +46,16 @@ def round_solution(
 
 
 def distinct_sets(
-    problem: ScaledProblem, columns: Columns, weights: Array, prices: Prices
+    problem: ScaledProblem, solution: Solution, capped: bool
 ) -> tuple[Columns, Array, Array]:
     """One column for each set of each block, its total weight, and the rank of its reduced cost."""
-    reduced_cost, size = columns.reduced_costs(problem, prices)
+    best, columns, weights, _ = solution
+    reduced_cost, size = columns.reduced_costs(problem, best.prices, capped)
     keys = np.column_stack([columns.block, np.sort(columns.members, axis=1)])
     order = np.lexsort(keys.T[::-1])
     first = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
     least = ranks(np.minimum.reduceat(reduced_cost[order], first), 10 * size)
     return columns.take(order[first]), np.add.reduceat(weights[order], first), least
-
-
-def evenly_weighted(seen: list[Columns]) -> tuple[Columns, Array]:
-    """The columns of some whole assignments, each with the same weight."""
-    columns = Columns.join(seen)
-    return columns, np.ones(len(columns.block))
 
 
 @kernel(allocates=False)

@@ -1,4 +1,4 @@
-"""What the heuristics make of a master's solution, where they cannot see an extension's rows."""
+"""What the heuristics make of a master's solution, where they cannot see the rows."""
 
 import numpy as np
 
@@ -6,20 +6,17 @@ from sdmaopt.models._beams.streams import per_user
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._decomposition.columns import Columns
-from sdmaopt.solvers._decomposition.extension_terms import StreamTerms
+from sdmaopt.solvers._decomposition.columns import Solution
+from sdmaopt.solvers._decomposition.row_prices import StreamTerms
 from sdmaopt.solvers._ties import ranks
 
 _WHOLE = 1 - 1e-6
 _CHEAPEST = 0.05  # of the mean price: power that is free now would not stay so after a move
 
 
-def heaviest_sets(
-    problem: ScaledProblem, columns: Columns, weights: Array
-) -> tuple[Sets, Array | None]:
+def heaviest_sets(problem: ScaledProblem, solution: Solution) -> tuple[Sets, Array | None]:
     """Each block's heaviest set. If no block mixes sets, also their mean shares (N, width)."""
-    used = np.flatnonzero(weights > 0)
-    columns, weights = columns.take(used), weights[used]
+    _, columns, weights, _ = solution.used()
     keys = np.column_stack([columns.block, columns.members])
     _, first, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     kind = kind.ravel()  # NumPy 2.0.0 gives a column
@@ -40,22 +37,22 @@ def on_steps(problem: ScaledProblem, sets: Sets, shares: Array) -> Array:
     return snr * np.where(sets.cost < np.inf, sets.cost, 0.0)
 
 
-def with_targets(problem: ScaledProblem, columns: Columns, weights: Array) -> ScaledProblem:
+def with_targets(problem: ScaledProblem, solution: Solution) -> ScaledProblem:
     """A problem with no rows, in which each user that they name demands its rate in a solution."""
-    extension = problem.extension
-    assert extension
-    weights = weights / np.bincount(columns.block, weights)[columns.block]
-    rates = problem.curve.rate(columns.shares / columns.cost).sum(axis=1) * weights[:, None]
+    _, columns, weights, _ = solution
+    rates = columns.rates(problem) * weights[:, None]
     carried = per_user(problem, columns.members, rates).clip(problem.min_rates, problem.max_rates)
-    demands = np.where(extension.in_rows[extension.rate], carried, problem.min_rates)
-    return problem.changed(min_rates=demands, extension=None)
+    demands = np.where(problem.coupling.in_rows[: problem.users], carried, problem.min_rates)
+    return problem.uncoupled().changed(min_rates=demands)
 
 
 def at_one_price(problem: ScaledProblem, terms: StreamTerms) -> tuple[ScaledProblem, float]:
     """The problem with weaker channels in place of dearer power, and the one price that is left."""
-    if terms.dearness is None:
+    if terms.price_factor is None:
         return problem, terms.power_price
-    usual = float(terms.dearness.mean())
-    dearness = np.maximum(terms.dearness / usual, _CHEAPEST)
-    channels = problem.channels / np.sqrt(dearness)[..., None]
-    return problem.changed(channels=channels, snr=problem.snr / dearness), terms.power_price * usual
+    usual = float(terms.price_factor.mean())
+    price_factor = np.maximum(terms.price_factor / usual, _CHEAPEST)
+    channels = problem.channels / np.sqrt(price_factor)[..., None]
+    return problem.changed(
+        channels=channels, snr=problem.snr / price_factor
+    ), terms.power_price * usual

@@ -10,7 +10,7 @@ from sdmaopt import Config, InputError, Problem
 from sdmaopt.models._beams.streams import user_rates
 from sdmaopt.models._beams.zero_forcing import pad, zero_force
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._backends.power.water_filling import allocate
+from sdmaopt.solvers._backends.power.allocation import allocate
 from sdmaopt.solvers._backends.pricing import PricingProblem
 from sdmaopt.solvers._backends.pricing.search.threads import Search
 from sdmaopt.solvers._backends.pricing.table import Table

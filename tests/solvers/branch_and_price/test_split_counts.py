@@ -3,15 +3,15 @@
 import pytest
 
 import sdmaopt
-from sdmaopt.solvers._branch_and_price import split_counts
+from sdmaopt.solvers._branch_and_price import root
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_split_bound_lies_between_the_optimum_and_the_dual_bound(seed, monkeypatch):
     problem = sdmaopt.Problem(sdmaopt.rayleigh(14, 12, 3, seed), 2000, {"all": 15})
-    monkeypatch.setattr(split_counts, "MANY", 100)
+    monkeypatch.setattr(root, "MANY", 100)
     plain = sdmaopt.solve(problem, gap=1e-6)
-    monkeypatch.setattr(split_counts, "MANY", 1)
+    monkeypatch.setattr(root, "MANY", 1)
     result = sdmaopt.solve(problem, gap=1e-6)
     (split,) = (step for step in result.history if step["stage"] == "split")
     assert plain.objective <= split["bound"] < 0.9995 * result.dual_bound

@@ -6,7 +6,7 @@ import pytest
 import sdmaopt
 from sdmaopt.models._beams.zero_forcing import pad, zero_force
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._backends.power.water_filling import allocate
+from sdmaopt.solvers._backends.power.allocation import allocate
 from sdmaopt.solvers._decomposition.primal_heuristics.chains import improve
 
 

@@ -7,7 +7,7 @@ from truth import faults
 import sdmaopt
 from sdmaopt.models._beams.zero_forcing import beamformers
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._backends.power.water_filling import allocate
+from sdmaopt.solvers._backends.power.allocation import allocate
 from sdmaopt.solvers._decomposition.prices import first_prices
 from sdmaopt.solvers._decomposition.primal_heuristics.construction import constructions
 

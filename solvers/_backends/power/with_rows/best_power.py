@@ -69,7 +69,7 @@ def credited(problem: ScaledProblem, sets: Sets, shares: Array) -> Allocation | 
     ):
         return None
     spent = problem.by_user(by_stream(problem, sets.members, shares))
-    found = credit(problem, carried, spent, in_sets(problem, sets.members))
+    found = credit(problem, carried, spent, in_sets(problem, sets.members), least_broken=False)
     return None if found.broken else Allocation(sets, shares, found.objective, found.values)
 
 

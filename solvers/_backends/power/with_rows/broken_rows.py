@@ -30,15 +30,15 @@ def _tolerances(problem: ScaledProblem, values: Array, spent: float) -> Array:
     assert extension
     most = 1e3 * (spent or problem.unit_snr_share) / problem.subcarriers
     scale[extension.power] = np.minimum(scale[extension.power], most)
-    entries, count = extension.rows.matrix.tocoo(), len(extension.rows.rhs)
+    (row, variable, value, _), count = extension.entries, len(extension.rows.rhs)
     ours = np.arange(len(values)) < extension.power.stop
     inexact = np.where(extension.integer, 0.0, abs(values)) + 1e-3 * scale
     inexact = np.where(ours, inexact, np.minimum(inexact, scale))
-    terms, is_ours = abs(entries.data) * inexact[entries.col], ours[entries.col]
+    terms, is_ours = abs(value) * inexact[variable], ours[variable]
 
-    summed = np.bincount(entries.row, terms * is_ours, count)
+    summed = np.bincount(row, terms * is_ours, count)
     least = np.where(summed > 0, summed, np.inf)
-    np.minimum.at(least, entries.row[~is_ours], terms[~is_ours])
+    np.minimum.at(least, row[~is_ours], terms[~is_ours])
     return np.asarray(ROW_TOLERANCE * (summed + np.where(least < np.inf, least, 0.0)))
 
 

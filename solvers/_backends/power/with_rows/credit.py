@@ -35,11 +35,13 @@ def credit(
     spent: Array,
     serves: Array,
     claimed: Array | None = None,
+    least_broken: bool = True,
 ) -> Credit:
     """The best values for rates (K,), shares (N, K) and memberships (blocks, J).
 
-    Where no values keep every row, these break the rows least. Values that are ``claimed`` are
-    checked in place of a search, which is the only way to satisfy a nonlinear row.
+    Where no values keep every row, these break the rows least, if ``least_broken`` asks for that.
+    Values that are ``claimed`` are checked in place of a search, which is the only way to satisfy
+    a nonlinear row.
     """
     extension = problem.extension
     assert extension
@@ -51,11 +53,15 @@ def credit(
     box[:, extension.serves] = serves[extension.memberships]
 
     if claimed is None:
-        values = _best_values(problem, _without_choices(extension, box), given)
+        box = _without_choices(extension, box)
+        values = _best_corner(problem, box)
     else:
         values = np.where(extension.integer, claimed.round(), claimed).clip(*box)
-    objective = extension.value(values, given.other + values[extension.power].sum())
     broken = broken_rows(problem, values, float(spent.sum()))
+    if broken and claimed is None and (least_broken or _may_hold(problem, box)):
+        values = _best_values(problem, box, given)
+        broken = broken_rows(problem, values, float(spent.sum()))
+    objective = extension.value(values, given.other + values[extension.power].sum())
     if extension.nonlinear:
         aside = spent.copy()
         aside[extension.streams] = values[extension.power]
@@ -95,6 +101,29 @@ def _without_choices(extension: Extension, box: Array) -> Array:
     box[0, rate] = np.where(may_rise[rate], box[1, rate], box[0, rate])
     box[1, power] = np.where(may_fall[power], box[0, power], box[1, power])
     return box
+
+
+def _best_corner(problem: ScaledProblem, box: Array) -> Array:
+    """The values that the objective likes best within the bounds. If they keep the rows, no LP
+    could do better. They are NaN where there are none."""
+    extension = problem.coupling
+    gain = extension.objective.gain.copy()
+    gain[extension.power] -= extension.objective.power_cost
+    if extension.variables.names:
+        narrowed = problem.limits.propagator.tighten(box, margin=0.0)
+        box = box if narrowed is None else narrowed
+    neutral = np.zeros(len(gain)).clip(*box)
+    neutral[extension.rate] = box[1, extension.rate]
+    values = np.where(gain > 0, box[1], np.where(gain < 0, box[0], neutral))
+    is_within_budget = values[extension.power].sum() <= max(box[0, extension.power].sum(), 0)
+    return values if is_within_budget and np.isfinite(values).all() else values * np.nan
+
+
+def _may_hold(problem: ScaledProblem, box: Array) -> bool:
+    """Whether propagation leaves any values, with rates and powers that are off by a little."""
+    loose, ours = box.copy(), slice(0, problem.coupling.power.stop)
+    loose[:, ours] *= [[1 - ROW_TOLERANCE], [1 + ROW_TOLERANCE]]
+    return problem.limits.propagator.tighten(loose) is not None
 
 
 def _best_values(problem: ScaledProblem, box: Array, given: Given) -> Array:

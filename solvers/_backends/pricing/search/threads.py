@@ -46,7 +46,7 @@ class Search:
     def best_sets(self, pricing: PricingProblem, thorough: bool) -> PricingSolution:
         # The first time, every block gets a set before any is polished, in case time runs out.
         call, self._calls = self._calls, self._calls + 1
-        self._cell = _cell(self._problem, pricing.dearness)
+        self._cell = _cell(self._problem, pricing.price_factor)
         quick = Tasks(self._blocks, self._last, self._quick_steps, exchanging=call > 0)
         found = self._search(pricing, quick)
         self._last = found.members
@@ -63,8 +63,8 @@ class Search:
             improve(found, hard, self._search(pricing, tasks), tasks.parts)
         members, cost = found.members, found.cost.reshape(-1, self._problem.width)
         sets = Sets(members[self._problem.block_of], cost[: self._problem.subcarriers])
-        if pricing.dearness is not None:
-            sets.cost[:] /= np.take_along_axis(pricing.dearness, sets.members, axis=1)
+        if pricing.price_factor is not None:
+            sets.cost[:] /= np.take_along_axis(pricing.price_factor, sets.members, axis=1)
         return PricingSolution(sets, found.upper, bool(found.finished.all()))
 
     def _polish(self, hard: Array) -> Tasks:
@@ -138,11 +138,11 @@ def compiled_search(capped: bool) -> Any:
     return kernel.search
 
 
-def _cell(problem: ScaledProblem, dearness: Array | None) -> tuple[Array, Array]:
+def _cell(problem: ScaledProblem, price_factor: Array | None) -> tuple[Array, Array]:
     """The channels and SNRs to search. Dearer power is the same as a weaker channel."""
-    if dearness is None:
+    if price_factor is None:
         return problem.channels, problem.snr
-    return problem.channels / np.sqrt(dearness)[..., None], problem.snr / dearness
+    return problem.channels / np.sqrt(price_factor)[..., None], problem.snr / price_factor
 
 
 def _terms(problem: ScaledProblem, pricing: PricingProblem) -> Array:

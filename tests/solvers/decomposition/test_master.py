@@ -5,14 +5,12 @@ from truth import EXPECTED, case
 
 import sdmaopt
 from sdmaopt.solvers._backends.master.highs import HighsMaster
-from sdmaopt.solvers._decomposition import column_generation, column_pool
+from sdmaopt.solvers._decomposition import master
 
 
-@pytest.mark.parametrize("dense_prices", [0, 500])
-def test_dropping_columns_changes_no_optimum(monkeypatch, dense_prices):
-    monkeypatch.setattr(column_generation, "_DENSE_PRICES", dense_prices)
-    monkeypatch.setattr(column_pool, "_KEPT_AT_LEAST", 20)
-    monkeypatch.setattr(column_pool, "_KEPT_PER_ROW", 1)
+def test_dropping_columns_changes_no_optimum(monkeypatch):
+    monkeypatch.setattr(master, "_KEPT_AT_LEAST", 20)
+    monkeypatch.setattr(master, "_KEPT_PER_ROW", 1)
     result = sdmaopt.solve(case("paper-5-demands"), gap=1e-7)
     assert (result.status, result.warnings) == ("optimal", ())
     assert result.objective == pytest.approx(EXPECTED["paper-5-demands"]["optimum"], rel=1e-6)
@@ -22,9 +20,9 @@ def test_idle_prices_do_not_drift(monkeypatch):
     """Idle count ranges leave prices that make no difference. Huge ones have crashed HiGHS."""
     largest, solve = [], HighsMaster.solve
 
-    def watched(master, lower, upper):
+    def watched(lp, lower, upper):
         largest.append(max(upper.max(), -lower.min()))
-        return solve(master, lower, upper)
+        return solve(lp, lower, upper)
 
     monkeypatch.setattr(HighsMaster, "solve", watched)
     problem = sdmaopt.Problem(sdmaopt.rayleigh(32, 32, 4, 2), 6000, {"all": 20})
