@@ -11,9 +11,7 @@ from typing import Any, TypeVar
 import click
 
 from sdmaopt._files.instances import names_instance, read_instance
-from sdmaopt._files.layouts.axes import arrange
-from sdmaopt._files.layouts.channels import Request, Source, keep
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, WITH_RECEIVERS, Reading
+from sdmaopt._files.layouts.channels import Request, Source, take_generated
 from sdmaopt._files.problem_keys import NUMBERS, TEXTS
 from sdmaopt._files.problems import make_problem, read_channel
 from sdmaopt._files.rate_tables import resolve_table
@@ -129,7 +127,7 @@ def problem_from(file: str | None, flags: Flags) -> tuple[Problem, Source]:
     """The problem of a file, an instance or ``--rayleigh``, and where its channel came from."""
     if (file is None) == (flags["rayleigh"] is None):
         raise InputError("give either a FILE or --rayleigh K,N,M")
-    request = Request(**{name: flags[name] for name in Request._fields})
+    request = Request.of(flags)
     if file is not None:
         read = read_instance if names_instance(file) else read_channel
         channel, stored, source = read(file, request)
@@ -157,10 +155,7 @@ def drawn_sizes(sizes: str) -> tuple[int, int, int | None, int]:
 def _drawn(sizes: str, seed: int, request: Request) -> tuple[Array, Source]:
     users, subcarriers, receivers, antennas = drawn_sizes(sizes)
     channel = rayleigh(users, subcarriers, antennas, seed, receive_antennas=receivers)
-    whole = Reading(WITH_RECEIVERS if receivers else CHANNEL_AXES, channel.shape)
-    kept, part = keep(whole, request)
-    source = Source(whole, kept, f"Rayleigh fading, seed {seed}{part}", [])
-    return arrange(channel, whole, kept), source
+    return take_generated(channel, f"Rayleigh fading, seed {seed}", request)
 
 
 def prints_aside() -> contextlib.AbstractContextManager[Any]:

@@ -11,8 +11,7 @@ from sdmaopt.models._problem import Problem
 
 def series_from(file: str, flags: Flags, axis: str) -> tuple[Series, Source]:
     """A problem for each ``sample`` or ``slot`` of a file, and where the channels came from."""
-    request = Request(**{name: flags[name] for name in Request._fields})
-    channels, stored, source = read_channel(file, request, axis)
+    channels, stored, source = read_channel(file, Request.of(flags), axis)
     given = keywords_from(flags, channels.shape[1], source.notes)
     return Series(axis, channels, stored, given), source
 

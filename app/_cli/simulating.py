@@ -23,8 +23,7 @@ from sdmaopt._cli.options import (
 from sdmaopt._cli.reading import allocation_from, series_from
 from sdmaopt._files import results, tables
 from sdmaopt._files.disk import check_destination, write_text
-from sdmaopt._files.layouts.channels import Source
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, WITH_RECEIVERS, Reading
+from sdmaopt._files.layouts.channels import Request, Source, take_generated
 from sdmaopt._files.samples import Series
 from sdmaopt.experiments._channels import fading
 from sdmaopt.experiments._slots.simulation import Simulation
@@ -118,10 +117,8 @@ def _slots(file: str | None, flags: Flags) -> tuple[Series, Source]:
     channels = fading(
         count, users, subcarriers, antennas, seed, doppler=doppler, receive_antennas=receivers
     )
-    whole = Reading(("slot", *(WITH_RECEIVERS if receivers else CHANNEL_AXES)), channels.shape)
-    source = Source(
-        whole, {}, f"Rayleigh fading over {count} slots, Doppler {doppler:g}, seed {seed}", []
-    )
+    how = f"Rayleigh fading over {count} slots, Doppler {doppler:g}, seed {seed}"
+    channels, source = take_generated(channels, how, Request(), "slot")
     return Series("slot", channels, {}, keywords_from(flags, users, source.notes)), source
 
 

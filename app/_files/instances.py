@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdmaopt._files.disk import PathLike, writing
-from sdmaopt._files.layouts.axes import arrange
-from sdmaopt._files.layouts.channels import Request, Source, keep
-from sdmaopt._files.layouts.unclear import CHANNEL_AXES, Reading
+from sdmaopt._files.layouts.channels import Request, Source, take_generated
 from sdmaopt._files.problem_keys import PER_USER
 from sdmaopt._files.rate_tables import resolve_table
 from sdmaopt.experiments._instances import instance_keywords, load_instance, near_miss
@@ -34,15 +32,12 @@ def read_instance(name: str, request: Request) -> tuple[Array, dict[str, Any], S
     if request.var or request.axes:
         raise InputError(f"--var and --axes describe a file, and {name} is an instance")
     stored, problem = instance_keywords(name), load_instance(name)
-    whole = Reading(CHANNEL_AXES, problem.channel.shape)
-    kept, part = keep(whole, request)
-    channel = arrange(stored.pop("channel"), whole, kept)
-    users = list(kept.get("user", range(problem.users)))
+    channel, source = take_generated(stored.pop("channel"), f"the instance {name}", request)
+    users = list(source.kept.get("user", range(problem.users)))
     stored |= {key: dict(enumerate(getattr(problem, key)[users])) for key in PER_USER}
     if request.mcs is None:  # refuses --mcs-columns and --mcs-var, which have no file to describe
         resolve_table(stored.get("mcs"), Path(), [], request.mcs_columns, request.mcs_var)
-    how = f"the instance {name}" + ", conjugated" * request.conjugate + part
-    return np.conj(channel) if request.conjugate else channel, stored, Source(whole, kept, how, [])
+    return channel, stored, source
 
 
 def write_instances(names: list[str], folder: PathLike) -> None:

@@ -1,5 +1,6 @@
 """Problems from files: a problem file, or a bare channel with the rest given apart."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -71,26 +72,24 @@ def load_problem(
     ``extend`` is the function itself. No file can name one, so reading a file runs no code.
     Whatever the reader had to assume about the file is raised as a ``UserWarning``.
     """
-    request = Request(var, axes, bool(conjugate), users, subcarriers)
-    given: tuple[Any, ...] = power, noise, min_rates, weights, max_rates, block_size
-    given += max_set_size, snr_gap_db, rate_cap, max_users, max_layers, mcs
-    given += precoding, objective, combiner, mcs_columns, mcs_var
-    keywords = dict(zip(KEYS, given, strict=True), extend=extend)
-    return make_problem(*read_parts(path, request, keywords))
+    keywords = {name: value for name, value in locals().items() if name != "path"}
+    return make_problem(*read_parts(path, keywords))
 
 
 def read_parts(
-    path: PathLike, request: Request, given: dict[str, Any], series: str = ""
+    path: PathLike, keywords: dict[str, Any], series: str = ""
 ) -> tuple[Array, dict[str, Any], dict[str, Any]]:
     """The arguments of ``make_problem``, from a file and Python's keywords. Notes are warnings."""
-    given = dict(given)
-    columns, var = given.pop("mcs_columns", None), given.pop("mcs_var", None)
-    request = request._replace(mcs=given.get("mcs"), mcs_columns=columns, mcs_var=var)
+    inspect.signature(load_problem).bind(path, **keywords)  # raises TypeError for an unknown one
+    request = Request.of(keywords)
+    given = {name: value for name, value in keywords.items() if name not in Request._fields}
     with offering_keywords():
         channel, stored, source = read_channel(path, request, series)
     notes = [f"{path}: {note}" for note in assumptions(source.notes)]
     if request.mcs is not None:
-        given["mcs"] = resolve_table(request.mcs, Path(), notes, columns, var)
+        given["mcs"] = resolve_table(
+            request.mcs, Path(), notes, request.mcs_columns, request.mcs_var
+        )
     for note in assumptions(notes):
         warnings.warn(note, stacklevel=3)
     return channel, stored, given

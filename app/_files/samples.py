@@ -1,17 +1,13 @@
 """A problem for each sample, or each slot, of a channel file."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any, overload
 
 import numpy as np
 
 from sdmaopt._files.disk import PathLike, check_shape
-from sdmaopt._files.layouts.channels import Request
-from sdmaopt._files.problems import load_problem, make_problem, read_parts
+from sdmaopt._files.problems import make_problem, read_parts
 from sdmaopt.models._problem import Array, Problem
-
-_OF_THE_CHANNEL = ("var", "axes", "conjugate", "users", "subcarriers")
 
 
 def load_samples(path: PathLike, **keywords: Any) -> Sequence[Problem]:
@@ -20,7 +16,7 @@ def load_samples(path: PathLike, **keywords: Any) -> Sequence[Problem]:
     The keywords are those of ``load_problem``, and hold for every sample. A problem is made when
     it is taken, so a bad sample raises ``InputError`` only then, and ``verify`` gives it a row.
     """
-    return Series("sample", *read_parts(path, *_split(path, keywords), "sample"))
+    return Series("sample", *read_parts(path, keywords, "sample"))
 
 
 def load_slots(path: PathLike, **keywords: Any) -> Sequence[Problem]:
@@ -30,15 +26,7 @@ def load_slots(path: PathLike, **keywords: Any) -> Sequence[Problem]:
     hold in every slot. A problem is made when it is taken, so a bad slot raises ``InputError``
     only then. A problem, or a slice of the sequence, pickles without the other slots.
     """
-    return Series("slot", *read_parts(path, *_split(path, keywords), "slot"))
-
-
-def _split(path: PathLike, keywords: dict[str, Any]) -> tuple[Request, dict[str, Any]]:
-    """The keywords of ``load_problem``: those that describe the channel, and the others."""
-    arguments = inspect.signature(load_problem).bind(path, **keywords)
-    arguments.apply_defaults()
-    given = arguments.kwargs
-    return Request(**{name: given.pop(name) for name in _OF_THE_CHANNEL}), given
+    return Series("slot", *read_parts(path, keywords, "slot"))
 
 
 class Series(Sequence[Problem]):

@@ -55,9 +55,8 @@ def understand(
     return reading.renamed(receiver=inner)
 
 
-def arrange(array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...] = ()) -> Array:
-    """The array in the standard order, or with the ``wanted`` axes. One not named has length 1."""
-    wanted = wanted or reading.standard_axes
+def arrange(array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...]) -> Array:
+    """The array with the ``wanted`` axes, in that order. One that it lacks has length 1."""
     picks = (int(name) if name.isdigit() else slice(None) for name in reading.axes)
     array = array.reshape(reading.shape)[(*picks, ...)]
     names = [name for name in reading.axes if not name.isdigit()]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -43,6 +44,11 @@ class Request(NamedTuple):
     mcs_columns: Any = None  # of that table, or else of the file's
     mcs_var: Any = None  # likewise
 
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Request":
+        """The request among a command's flags, or among the keywords of ``load_problem``."""
+        return cls(**{name: keywords[name] for name in cls._fields if name in keywords})
+
 
 class Source(NamedTuple):
     """How a channel was read."""
@@ -77,25 +83,37 @@ def take_channel(contents: Contents, request: Request, series: str) -> tuple[Arr
             f"{name} has shape {array.shape}, and --axes must name one of its axes slot",
             _likely(variable, series),
         )
-    kept, part = keep(reading, request)
     order = tuple(axis for axis in wanted if axis != "receiver" or axis in reading.axes)
-    channel = arrange(array, reading, kept, order)
-    contents.notes += doubts(name, reading, channel.shape[bool(series) :], variable.kind != "c")
     how = f"{name} {reading.shape} as {','.join(reading.axes)}"
-    how += ", conjugated" * request.conjugate + part
-    source = Source(reading, kept, how, contents.notes)
-    return np.conj(channel) if request.conjugate else channel, source
+    channel, source = _requested_part(array, reading, order, request, how)
+    contents.notes += doubts(name, reading, channel.shape[bool(series) :], variable.kind != "c")
+    return channel, source._replace(notes=contents.notes)
 
 
-def keep(reading: Reading, request: Request) -> tuple[Kept, str]:
-    """The users and subcarriers to keep, where that is not all of them, and words on that."""
+def take_generated(
+    channel: Array, how: str, request: Request, series: str = ""
+) -> tuple[Array, Source]:
+    """As ``take_channel``, for an instance's channel or a random one, in the standard order."""
+    axes = (series,) * bool(series)
+    axes += WITH_RECEIVERS if channel.ndim - len(axes) == 4 else CHANNEL_AXES
+    return _requested_part(channel, Reading(axes, channel.shape), axes, request, how)
+
+
+def _requested_part(
+    array: Array, reading: Reading, order: tuple[str, ...], request: Request, how: str
+) -> tuple[Array, Source]:
+    """The users and subcarriers to keep, with the axes in this ``order``, conjugated on request."""
     kept = {}
     for axis, given in (("user", request.users), ("subcarrier", request.subcarriers)):
         size = reading.size(axis)
         if given is not None and len(indices := chosen(given, size, axis)) < size:
             kept[axis] = indices
-    counts = [f"{len(each)} of {reading.size(axis)} {axis}s" for axis, each in kept.items()]
-    return kept, f", keeping {' and '.join(counts)} (numbered from 0 again)" * bool(kept)
+    channel = arrange(array, reading, kept, order)
+    if request.conjugate:
+        channel, how = np.conj(channel), f"{how}, conjugated"
+    if counts := [f"{len(each)} of {reading.size(axis)} {axis}s" for axis, each in kept.items()]:
+        how += f", keeping {' and '.join(counts)} (numbered from 0 again)"
+    return channel, Source(reading, kept, how, [])
 
 
 def _check_named_channel(contents: Contents) -> None:
