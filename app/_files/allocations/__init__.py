@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sdmaopt._files.allocations.assignments import are_pairs, lists_for, lists_for_each
+from sdmaopt._files.allocations.assignments import are_pairs, lists_for
 from sdmaopt._files.allocations.cells import gather_ragged_cells
 from sdmaopt._files.allocations.kinds import OWN_NAMES, as_lists, beams_or_mask, offers
 from sdmaopt._files.allocations.matching import beams_part, check_layers, check_series
-from sdmaopt._files.allocations.series import are_nested_lists, as_series_of_lists
+from sdmaopt._files.allocations.series import are_nested_lists
 from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import PathLike, reading
 from sdmaopt._files.formats.json_arrays import json_contents
@@ -20,7 +20,6 @@ from sdmaopt._files.layouts import arrays
 from sdmaopt._files.layouts.unclear import UnclearFile
 from sdmaopt._files.results import RECORD, checked_result, stored_result
 from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Array
 from sdmaopt.solvers._grading.allocation_forms import (
     are_whole,
     are_zeros_and_ones,
@@ -29,14 +28,13 @@ from sdmaopt.solvers._grading.allocation_forms import (
 )
 from sdmaopt.solvers._result import Result
 
-_LISTS = "an assignment, as the users of each subcarrier"
 _ARRAYS_ONLY = "{0}s need an array with a {0} axis, or JSON lists of users for each {0}"
 
 
 class Loaded(NamedTuple):
-    allocation: (
-        Any  # as ``verify`` takes it; with samples or slots, one for each along a first axis
-    )
+    """An allocation as ``verify`` takes it; with samples or slots, one for each of them."""
+
+    allocation: Any
     how: str
     notes: list[str]
     has_axes: bool = False  # whether ``--allocation-axes`` applies to it
@@ -51,8 +49,10 @@ def load_allocation(
             found = _read(file, channel, var, array_expected=axes is not None)
             if isinstance(found, Contents):
                 loaded = _from_array(found, channel, var, axes, from_one)
+            elif isinstance(found, Result):
+                loaded = _from_result(found, channel)
             else:
-                loaded = _from_record(found, channel, from_one)
+                loaded = _from_lists(found, channel, from_one, False, [])
         except UnclearFile as error:
             error.args, error.prefix = (_own_flags(str(error)),), "--allocation-"
             raise
@@ -115,16 +115,10 @@ def _json(file: Path, channel: Target, array_expected: bool) -> Result | Content
     return json_contents(name, data) if is_array else data
 
 
-def _from_record(found: Result | list[Any], channel: Target, from_one: bool) -> Loaded:
-    notes: list[str] = []
+def _from_result(found: Result, channel: Target) -> Loaded:
     if channel.series:
-        if isinstance(found, Result):
-            raise InputError(_ARRAYS_ONLY.format(channel.series))
-        check_series(channel, "the list", len(found))
-        lists = lists_for_each(found, channel, from_one, False, notes)
-        return Loaded(lists, f"{_LISTS}, for each {channel.series}", notes)
-    if not isinstance(found, Result):
-        return Loaded(lists_for(found, channel, from_one, False, notes), _LISTS, notes)
+        raise InputError(_ARRAYS_ONLY.format(channel.series))
+    notes: list[str] = []
     if found.beamformers is None:
         return Loaded(found, "a saved result", notes)
     saved = found.beamformers
@@ -145,28 +139,25 @@ def _from_array(
     ways = partial(offers, contents, axes, channel)
     name = arrays.choose(contents, var, OWN_NAMES, ways, beams=True)
     array, notes = arrays.load(contents, name), contents.notes
-    if channel.series:
-        if name in ragged:
-            raise InputError(_ARRAYS_ONLY.format(channel.series))
-        return _from_series(contents, name, array, channel, axes, from_one)
     if name in ragged:
+        if channel.series:
+            raise InputError(_ARRAYS_ONLY.format(channel.series))
         if axes is not None:
             raise InputError(f"{name} is a cell of lists of unequal length, so drop --axes")
         lists = array.tolist()
-    elif axes is not None or (lists := as_lists(contents, name, array, channel, from_one)) is None:
-        allocation, how = beams_or_mask(contents, name, array, channel, axes)
-        return Loaded(allocation, how, notes, has_axes=True)
-    shape = f"(a cell of {contents.lengths[name]})" if name in contents.lengths else array.shape
-    lists = lists_for(lists, channel, from_one, contents.matlab, notes)
-    return Loaded(lists, f"{name} {shape} as {_LISTS}", notes)
-
-
-def _from_series(
-    contents: Contents, name: str, array: Array, channel: Target, axes: str | None, from_one: bool
-) -> Loaded:
-    """An array with an allocation for each sample or slot."""
-    notes = contents.notes
-    if (users := as_series_of_lists(contents, name, array, channel, axes, from_one)) is None:
+    elif (lists := as_lists(contents, name, array, channel, axes, from_one)) is None:
         return Loaded(*beams_or_mask(contents, name, array, channel, axes), notes, has_axes=True)
-    lists = lists_for_each(users.tolist(), channel, from_one, contents.matlab, notes)
-    return Loaded(lists, f"{name} {array.shape} as {_LISTS}, for each {channel.series}", notes)
+    is_cell = name in contents.lengths and not channel.series
+    shape = f"(a cell of {contents.lengths[name]})" if is_cell else array.shape
+    loaded = _from_lists(lists, channel, from_one, contents.matlab, notes)
+    return loaded._replace(how=f"{name} {shape} as {loaded.how}")
+
+
+def _from_lists(
+    lists: list[Any], channel: Target, from_one: bool, matlab: bool, notes: list[str]
+) -> Loaded:
+    how = "an assignment, as the users of each subcarrier"
+    if channel.series:
+        check_series(channel, "the list", len(lists))
+        how += f", for each {channel.series}"
+    return Loaded(lists_for(lists, channel, from_one, matlab, notes), how, notes)

@@ -49,29 +49,30 @@ def are_pairs(data: list[Any], channel: Target) -> bool:
     return True
 
 
+def repeats_a_user(lists: Lists, channel: Target, from_one: bool) -> bool:
+    """Whether some list names a user more often than it has layers, as the rows of a mask do."""
+    return has_repeats([[k for k in row if k or not from_one] for row in lists], channel.layers)
+
+
 def lists_for(
-    assignment: Any, channel: Target, from_one: bool, matlab: bool, notes: list[str]
+    given: list[Any], channel: Target, from_one: bool, matlab: bool, notes: list[str]
 ) -> Lists:
-    """The users, or pairs (user, layer), of each subcarrier or block, in the problem's numbers."""
-    lists = _plain_lists(assignment, channel)
-    if len(lists) not in list_counts(channel):
-        return lists  # ``verify`` refuses them, with both counts
-    return _renumbered([lists], channel, from_one, matlab, notes)[0]
+    """The users, or pairs (user, layer), of each subcarrier or block, in the problem's numbers.
 
-
-def lists_for_each(
-    assignments: list[Any], channel: Target, from_one: bool, matlab: bool, notes: list[str]
-) -> list[Lists]:
-    """``lists_for`` each sample or slot. All of them together tell how the users are counted."""
-    series = [_plain_lists(each, channel) for each in assignments]
+    With samples or slots there are such lists for each, which together tell how users are counted.
+    """
+    series = [_plain_lists(each, channel) for each in (given if channel.series else [given])]
     for number, lists in enumerate(series):
         if len(lists) not in list_counts(channel) or len(lists) != len(series[0]):
+            if not channel.series:
+                return lists  # ``verify`` refuses them, with both counts
             expected = len(series[0]) if number else channel.part("subcarrier")
             raise InputError(
                 f"{channel.series} {number} has {len(lists)} lists of users, not {expected}: one "
                 "for each subcarrier or block"
             )
-    return _renumbered(series, channel, from_one, matlab, notes)
+    series = _renumbered(series, channel, from_one, matlab, notes)
+    return series if channel.series else series[0]
 
 
 def _plain_lists(assignment: Any, channel: Target) -> Lists:

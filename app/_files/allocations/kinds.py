@@ -1,6 +1,6 @@
 """Telling what an array in an allocation's file is: lists of users, a mask or beamformers."""
 
-from sdmaopt._files.allocations.assignments import MASK_OR_USERS, list_counts
+from sdmaopt._files.allocations.assignments import MASK_OR_USERS, list_counts, repeats_a_user
 from sdmaopt._files.allocations.cells import is_cell_of_vectors
 from sdmaopt._files.allocations.matching import (
     beams_part,
@@ -11,6 +11,7 @@ from sdmaopt._files.allocations.matching import (
     follow,
     matching_readings,
 )
+from sdmaopt._files.allocations.series import as_series_of_lists
 from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import check_shape
 from sdmaopt._files.formats.variables import Contents, Variable
@@ -22,7 +23,6 @@ from sdmaopt.solvers._grading.allocation_forms import (
     Lists,
     are_whole,
     are_zeros_and_ones,
-    has_repeats,
     user_lists,
 )
 
@@ -30,10 +30,15 @@ OWN_NAMES = ["beamformers", "assignment"]  # these have the standard order, wher
 
 
 def as_lists(
-    contents: Contents, name: str, array: Array, channel: Target, from_one: bool
+    contents: Contents, name: str, array: Array, channel: Target, axes: str | None, from_one: bool
 ) -> Lists | None:
     """The array as the users of each subcarrier, or None if it is a mask or beamformers."""
     if name == "beamformers" or array.dtype.kind in "bc":
+        return None
+    if channel.series:
+        users = as_series_of_lists(contents, name, array, channel, axes, from_one)
+        return None if users is None else users.tolist()
+    if axes is not None:
         return None
     counts = list_counts(channel)
     is_cell = is_cell_of_vectors(contents, name) and contents.lengths[name] in counts
@@ -46,8 +51,7 @@ def as_lists(
     if not are_zeros_and_ones(array):
         are_beams = fits(channel, contents.variables[name], contents.matlab, mask=False)
         return None if are_beams and len(lists) not in counts else lists
-    unpadded = [[k for k in row if k or not from_one] for row in lists]
-    if len(lists) not in counts or has_repeats(unpadded, channel.layers):
+    if len(lists) not in counts or repeats_a_user(lists, channel, from_one):
         return None
     if is_cell or from_one:
         return lists

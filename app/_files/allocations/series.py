@@ -2,7 +2,12 @@
 
 from typing import Any
 
-from sdmaopt._files.allocations.assignments import MASK_OR_USERS, are_pairs, list_counts
+from sdmaopt._files.allocations.assignments import (
+    MASK_OR_USERS,
+    are_pairs,
+    list_counts,
+    repeats_a_user,
+)
 from sdmaopt._files.allocations.matching import check_series, could_be_mask, matching_readings
 from sdmaopt._files.allocations.target import Target
 from sdmaopt._files.disk import check_depth
@@ -14,7 +19,6 @@ from sdmaopt.models._problem import Array
 from sdmaopt.solvers._grading.allocation_forms import (
     are_whole,
     are_zeros_and_ones,
-    has_repeats,
     regular_array,
 )
 
@@ -33,8 +37,6 @@ def as_series_of_lists(
     contents: Contents, name: str, array: Array, channel: Target, axes: str | None, from_one: bool
 ) -> Array | None:
     """The array as padded users, shape (T, N, most), or None if it is a mask or beamformers."""
-    if name == "beamformers" or array.dtype.kind in "bc":
-        return None
     if axes is not None:
         return _by_axes(contents, name, array, channel, axes, from_one)
     if not (1 <= array.ndim <= 3 and array.size and are_whole(array)):
@@ -80,9 +82,7 @@ def _by_axes(
 
 
 def _repeat(users: Array, channel: Target, from_one: bool) -> bool:
-    """Whether some list would name a user too often, as the rows of a mask do."""
-    rows = (row for lists in users.tolist() for row in lists)
-    return has_repeats([[k for k in row if k or not from_one] for row in rows], channel.layers)
+    return any(repeats_a_user(lists, channel, from_one) for lists in users.tolist())
 
 
 def _all_whole(value: Any, depth: int = 0) -> bool:
