@@ -35,15 +35,8 @@ _ROLES = {
     "master": "A Pyomo solver, or highspy.",
     "minlp": "A Pyomo solver.",
 }
-_SETTING_FLAGS = (
-    "gap",
-    "time_limit",
-    "node_limit",
-    "threads",
-    "dual",
-    "declarative",
-    *(f"{r}_solver" for r in _ROLES),
-)
+# A flag that is named like a setting sets it. The two left out have other meanings as flags.
+_SETTINGS = [name for name in Config.model_fields if name not in ("method", "seed")]
 
 
 def _together(*options: Any) -> Callable[[_Command], _Command]:
@@ -183,7 +176,7 @@ def keywords_from(flags: Flags, users: int, notes: list[str]) -> dict[str, Any]:
 def config_from(flags: Flags, method: Any = None, assignments: Iterable[str] = ()) -> Config:
     """The configuration file, then the flags, then ``assignments`` of the form KEY=VALUE."""
     config = load_config(flags["config"]) if flags["config"] else Config()
-    settings = {name: flags[name] for name in _SETTING_FLAGS if flags[name] is not None}
+    settings = {name: flags[name] for name in _SETTINGS if flags.get(name) is not None}
     if flags["seed"] is not None and flags["rayleigh"] is None:
         settings["seed"] = flags["seed"]
     for key, text in (_pairs(flags["set"], "--set") | _pairs(assignments, "--method")).items():

@@ -73,10 +73,7 @@ def simulate(file: str | None, as_json: bool, plot: str | None, **flags: Any) ->
     saved = [check_destination(out, (".csv", ".json"), inputs) for out in flags["out"]]
     picture = None if plot is None else check_destination(plot, (".png", ".pdf", ".svg"))
     slots, source = _slots(file, flags)
-    if as_json:
-        terminal.aside(source.notes)
-    else:
-        summaries.problem_summary(slots.blank, source)
+    summaries.problem_summary(slots.blank, source, as_json)
     with prints_aside():
         entries = list(_schedulers(flags, slots, source))
         where = flags["workers"], flags["scheduler"]

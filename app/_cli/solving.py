@@ -52,7 +52,7 @@ def solve(file: str | None, as_json: bool, out: str | None, plot: str | None, **
         with terminal.solve_progress() as progress:
             result = _solve.solve(problem, config=config, progress=progress)
     try:
-        verifying.heading(problem, source, as_json)
+        summaries.problem_summary(problem, source, as_json)
         if as_json:
             click.echo(results.to_json(result.to_dict()))
         else:
@@ -128,7 +128,7 @@ def compare(file: str | None, as_json: bool, out: str | None, **flags: Any) -> i
     elif saved:
         texts = {".json": results.to_json(rows), ".md": tables.markdown(table)}
         write_text(saved, texts.get(saved.suffix.lower()) or tables.latex(table))
-    verifying.heading(problem, source, as_json)
+    summaries.problem_summary(problem, source, as_json)
     if as_json:
         click.echo(results.to_json(rows))
     else:

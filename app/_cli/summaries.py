@@ -5,7 +5,7 @@ from typing import Any
 import click
 import numpy as np
 
-from sdmaopt._cli.terminal import say, show
+from sdmaopt._cli.terminal import aside, say, show
 from sdmaopt._files.layouts.channels import Source
 from sdmaopt._files.rate_tables import Account
 from sdmaopt._user_rows import user_rows
@@ -27,15 +27,15 @@ def reading_summary(label: str, how: str, notes: list[str]) -> None:
         say("Rates" if isinstance(note, Account) else "Note", note)
 
 
-def problem_summary(problem: Problem, source: Source) -> None:
+def problem_summary(problem: Problem, source: Source, as_json: bool) -> None:
+    """Print the problem and how its channel was read; beside JSON, only the notes on it."""
+    if as_json:
+        aside(source.notes)
+        return
     reading_summary("Channel", source.how, source.notes)
-    say(
-        "Problem",
-        f"{problem.users} users, {problem.subcarriers} subcarriers, {problem.antennas} antennas; "
-        f"power {problem.power:g}, noise {problem.noise:g}"
-        + "; linear precoding"
-        * (problem.precoding == "linear"),
-    )
+    sizes = f"{problem.users} users, {problem.subcarriers} subcarriers, {problem.antennas} antennas"
+    linear = "; linear precoding" * (problem.precoding == "linear")
+    say("Problem", f"{sizes}; power {problem.power:g}, noise {problem.noise:g}{linear}")
     if receivers := receiver_in_words(problem):
         say("Receivers", ", ".join(receivers))
     if rules := in_words(problem):

@@ -79,16 +79,8 @@ def every_sample(file: str, path: str, flags: Flags, as_json: bool) -> bool:
     return report.feasible
 
 
-def heading(problem: Problem, source: Source, as_json: bool) -> None:
-    """Print the problem and how its channel was read; beside JSON, only the notes on it."""
-    if as_json:
-        terminal.aside(source.notes)
-    else:
-        summaries.problem_summary(problem, source)
-
-
 def _headings(problem: Problem, source: Source, given: Loaded, as_json: bool) -> None:
-    heading(problem, source, as_json)
+    summaries.problem_summary(problem, source, as_json)
     if as_json:
         terminal.aside([given.how, *given.notes])
     else:
