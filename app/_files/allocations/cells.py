@@ -1,6 +1,5 @@
 """MATLAB's cells of vectors, which hold lists of users."""
 
-import dataclasses
 import math
 import re
 from functools import partial
@@ -35,8 +34,7 @@ def gather_ragged_cells(contents: Contents) -> set[str]:
         if elements and not vectors:  # a cell of text
             continue
         longest = max((math.prod(each.shape) for each in vectors), default=0)
-        for each, element in elements.items():
-            contents.variables[each] = dataclasses.replace(element, listed=False)
+        contents.unlist(elements)
         shape = length, max(longest, 1)
         read = partial(_padded, contents, names, shape)
         contents.variables[name] = Variable(shape, read, "f", listed=longest > 0)

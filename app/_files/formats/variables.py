@@ -6,7 +6,7 @@ A reader leaves out no name. What it cannot read is a variable that refuses to b
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -76,7 +76,8 @@ class Contents:
         if self._alike(names):
             whole = _stack([self.variables[each] for each in names], [n for n in shape if n > 1])
             unsqueezed = (*shape, *self.variables[names[0]].shape)
-            self._replace(names, name, dataclasses.replace(whole, unsqueezed=unsqueezed))
+            self.variables[name] = dataclasses.replace(whole, unsqueezed=unsqueezed)
+            self.unlist(names)
 
     def gather_fields(self) -> None:
         """Where all elements have a like array in a field, offer ``name[:].field`` instead."""
@@ -87,7 +88,13 @@ class Contents:
                 names = [f"{owner}[{i}]{field}" for i in range(self.lengths.get(owner, 0))]
                 if len(names) > 1 and self._alike(names):
                     whole = _stack([self.variables[each] for each in names], [len(names)])
-                    self._replace(names, f"{owner}[:]{field}", whole)
+                    self.variables[f"{owner}[:]{field}"] = whole
+                    self.unlist(names)
+
+    def unlist(self, names: Iterable[str]) -> None:
+        """Stop offering these variables. They can still be asked for by name."""
+        for name in names:
+            self.variables[name] = dataclasses.replace(self.variables[name], listed=False)
 
     def find(self, name: str) -> Variable | None:
         """The variable of this name, in which ``[:]`` stacks all elements along a first axis."""
@@ -130,11 +137,6 @@ class Contents:
     def _alike(self, names: list[str]) -> bool:
         parts = [part for each in names if (part := self.variables.get(each)) and part.numeric]
         return len(parts) == len(names) and len({part.shape for part in parts}) == 1
-
-    def _replace(self, elements: list[str], name: str, whole: Variable) -> None:
-        for each in elements:
-            self.variables[each] = dataclasses.replace(self.variables[each], listed=False)
-        self.variables[name] = whole
 
 
 def sparse_variable(

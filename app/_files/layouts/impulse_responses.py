@@ -1,6 +1,5 @@
 """Telling an impulse response, which has gains by path, from the channel by subcarrier."""
 
-import dataclasses
 import math
 import re
 
@@ -16,8 +15,7 @@ def set_aside_impulse_responses(contents: Contents) -> None:
     """Keep Sionna's gains and delays from being chosen or offered. Refuse a file with no more."""
     variables = contents.variables
     pairs = {n: tau for n in variables if variables[n].listed and (tau := _delays(contents, n))}
-    for name in (*pairs, *pairs.values()):
-        variables[name] = dataclasses.replace(variables[name], listed=False)
+    contents.unlist([*pairs, *pairs.values()])
     if pairs and not any(each.listed and each.kind == "c" for each in variables.values()):
         refuse_impulse_response(contents, next(iter(pairs)))
 
