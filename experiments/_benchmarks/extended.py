@@ -1,18 +1,13 @@
 """Speed and gaps with a user's own rows, a limit on users, and the other objectives."""
 
-import statistics
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
+from sdmaopt.experiments._benchmarks.speed import against_minlp
+from sdmaopt.experiments._benchmarks.timing import Row, Timing, drawn, isolated, percent, timed
 
-from sdmaopt.experiments._benchmarks.timing import Timing, isolated, percent, skipped, timed
-from sdmaopt.experiments._channels import rayleigh
-from sdmaopt.models._errors import InputError
-from sdmaopt.models._problem import Problem
-
-_WEAKEST_DB = 12
+_unequal = partial(drawn, weakest_db=12)
 
 
 def _at_most(blocks: int, m: Any) -> None:
@@ -63,39 +58,18 @@ _ROWS: dict[str, tuple[dict[str, Any], float, float]] = {
 }
 
 
-def _problem(shape: tuple[int, int, int], power: float, seed: int, **added: Any) -> Problem:
-    """Rayleigh fading, with users evenly from 0 to 12 dB weaker."""
-    amplitude = 10 ** (-np.linspace(0, _WEAKEST_DB, shape[0]) / 20)
-    return Problem(rayleigh(*shape, seed) * amplitude[:, None, None], power, **added)
-
-
-def additions(draws: int = 10) -> Iterator[list[str]]:
-    yield _against_scip(draws)
+def additions() -> Iterator[Row]:
+    small = _unequal((8, 4, 3), 750, draws=10, extend=partial(_at_most, 1))
+    yield against_minlp("K=8, N=4, M=3, one subcarrier each, 10 draws", small, None, "SCIP", 1e-4)
     for name, (added, gap, seconds) in _ROWS.items():
-        problems = [_problem((16, 16, 3), 3000, seed, **added) for seed in range(draws)]
-        timing = isolated(timed, *problems, gap=gap, time_limit=seconds)
-        yield [f"K=N=16, M=3, {name}, {draws} draws", _reached(timing, gap), ""]
+        problems = _unequal((16, 16, 3), 3000, draws=10, **added)
+        timing = isolated(timed, problems, gap=gap, time_limit=seconds)
+        yield timing.row(f"K=N=16, M=3, {name}, 10 draws", _reached(timing, gap))
 
-    fair: dict[str, Any] = {"objective": "proportional-fair", "block_size": 4}
-    problems = [_problem((100, 256, 4), 48_000, seed, **fair) for seed in range(draws)]
-    timing = isolated(timed, *problems, gap=1e-2, time_limit=60)
-    work = f"K=100, N=256, M=4, blocks of 4, proportional fairness, {draws} draws"
-    yield [work, f"{_reached(timing, 1e-2)}; {timing.gigabytes:.2f} GB", ""]
-
-
-def _against_scip(draws: int) -> list[str]:
-    problems = [
-        _problem((8, 4, 3), 750, seed, extend=partial(_at_most, 1)) for seed in range(draws)
-    ]
-    work = f"K=8, N=4, M=3, one subcarrier each, {draws} draws"
-    try:
-        # The solver is asked for half the gap, so this asks it for the gap that we are asked for.
-        scip = isolated(timed, *problems, method="minlp", gap=2e-4)
-    except InputError as error:
-        return skipped(work, error)
-    ours = isolated(timed, *problems)
-    ratio = statistics.median(a / b for a, b in zip(scip.seconds, ours.seconds, strict=True))
-    return [work, f"{ours.spread()}; SCIP {scip.median:.1f} s, median ratio {ratio:.0f}", ""]
+    fair = _unequal((100, 256, 4), 48_000, draws=10, objective="proportional-fair", block_size=4)
+    timing = isolated(timed, fair, gap=1e-2, time_limit=60)
+    work = "K=100, N=256, M=4, blocks of 4, proportional fairness, 10 draws"
+    yield timing.row(work, f"{_reached(timing, 1e-2)}; {timing.gigabytes:.2f} GB")
 
 
 def _reached(timing: Timing, gap: float) -> str:

@@ -11,14 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdmaopt.experiments._benchmarks.timing import (
-    Case,
-    Timing,
-    first_solve,
-    isolated,
-    percent,
-    timed,
-)
+from sdmaopt.experiments._benchmarks.timing import Timing, first_solve, isolated, percent, timed
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.rules import rules_of
@@ -49,9 +42,8 @@ class Installation:
         self._python = python
         self._keywords = self._run("-c", _KEYWORDS).split()
 
-    def time(self, case: Case | Problem, **settings: Any) -> OtherTiming:
+    def time(self, problems: list[Problem], **settings: Any) -> OtherTiming:
         """Solve these very problems, with their rules and precoding, if it can take them."""
-        problems = case.problems() if isinstance(case, Case) else [case]
         names = ["power", "min_rates", "weights", "noise", *rules_of(problems[0])]
         if problems[0].precoding == "linear":
             names.append("precoding")
@@ -94,15 +86,13 @@ class Installation:
         return ran.stdout
 
 
-def both(
-    other: Installation | None, *cases: Case | Problem, **settings: Any
-) -> tuple[Timing, OtherTiming | None]:
-    """Our timing and the other installation's, each over all the cases, which they take in turn."""
+def both(other: Installation | None, *batches: list[Problem], **settings: Any) -> Timing:
+    """Our timing beside the other installation's. The two take each batch in turn."""
     ours, theirs = [], []
-    for case in cases:
-        ours.append(isolated(timed, case, **settings))
+    for problems in batches:
+        ours.append(isolated(timed, problems, **settings))
         if other:
-            theirs.append(other.time(case, **settings))
+            theirs.append(other.time(problems, **settings))
     timing = Timing(
         [each for part in ours for each in part.seconds],
         all(part.proved for part in ours),
@@ -110,7 +100,8 @@ def both(
         ours[-1].last,
     )
     seconds = [each for part in theirs for each in part.seconds]
-    return timing, theirs[-1]._replace(seconds=seconds) if theirs else None
+    in_all = theirs[-1]._replace(seconds=seconds) if theirs else None
+    return timing._replace(beside=beside(timing, in_all))
 
 
 def first_solves(other: Installation | None, count: int, **keywords: str) -> list[list[str]]:

@@ -14,9 +14,9 @@ from sdmaopt.solvers._config import Config
 _SCHEDULERS = ["branch-and-price", "greedy", "sus"]
 
 
-def many_slots(slots: int = 400) -> Iterator[list[str]]:
-    (seconds, memory, gaps), (longer, more, _) = (isolated(_timed, n) for n in (slots, 10 * slots))
-    work = f"{slots} slots of K=12, N=13, M=4: {', '.join(_SCHEDULERS)}, and the bound"
+def many_slots() -> Iterator[list[str]]:
+    (seconds, memory, gaps), (longer, more, _) = (isolated(_timed, n) for n in (400, 4000))
+    work = f"400 slots of K=12, N=13, M=4: {', '.join(_SCHEDULERS)}, and the bound"
     yield [work, f"{seconds:.1f} s, {memory:.2f} GB; gaps {', '.join(map(percent, gaps))}", ""]
     measured = f"{longer:.0f} s, {more:.2f} GB; {longer / seconds:.1f} × the time"
     yield ["The same with ten times the slots", measured, ""]

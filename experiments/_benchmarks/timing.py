@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import loky
+import numpy as np
 
 from sdmaopt.experiments._channels import rayleigh
 from sdmaopt.models._errors import InputError
@@ -18,13 +19,18 @@ from sdmaopt.models._problem.rules import in_words
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import solve
 
+Row = list[str]  # the work, our figures, and those of any other installation
+
 
 class Timing(NamedTuple):
+    """Solves of some problems. ``seconds`` and ``gaps`` have an entry for each."""
+
     seconds: list[float]
-    proved: bool
+    proved: bool  # every one of them
     gigabytes: float
     last: Result
     gaps: tuple[float | None, ...] = ()
+    beside: str = ""  # another installation's figures on the same problems
 
     @property
     def median(self) -> float:
@@ -38,23 +44,12 @@ class Timing(NamedTuple):
         text = f"{self.median:.2f} s, {self.gigabytes:.2f} GB"
         return text + ", not proved" * (not self.proved)
 
+    def gap_and_cost(self) -> str:
+        outcome = self.last.status if self.last.gap is None else percent(self.last.gap)
+        return f"{outcome} in {self.median:.2f} s, {self.gigabytes:.2f} GB"
 
-class Case(NamedTuple):
-    shape: tuple[int, int, int]
-    power: float
-    demands: int
-    rate: float
-    draws: int = 1
-    precoding: str = "zero-forcing"
-    rules: dict[str, Any] | None = None
-
-    def problems(self) -> list[Problem]:
-        min_rates = dict.fromkeys(range(self.demands), self.rate)
-        keywords: dict[str, Any] = {"precoding": self.precoding} | (self.rules or {})
-        return [
-            Problem(rayleigh(*self.shape, seed), self.power, min_rates, **keywords)
-            for seed in range(self.draws)
-        ]
+    def row(self, work: str, measured: str) -> Row:
+        return [work, measured, self.beside]
 
 
 class Cell(NamedTuple):
@@ -68,7 +63,19 @@ class Cell(NamedTuple):
         return ", ".join([size, *in_words(self.problem)])
 
 
-def skipped(work: str, error: InputError) -> list[str]:
+def drawn(
+    shape: tuple[int, int, int],
+    power: float,
+    draws: int = 1,
+    weakest_db: float = 0,
+    **keywords: Any,
+) -> list[Problem]:
+    """Problems on Rayleigh channels, whose users are evenly from 0 to ``weakest_db`` weaker."""
+    amplitude = 10 ** (-np.linspace(0, weakest_db, shape[0]) / 20)[:, None, None]
+    return [Problem(rayleigh(*shape, seed) * amplitude, power, **keywords) for seed in range(draws)]
+
+
+def skipped(work: str, error: InputError) -> Row:
     return [work, f"skipped: {error}", ""]
 
 
@@ -77,6 +84,7 @@ def percent(gap: float | None) -> str:
 
 
 def isolated(function: Callable[..., Any], *args: Any, env: Any = None, **kwargs: Any) -> Any:
+    """Call the function in a fresh process."""
     with loky.ProcessPoolExecutor(1, env=env) as pool:
         return pool.submit(function, *args, **kwargs).result()
 
@@ -88,10 +96,10 @@ def first_solve(precoding: str = "zero-forcing", mcs: Any = None, **settings: An
     return time.perf_counter() - start
 
 
-def timed(case: Case | Problem, *more: Problem, **settings: Any) -> Timing:
-    problems = case.problems() if isinstance(case, Case) else [case, *more]
-    first_solve(case.precoding, problems[0].mcs, **settings | {"time_limit": 1})
-    if additions_of(problems[0]):  # these load Pyomo, and kernels that a plain problem may not
+def timed(problems: list[Problem], **settings: Any) -> Timing:
+    """Solve the problems in turn, after a warm-up."""
+    first_solve(problems[0].precoding, problems[0].mcs, **settings | {"time_limit": 1})
+    if any(map(additions_of, problems)):  # these load kernels that a plain problem may not
         small = Problem(rayleigh(6, 6, 2), 600, {"all": 1}, objective="max-min")
         solve(small, time_limit=1)
     seconds, gaps, proved = [], [], True

@@ -9,7 +9,7 @@ import pytest
 import sdmaopt
 from sdmaopt.experiments._benchmarks import demands, extended, linear
 from sdmaopt.experiments._benchmarks.other_installation import Installation, OtherTiming, beside
-from sdmaopt.experiments._benchmarks.timing import Case, Cell, Timing
+from sdmaopt.experiments._benchmarks.timing import Cell, Timing, drawn
 
 CHANNEL = sdmaopt.rayleigh(4, 4, 3)
 RULES = {
@@ -39,7 +39,7 @@ def test_another_interpreter_solves_the_same_problem(other, keywords):
     plain = sdmaopt.Problem(CHANNEL, problem.power, {0: 1}, {1: 2}, 2)
     expected = sdmaopt.solve(problem, gap=0.01).objective
     assert sdmaopt.solve(plain).objective != pytest.approx(expected, rel=0.01)
-    theirs = other.time(problem, gap=0.01)
+    theirs = other.time([problem], gap=0.01)
     assert theirs.objective == pytest.approx(expected)
     assert len(theirs.seconds) == 1
 
@@ -54,9 +54,9 @@ def test_installation_without_rules_is_not_given_a_simpler_problem(tmp_path):
     )
     python.chmod(0o755)
     first = Installation(str(python))
-    theirs = first.time(sdmaopt.Problem(CHANNEL, 10, block_size=2, rate_cap=3))
+    theirs = first.time([sdmaopt.Problem(CHANNEL, 10, block_size=2, rate_cap=3)])
     assert beside(timing(), theirs) == "cannot take block_size or rate_cap"
-    assert "take linear precoding" in first.time(Case((2, 2, 2), 10, 0, 0, 1, "linear")).refusal
+    assert "take linear precoding" in first.time(drawn((2, 2, 2), 10, precoding="linear")).refusal
 
 
 def test_rows_that_cannot_take_the_cell_say_so():
@@ -95,8 +95,8 @@ def test_an_interpreter_that_cannot_run_is_named(cli):
 
 
 def test_every_addition_of_the_benchmark_changes_the_optimum():
-    plain = sdmaopt.solve(extended._problem((8, 8, 3), 3000, 0))
+    plain = sdmaopt.solve(*extended._unequal((8, 8, 3), 3000))
     for name, (added, _, _) in extended._ROWS.items():
-        result = sdmaopt.solve(extended._problem((8, 8, 3), 3000, 0, **added), gap=0.05)
+        result = sdmaopt.solve(*extended._unequal((8, 8, 3), 3000, **added), gap=0.05)
         assert result.status == "optimal", name
         assert not np.allclose(result.rates, plain.rates, rtol=0.01), name
