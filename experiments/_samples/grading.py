@@ -1,15 +1,11 @@
 """Grading an allocation for each of many problems, on all cores."""
 
-import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
-from contextlib import nullcontext, redirect_stdout
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from sdmaopt.experiments._samples.report import Graded, SampleReport, graded, ungraded
-from sdmaopt.experiments._studies.packing import Packed, pack_extend, unpack
+from sdmaopt.experiments._studies.packing import PackedProblem, pack_problem
 from sdmaopt.experiments._workers import WORKER_DIED, checked_workers, run_tasks, until_ctrl_c
 from sdmaopt.models._beams.zero_forcing import as_listed
 from sdmaopt.models._errors import InputError, SolverError
@@ -28,11 +24,10 @@ class Task(NamedTuple):
     """Everything that a worker needs for one sample."""
 
     sample: int
-    problem: Problem
+    problem: PackedProblem
     allocation: Array | Lists | Result
     config: Config
     flags: Collection[str]
-    extend: Packed | None = None  # the problem's function, where that travels apart from it
 
 
 def grade_samples(
@@ -52,9 +47,10 @@ def grade_samples(
     config = configure(config, "branch-and-price", threads=config.threads or 1)
     show = progress or (lambda done, total: None)
     answers: Answers = {}
-    tasks = _tasks(problems, iter(allocations), config, flags, answers)
-    if workers > 1:
-        tasks = map(_for_another_process, tasks)
+    tasks = (
+        Task(sample, pack_problem(problem, workers > 1), allocation, config, flags)
+        for sample, problem, allocation in _valid_samples(problems, allocations, answers)
+    )
     with until_ctrl_c() as pressed, run_tasks(_grade, tasks, total, workers) as finished:
         show(0, total)
         for task, answer in finished:
@@ -81,14 +77,10 @@ def _count(problems: Sequence[Problem], allocations: Any) -> int:
     return len(problems)
 
 
-def _tasks(
-    problems: Sequence[Problem],
-    allocations: Iterator[Any],
-    config: Config,
-    flags: Collection[str],
-    answers: Answers,
-) -> Iterator[Task]:
-    """A task for each sample, but for those whose bad input joins ``answers`` at once."""
+def _valid_samples(
+    problems: Sequence[Problem], allocations: Any, answers: Answers
+) -> Iterator[tuple[int, Problem, Array | Lists | Result]]:
+    """Each sample's number, problem and allocation. Bad input joins ``answers`` instead."""
     for sample, given in enumerate(allocations):
         try:
             check_problem(problem := problems[sample])
@@ -96,7 +88,7 @@ def _tasks(
         except InputError as error:
             answers[sample] = InputError(str(error))  # without the frames, which hold the data
         else:
-            yield Task(sample, problem, allocation, config, flags)
+            yield sample, problem, allocation
 
 
 def _checked(problem: ScaledProblem, allocation: Any) -> Array | Lists | Result:
@@ -109,19 +101,10 @@ def _checked(problem: ScaledProblem, allocation: Any) -> Array | Lists | Result:
     return problem.shaped(standard)
 
 
-def _for_another_process(task: Task) -> Task:
-    """The task with its problem's function as code, since a worker may not see its file."""
-    if (extend := task.problem.extend) is None:
-        return task
-    return task._replace(problem=replace(task.problem, extend=None), extend=pack_extend(extend))
-
-
 def _grade(task: Task) -> Graded | Exception:
     """Grade one sample, in a worker. A fault is returned, so that it costs no other sample."""
     try:
-        # A worker shares the command's standard output, which may be for a program to read.
-        with threadpool_limits(1), redirect_stdout(sys.stderr) if task.extend else nullcontext():
-            problem = replace(task.problem, **unpack(task.extend)) if task.extend else task.problem
+        with task.problem.opened() as problem:
             return graded(grade(problem, task.allocation, task.config, task.flags))
     except (InputError, SolverError) as error:
         return type(error)(str(error))

@@ -12,19 +12,16 @@ column generation. Rates swing widely with the weights, so it is stabilised: the
 the rates ω / w of the best pass for free, which pulls the next weights towards that pass's.
 """
 
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext, redirect_stdout
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sdmaopt.experiments._slots.mixing import Mix, best_mix
 from sdmaopt.experiments._slots.scheduling import Scheduler, geometric_mean
 from sdmaopt.experiments._slots.trace import Trace, with_weights
-from sdmaopt.experiments._studies.packing import Packed, pack_extend, unpack
+from sdmaopt.experiments._studies.packing import PackedProblem, pack_problem
 from sdmaopt.experiments._workers import run_tasks
 from sdmaopt.models._beams.zero_forcing import DEAD_SNR
 from sdmaopt.models._errors import SolverError
@@ -43,8 +40,7 @@ _TINY = 1e-6  # of a user's rate: given for free, it lets mixes that starve some
 
 class Task(NamedTuple):
     group: int
-    problems: list[Problem]
-    extends: list[Packed | None]  # each problem's function, where that travels apart from it
+    problems: list[PackedProblem]
     weights: Array
     config: Config
 
@@ -155,13 +151,8 @@ class FairnessBound:
 
     def _tasks(self, config: Config, sent: bool) -> Iterator[Task]:
         for group in range(self._groups):
-            problems = self._problems(group)
-            extends = [pack_extend(p.extend) if sent and p.extend else None for p in problems]
-            pairs = zip(problems, extends, strict=True)
-            bare = [
-                replace(problem, extend=None) if packed else problem for problem, packed in pairs
-            ]
-            yield Task(group, bare, extends, self._weights, config)
+            problems = [pack_problem(problem, sent) for problem in self._problems(group)]
+            yield Task(group, problems, self._weights, config)
 
 
 def crude_bound(problem: Problem, weights: Array) -> float:
@@ -196,9 +187,8 @@ def _for_slots(config: Config, problem: Problem) -> Config:
 def _solve_group(task: Task) -> Answer:
     """Solve some slots at the weights of a pass, in a worker."""
     bound, rates, limited = 0.0, np.zeros(len(task.weights)), 0
-    for problem, extend in zip(task.problems, task.extends, strict=True):
-        with threadpool_limits(1), redirect_stdout(sys.stderr) if extend else nullcontext():
-            problem = replace(problem, **unpack(extend)) if extend else problem
+    for packed in task.problems:
+        with packed.opened() as problem:
             most, carried, finished = _solve_slot(with_weights(problem, task.weights), task.config)
         bound, rates, limited = bound + most, rates + carried, limited + (not finished)
     return Answer(bound, rates, limited)

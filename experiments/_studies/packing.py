@@ -8,15 +8,18 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from dataclasses import replace
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from sdmaopt.experiments._studies.neighbours import neighbours
 from sdmaopt.models._errors import InputError
+from sdmaopt.models._problem import Problem
 
 _CHOSEN_SEEDS = 2**96  # numpy gives a generator without a seed 128 random bits
 _GLOBAL_GENERATORS = threading.RLock()  # a Dask worker may run several draws at once
@@ -27,6 +30,24 @@ class Packed(NamedTuple):
     data: bytes
     unseeded: bool  # it holds a NumPy generator that starts elsewhere in another process
     key: str = "method"  # where the settings have the function
+
+
+class PackedProblem(NamedTuple):
+    problem: Problem
+    extend: Packed | None = None  # its function, where that travels apart from it
+
+    @contextmanager
+    def opened(self) -> Iterator[Problem]:
+        """The whole problem, to be solved on one thread."""
+        # A worker shares the command's standard output, which may be for a program to read.
+        with threadpool_limits(1), redirect_stdout(sys.stderr) if self.extend else nullcontext():
+            yield replace(self.problem, **unpack(self.extend)) if self.extend else self.problem
+
+
+def pack_problem(problem: Problem, for_another_process: bool) -> PackedProblem:
+    if problem.extend is None or not for_another_process:
+        return PackedProblem(problem)
+    return PackedProblem(replace(problem, extend=None), pack_extend(problem.extend))
 
 
 def pack(settings: dict[str, Any], key: str = "method") -> Packed:
