@@ -1,7 +1,6 @@
 """Checking and grading anyone's allocation."""
 
 import dataclasses
-import math
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, partial
@@ -66,23 +65,21 @@ class Report:
     notes: tuple[str, ...]
     rates: Array = dataclasses.field(repr=False)
     beamformers: Array = dataclasses.field(repr=False)
-    _prove: Callable[[], Result] = dataclasses.field(repr=False)
-    _budget: float = dataclasses.field(repr=False, default=math.nan)
-    _precoding: str = dataclasses.field(repr=False, default="zero-forcing")
-    levels: Array | None = dataclasses.field(repr=False, default=None)
+    levels: Array | None = dataclasses.field(repr=False)
+    variables: Mapping[str, float] | None = dataclasses.field(repr=False)
+    layers: Array | None = dataclasses.field(repr=False)
+    _problem: Problem = dataclasses.field(repr=False)
+    _goal: Goal = dataclasses.field(repr=False)
+    _config: Config = dataclasses.field(repr=False)  # of the search for the bound
     # None for beams that interfere, and for an assignment, which has the best power already.
-    _repower: Callable[[], BestPower] | None = dataclasses.field(repr=False, default=None)
-    variables: Mapping[str, float] | None = dataclasses.field(repr=False, default=None)
-    layers: Array | None = dataclasses.field(repr=False, default=None)
-    _goal: Goal = dataclasses.field(repr=False, default=Goal())
+    _repower: Callable[[], BestPower] | None = dataclasses.field(repr=False)
 
     def __str__(self) -> str:
-        details = self._budget, self._precoding, self._goal, self._proof, self._best_power
-        return as_text(report_lines(self, *details))
+        return as_text(report_lines(self, self._problem, self._goal, self._proof, self._best_power))
 
     @cached_property
     def _proof(self) -> Result:
-        proof = self._prove()
+        proof = _proof(self._problem, self._config)
         claimed = proof.bound is not None or proof.status == "infeasible"
         if not (claimed and self.feasible and self._bound_applies):
             return proof
@@ -121,7 +118,7 @@ class Report:
 
     @property
     def _bound_applies(self) -> bool:
-        return self.zero_forcing or self._precoding == "linear"
+        return self.zero_forcing or self._problem.precoding == "linear"
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the beamformers, ready for strict JSON."""
@@ -159,6 +156,7 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
     repower = partial(best_power_on_same_sets, view, beamformers) if own_power else None
     beamformers = view.shaped(beamformers)
     beamformers.flags.writeable = measured.rates.flags.writeable = False
+    variables = own_variables(view, measured.variables)
     return Report(
         feasible=not violations,
         objective=measured.objective,
@@ -169,15 +167,12 @@ def grade(problem: Problem, allocation: Any, config: Config, flags: Collection[s
         rates=measured.rates,
         beamformers=beamformers,
         levels=measured.levels,
-        _prove=partial(_proof, problem, config),
-        _budget=problem.power,
-        _precoding=problem.precoding,
-        _repower=repower,
+        variables=MappingProxyType(variables) if view.extension else None,
         layers=layers_used(beamformers),
-        variables=MappingProxyType(own_variables(view, measured.variables))
-        if view.extension
-        else None,
+        _problem=problem,
         _goal=view.goal,
+        _config=config,
+        _repower=repower,
     )
 
 

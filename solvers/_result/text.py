@@ -56,13 +56,13 @@ def result_lines(result: Any) -> Iterator[Line]:
 
 
 def report_lines(
-    report: Any, budget: float, precoding: str, goal: Any, proof: Any, best_power: Any
+    report: Any, problem: Any, goal: Any, proof: Any, best_power: Any
 ) -> Iterator[Line]:
     """A report's summary. ``proof`` gave the bound; ``best_power`` is None if it adds nothing."""
     yield "Verdict", "feasible" if report.feasible else "not feasible"
     for violation in report.violations:
         yield "Broken", f"{violation.constraint}: {violation.message}"
-    yield "Power", f"{report.power:.9g} of {budget:g}"
+    yield "Power", f"{report.power:.9g} of {problem.power:g}"
     yield from _figures(report, goal.name, goal.sign < 0)
     if proof.scope and report.bound is not None:
         yield "Holds for", proof.scope
@@ -73,7 +73,7 @@ def report_lines(
         yield "Note", note
     if proof.status == "infeasible":
         asked = "demands" if report.variables is None else "demands and rows"
-        yield "Note", f"no {precoding} allocation meets these {asked}, so there is no bound"
+        yield "Note", f"no {problem.precoding} allocation meets these {asked}, so there is no bound"
     elif was_cut_short(proof):
         effect = "there is none" if report.bound is None else "the gap may be overstated"
         reason = "time_limit" if proof.stop_reason == "heuristic" else proof.stop_reason
