@@ -35,9 +35,8 @@ def compare(
     One that fails has the status ``error`` and a ``message``. Ctrl-C ends the list early.
     """
     check_problem(problem)
-    importlib.import_module(
-        "sdmaopt.solvers._kernels.jit"
-    )  # its refusal is for the whole comparison
+    # If the kernels cannot run, refuse the whole comparison and not each entry.
+    importlib.import_module("sdmaopt.solvers._kernels.jit")
     configs = [
         configure(entry, **settings)
         if isinstance(entry, Config)

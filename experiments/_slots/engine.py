@@ -86,7 +86,5 @@ def named_entries(schedulers: Any) -> list[tuple[str | None, Any]]:
     """Schedulers by name, in a list, or one alone, as pairs of a name and a scheduler."""
     if isinstance(schedulers, Mapping):
         return [(str(name), scheduler) for name, scheduler in schedulers.items()]
-    return [
-        (None, each)
-        for each in (schedulers if isinstance(schedulers, list | tuple) else [schedulers])
-    ]
+    listed = schedulers if isinstance(schedulers, list | tuple) else [schedulers]
+    return [(None, each) for each in listed]

@@ -60,9 +60,8 @@ class Demands(Settings):
     max_users: Count | None = None
     combiner: Annotated[str, ANY_CASE] = COMBINERS[0]
     max_layers: Count | None = None
-    extend: Callable[[Any], Any] | None = Field(
-        default=None, exclude=True
-    )  # no data, so in no dump
+    # A function is no data, so dumps leave it out.
+    extend: Callable[[Any], Any] | None = Field(default=None, exclude=True)
 
 
 _NUMBERS = (*NUMBER_RULES, "max_users", "max_layers")

@@ -37,17 +37,13 @@ def _told_apart(problem: ScaledProblem, allocation: Any) -> Array | Lists:
     if np.ma.is_masked(allocation):
         raise InputError("the allocation has masked entries: fill them first")
     array, nested = regular_array(allocation), isinstance(allocation, list | tuple)
-    if (
-        problem.received is not None
-        and (layered := _with_layers(problem, allocation, array)) is not None
-    ):
+    layered = None if problem.received is None else _with_layers(problem, allocation, array)
+    if layered is not None:
         return layered
     if array is not None:
         if _is_mask(problem, array, nested):
-            listed = [
-                np.flatnonzero(users).tolist() for users in array.reshape(problem.users, -1).T
-            ]
-            return as_candidates(problem, listed)
+            columns = array.reshape(problem.users, -1).T
+            return as_candidates(problem, [np.flatnonzero(users).tolist() for users in columns])
         if _is_beam_matrix(problem, array):
             return _checked_beamformers(problem, array[:, None])
         allocation = allocation if nested else array
@@ -85,11 +81,9 @@ def _with_layers(
 def _lists_pairs(allocation: Any) -> bool:
     """Whether some subcarrier's list holds a pair of whole numbers."""
     nested = list | tuple
-    rows = (
-        (row for row in allocation if isinstance(row, nested))
-        if isinstance(allocation, nested)
-        else ()
-    )
+    if not isinstance(allocation, nested):
+        return False
+    rows = (row for row in allocation if isinstance(row, nested))
     entries = (entry for row in rows for entry in row if isinstance(entry, nested))
     return any(len(entry) == 2 and all(isinstance(x, Integral) for x in entry) for entry in entries)
 
@@ -218,9 +212,8 @@ def _checked_beamformers(
     beamformers = numeric_array(values, "beamformers")
     K, N, L, M = problem.users, problem.subcarriers, problem.layers, problem.antennas
     one_stream = L == 1 or problem.linear
-    if problem.received is not None and beamformers.shape != (
-        shape or (K, N, *[L] * (not one_stream), M)
-    ):
+    wanted = shape or ((K, N, M) if one_stream else (K, N, L, M))
+    if problem.received is not None and beamformers.shape != wanted:
         raise InputError(
             f"beamformers must have the shape {(K, N, L, M)} (users, subcarriers, layers, "
             f"antennas), not {beamformers.shape}"
@@ -238,11 +231,9 @@ def _checked_beamformers(
 def _checked_lists(problem: ScaledProblem, lists: Lists) -> Lists:
     """Refuse, with their likely cause, the faults that a check of each user would obscure."""
     if len(lists) in (problem.subcarriers, problem.blocks):
-        distinct = (
-            lists
-            if problem.layers == 1
-            else [[k for i, k in enumerate(row) if k not in row[:i]] for row in lists]
-        )
+        distinct = lists
+        if problem.layers > 1:  # a user is listed once for each of its layers
+            distinct = [[k for i, k in enumerate(row) if k not in row[:i]] for row in lists]
         if fit_only_from_one(distinct, problem.users):
             raise InputError(f"{seeming_from_one(lists, problem.users)}; subtract 1 from each")
     elif problem.subcarriers == 1 and list(map(len, lists)) == [problem.antennas] * problem.users:

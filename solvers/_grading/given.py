@@ -32,11 +32,8 @@ def to_beamformers(
         beamformers, notes = within_budget(problem, allocation.astype(complex))
         if problem.antennas == 1 and allocation.any() and are_zeros_and_ones(allocation):
             notes.append("these zeros and ones were taken as beamformers; give a mask as booleans")
-        return (
-            beamformers,
-            [],
-            notes + better_convention(without_extension(problem), beamformers, flags),
-        )
+        notes += better_convention(without_extension(problem), beamformers, flags)
+        return beamformers, [], notes
     beamformers, faults, unmet, doubt = with_best_power(problem, allocation)
     note = "only an assignment was given, so it got the best power"
     if problem.layers > 1:

@@ -51,10 +51,8 @@ class Block:
         self.channels, self.snr = problem.channels[own], problem.snr[own]
         self.wanted = (self.weights > 0) & (self.waiting > 0) & (self.snr > DEAD_SNR).any(axis=0)
         factor, ceiling = problem.curve.smooth
-        self.curve, self.cost_factor = (
-            RateCurve(ceiling),
-            factor * problem.subcarriers / len(self.snr),
-        )
+        self.curve = RateCurve(ceiling)
+        self.cost_factor = factor * problem.subcarriers / len(self.snr)
 
     def may_join(self, members: list[int]) -> Array:
         """Whether each candidate could join these members, within the limit on users."""
