@@ -4,11 +4,12 @@ import importlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from sdmaopt.models._beams.streams import by_layer
 from sdmaopt.models._errors import InputError, SolverError
 from sdmaopt.models._problem import Problem
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._config import Config, configure, method_name
-from sdmaopt.solvers._grading.feasibility import measure
+from sdmaopt.solvers._grading.feasibility import beaten_bound, is_zero_forcing, measure
 from sdmaopt.solvers._result import Result
 from sdmaopt.solvers._solve import check_problem, solve
 
@@ -43,7 +44,7 @@ def compare(
         else configure(None, entry, **settings)
         for entry in entries
     ]
-    rows = []
+    results, rows = [], []
     for config in configs:
         result, row = attempt(problem, config)
         row |= {"violation": None, "solvers": ""}
@@ -52,10 +53,39 @@ def compare(
             row["solvers"] = ", ".join(f"{role}: {name}" for role, name in used)
             if result.beamformers is not None:
                 row["violation"] = measure(scaled(problem), result.beamformers).largest_violation
+        results.append(result)
         rows.append({"method": label(config, hidden=settings)} | row)
         if row["stop_reason"] == "interrupted":
             break
+    withdraw_beaten_bounds(problem, results, rows)
     return rows
+
+
+def withdraw_beaten_bounds(
+    problem: Problem, results: list[Result | None], rows: list[dict[str, Any]]
+) -> None:
+    """Take from each row a bound that another entry's allocation beats, and say so in its message.
+
+    Beams that interfere may beat a bound for zero-forcing, so they do not count.
+    """
+    if sum(result is not None for result in results) < 2:
+        return
+    view = scaled(problem)
+    covered = [
+        result.objective
+        for result in results
+        if result and result.objective is not None and result.beamformers is not None
+        if view.linear or is_zero_forcing(view, by_layer(result.beamformers))
+    ]
+    if not covered:
+        return
+    best = max(covered) if view.goal.sign > 0 else min(covered)
+    for row in rows:
+        claimed = row["bound"] is not None or row["status"] == "infeasible"
+        if claimed and (warning := beaten_bound(view.goal, best, row["bound"])):
+            row |= dict.fromkeys(("bound", "gap", "dual_bound"))
+            row["status"] = "unknown" if row["objective"] is None else "feasible"
+            row["message"] = "; ".join(filter(None, [warning, row["message"]]))
 
 
 def attempt(problem: Problem, config: Config) -> tuple[Result | None, dict[str, Any]]:

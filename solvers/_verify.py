@@ -19,6 +19,7 @@ from sdmaopt.solvers._grading.allocation_forms import standard_form
 from sdmaopt.solvers._grading.feasibility import (
     Violation,
     beaten_bound,
+    false_bound_in,
     is_zero_forcing,
     measure,
     own_variables,
@@ -81,9 +82,10 @@ class Report:
     def _proof(self) -> Result:
         proof = _proof(self._problem, self._config)
         claimed = proof.bound is not None or proof.status == "infeasible"
-        if not (claimed and self.feasible and self._bound_applies):
-            return proof
-        if warning := beaten_bound(self._goal, self.objective, proof.bound):
+        warning = false_bound_in(proof.warnings)  # the search's own allocation beat its bound
+        if claimed and self.feasible and self._bound_applies:
+            warning = beaten_bound(self._goal, self.objective, proof.bound)
+        if warning:
             warnings.warn(warning, RuntimeWarning, stacklevel=4)
             vars(self)["notes"] += (warning,)
             return Result(status="unknown", stop_reason=BEATEN, seconds=0.0, config={})

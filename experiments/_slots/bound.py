@@ -26,9 +26,11 @@ from sdmaopt.experiments._workers import run_tasks
 from sdmaopt.models._beams.zero_forcing import DEAD_SNR
 from sdmaopt.models._errors import SolverError
 from sdmaopt.models._problem import Array, Problem
+from sdmaopt.models._problem.goal import Goal
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._config import GRADING_BOXES, Config, configure
 from sdmaopt.solvers._decomposition.prices import first_prices
+from sdmaopt.solvers._grading.feasibility import beaten_bound, false_bound_in
 from sdmaopt.solvers._solve import solve_scaled
 from sdmaopt.solvers._ties import coarse, improves
 
@@ -51,6 +53,7 @@ class Answer(NamedTuple):
     bound: float
     rates: Array
     limited: int  # slots whose search a time limit or a fault ended
+    false_bound: str | None = None  # the warning, if some slot's search beat its own bound
 
 
 class FairnessBound:
@@ -70,6 +73,7 @@ class FairnessBound:
         self.reached = geometric_mean(mixed, self._parts)  # by the best mix so far
         self._best_weights = self._weights = _rounded(self._over(np.maximum(mixed, fair)))
         self._answers: dict[int, Answer] = {}
+        self.false_in_a_slot: str | None = None  # the first warning; such a slot gets a crude bound
 
     def lower(
         self,
@@ -91,6 +95,7 @@ class FairnessBound:
                         return
                     if answer is not None:
                         self._answers[task.group] = answer
+                        self.false_in_a_slot = self.false_in_a_slot or answer.false_bound
                     done = min(len(self._answers) * self._trace.group_size, self._slots)
                     progress(self.passes * self._slots + done, (self.passes + 1) * self._slots)
             self._end_pass()
@@ -101,14 +106,20 @@ class FairnessBound:
             if nearness[-1] * (1 + _ENOUGH) >= 1 or nearness[-1] < earlier * (1 + _LEAST_GAIN):
                 return
 
-    @property
-    def value(self) -> float:
-        """The bound. Where no pass has ended, slots that are not solved get a crude one."""
-        return self._least if self.passes else self._of_this_pass()
+    def checked(self) -> tuple[float, str | None]:
+        """The bound, and a warning if a scheduler or a mix that it covers does better.
+
+        It is then replaced by the crude bound. Where no pass has ended, slots that are not solved
+        get that too.
+        """
+        value = self._least if self.passes else self._of_a_pass(self._answers)
+        means = (geometric_mean(rates.sum(axis=0), self._parts) for rates in self._seen)
+        warning = beaten_bound(Goal(), max(self.reached, *means), value)
+        return self._of_a_pass({}) if warning else value, warning
 
     def _end_pass(self) -> None:
         """Take this pass's bound and rates."""
-        if improves(-(value := self._of_this_pass()), -self._least):
+        if improves(-(value := self._of_a_pass(self._answers)), -self._least):
             self._least, self._best_weights = value, self._weights
         self.passes += 1
         self.limited = max(self.limited, sum(answer.limited for answer in self._answers.values()))
@@ -127,11 +138,12 @@ class FairnessBound:
         self.reached = geometric_mean(mixed, self._parts)
         return geometric_mean(mixed + _TINY * centre, self._parts) / self._least
 
-    def _of_this_pass(self) -> float:
+    def _of_a_pass(self, answers: dict[int, Answer]) -> float:
+        """The bound at the present weights. A group without an answer gets a crude one."""
         total = 0.0
         for group in range(self._groups):
-            if group in self._answers:
-                total += self._answers[group].bound
+            if group in answers:
+                total += answers[group].bound
             else:
                 total += sum(crude_bound(each, self._weights) for each in self._problems(group))
         ratios = self._over(self._weights)
@@ -186,24 +198,28 @@ def _for_slots(config: Config, problem: Problem) -> Config:
 
 def _solve_group(task: Task) -> Answer:
     """Solve some slots at the weights of a pass, in a worker."""
-    bound, rates, limited = 0.0, np.zeros(len(task.weights)), 0
+    answers = []
     for packed in task.problems:
         with packed.opened() as problem:
-            most, carried, finished = _solve_slot(with_weights(problem, task.weights), task.config)
-        bound, rates, limited = bound + most, rates + carried, limited + (not finished)
-    return Answer(bound, rates, limited)
+            answers.append(_solve_slot(with_weights(problem, task.weights), task.config))
+    bounds, rates, limited, warnings = zip(*answers, strict=True)
+    false_bound = next(filter(None, warnings), None)
+    return Answer(sum(bounds), np.sum(rates, axis=0), sum(limited), false_bound)
 
 
-def _solve_slot(problem: Problem, config: Config) -> tuple[float, Array | float, bool]:
-    """A slot's bound, its best rates, and whether its search ran its course."""
+def _solve_slot(problem: Problem, config: Config) -> Answer:
+    """A slot's bound and its best rates."""
+    nothing = np.zeros(problem.users)
     try:
         result = solve_scaled(problem, scaled(problem), config)
     except SolverError:
-        return crude_bound(problem, problem.weights), 0.0, False
-    if result.status == "infeasible":  # it sends nothing
-        return 0.0, 0.0, True
+        return Answer(crude_bound(problem, problem.weights), nothing, limited=1)
+    if result.status == "infeasible":
+        return Answer(0.0, nothing, limited=0)
     finished = result.bound is not None and result.stop_reason not in ("time_limit", "interrupted")
     bound = np.inf if result.bound is None else result.bound
     if not finished:
         bound = min(bound, crude_bound(problem, problem.weights))
-    return bound, 0.0 if result.rates is None else result.rates, finished
+    rates = nothing if result.rates is None else result.rates
+    false_bound = false_bound_in(result.warnings)
+    return Answer(bound, rates, int(not (finished or false_bound)), false_bound)

@@ -1,5 +1,6 @@
 """Each scheduler's figures beside the bound, and notes on what they leave out."""
 
+import warnings
 from collections.abc import Iterator
 from types import MappingProxyType
 from typing import Any
@@ -12,7 +13,7 @@ from sdmaopt.experiments._slots.simulation import Simulation
 from sdmaopt.experiments._slots.trace import Trace
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._grading.feasibility import bound_scope
+from sdmaopt.solvers._grading.feasibility import bound_scope, false_bound_in
 from sdmaopt.solvers._grading.given_beams import linear_advice
 from sdmaopt.solvers._result.text import listed
 
@@ -27,11 +28,13 @@ def report(
     bound: FairnessBound,
     interrupted: bool,
 ) -> Simulation:
-    parts, value = trace.counted(slots), bound.value
-    notes = [*_about_the_trace(trace, slots), *_about_the_bound(trace, bound)]
+    parts, (value, beaten) = trace.counted(slots), bound.checked()
+    notes = [*_about_the_trace(trace, slots), *_about_the_bound(trace, bound, value, beaten)]
     shared = {kind: doubt for each in schedulers for kind, doubt in each.doubts.items()}
     notes += (f"In {_where(doubt)}" for doubt in shared.values() if not doubt.own)
     notes += (note for each in schedulers for note in _about(each, trace, slots))
+    if warning := false_bound_in(notes):
+        warnings.warn(warning, RuntimeWarning, stacklevel=4)
     return Simulation(
         value,
         tuple(MappingProxyType(_figures(each, slots, parts, value)) for each in schedulers),
@@ -67,14 +70,20 @@ def _about_the_trace(trace: Trace, slots: int) -> Iterator[str]:
         yield f"The figures leave out {_named('user', never)}, who can get no rate in any slot"
 
 
-def _about_the_bound(trace: Trace, bound: FairnessBound) -> Iterator[str]:
+def _about_the_bound(
+    trace: Trace, bound: FairnessBound, value: float, beaten: str | None
+) -> Iterator[str]:
     if scope := bound_scope(scaled(trace.problems[0])):
         yield f"The bound holds for {scope}"
-    if not bound.passes:
+    if bound.false_in_a_slot:
+        yield f"In a slot of a pass: {bound.false_in_a_slot}. Such slots get a crude bound"
+    if beaten:
+        yield f"{beaten}. The bound shown is a crude one, as if streams never interfered"
+    elif not bound.passes:
         yield "The bound is true but loose, since its first pass did not end"
     elif bound.limited:
         yield f"The bound is true but looser, since a limit ended {bound.limited} slots of a pass"
-    if bound.passes and bound.value > _LOOSE * bound.reached:
+    if bound.passes and value > _LOOSE * bound.reached:
         yield (
             "The bound is true but may be loose, and the gaps overstated: the best mix of the "
             f"allocations found reaches only {bound.reached:.5g}"

@@ -15,7 +15,7 @@ from sdmaopt.models._errors import InputError
 from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.goal import Goal
 from sdmaopt.models._problem.scaled import scaled
-from sdmaopt.solvers._compare import attempt, failure
+from sdmaopt.solvers._compare import attempt, failure, withdraw_beaten_bounds
 from sdmaopt.solvers._result import Result, plain
 
 
@@ -40,14 +40,17 @@ def run_task(task: Task) -> list[Row]:
         problem = drawn_problem(study, point, task.draw, task.sample, task.extend)
     except InputError as error:
         return failed_rows(task, str(error))
-    rows, seed, objective = [], _functions_seed(study, task.draw), _objective(task, problem)
+    seed, objective = _functions_seed(study, task.draw), _objective(task, problem)
+    results, rows = [], []
     for method in task.methods:
         with unpacked(method, seed) as settings, threadpool_limits(1):
             for _ in range(task.runs):
                 result, row = attempt(problem, config_at(settings, point))
                 if row["stop_reason"] == "interrupted":
                     raise KeyboardInterrupt  # a draw cut short must not be saved as finished
+                results.append(result)
                 rows.append(row | _details(result, study.history) | objective)
+    withdraw_beaten_bounds(problem, results, rows)
     return rows
 
 

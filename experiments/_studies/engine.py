@@ -1,6 +1,7 @@
 """Running a study: check it, skip the draws that are saved, and save the others as they end."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -20,7 +21,7 @@ from sdmaopt.models._problem.additions import refuse_nonlinear
 from sdmaopt.models._problem.scaled import scaled
 from sdmaopt.solvers._backends.roles import Roles
 from sdmaopt.solvers._config import method_name
-from sdmaopt.solvers._grading.feasibility import bound_scope
+from sdmaopt.solvers._grading.feasibility import FALSE_BOUND, bound_scope
 
 
 def check(study: Study, samples: Array | None, solvers_are_here: bool) -> list[str | None]:
@@ -72,8 +73,9 @@ def run(
     scheduler: str | None,
     progress: Callable[[int, int], None],
 ) -> list[str]:
-    """Check the saved draws and run the others. Returns notes on what could not be checked.
+    """Check the saved draws and run the others.
 
+    Returns notes on what could not be checked, and on false bounds.
     ``progress`` gets the number of draws done and the number in all.
     """
     done, total = store.count(), len(study.points) * study.draws
@@ -95,7 +97,7 @@ def run(
     notes = Replay(study, store, task, run_again).check(suspects) if done else []
     progress(done, total)
     if done == total:
-        return notes
+        return notes + _false_bounds(study, store)
 
     # Draw by draw across the points, so that the time remaining is judged fairly.
     places = ((point, draw) for draw in range(study.draws) for point in range(len(study.points)))
@@ -106,7 +108,23 @@ def run(
             store.add(each.point, each.draw, rows or failed_rows(each, WORKER_DIED))
             done += 1
             progress(done, total)
-    return notes
+    return notes + _false_bounds(study, store)
+
+
+def _false_bounds(study: Study, store: Store) -> list[str]:
+    """A note for each method whose bound was beaten in some saved draw."""
+    beaten = Counter(
+        label
+        for point in range(len(study.points))
+        for _, rows in store.draws(point)
+        for label, row in zip(study.labels, rows, strict=True)
+        if FALSE_BOUND in row["message"]
+    )
+    return [
+        f"{FALSE_BOUND}: a feasible allocation beats the bound of {label} in {count} of the draws, "
+        "where it is withdrawn; see the message column of draws.csv"
+        for label, count in beaten.items()
+    ]
 
 
 def _task_maker(study: Study, samples: Array | None) -> Callable[[Place, Iterable[int]], Task]:

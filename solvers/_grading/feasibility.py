@@ -1,6 +1,6 @@
 """Feasibility from first principles: beamformers in, rates and broken constraints out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from sdmaopt.models._problem.scaled import ScaledProblem
 POWER_TOLERANCE = 1e-9  # relative
 RATE_TOLERANCE = 1e-6  # bps/Hz
 _LEAKAGE = 1e-10  # of |h|² |w|²: admits beamformers computed in single precision
+FALSE_BOUND = "FALSE BOUND"  # how each warning about a beaten bound begins
 
 
 class Violation(NamedTuple):
@@ -190,10 +191,15 @@ def beaten_bound(goal: Goal, objective: float, bound: float | None) -> str | Non
         return None
     claim = "that there is none" if bound is None else f"of {bound:.8g}"
     return (
-        f"FALSE BOUND: a feasible allocation worth {objective:.8g} beats the bound {claim}, so "
-        "none is given. Unless a demand or a row holds only by its tolerance, this is a fault in "
-        "sdmaopt: please report it"
+        f"{FALSE_BOUND}: a feasible allocation worth {objective:.8g} beats the bound {claim}, "
+        "which is withdrawn. Unless a demand or a row holds only by its tolerance, this is a fault "
+        "in sdmaopt: please report it"
     )
+
+
+def false_bound_in(warnings: Iterable[str]) -> str | None:
+    """The first of these warnings that is about a beaten bound."""
+    return next((text for text in warnings if FALSE_BOUND in text), None)
 
 
 def bound_scope(problem: ScaledProblem) -> str | None:

@@ -12,7 +12,7 @@ _MEANINGS = {
     "min-power": "the power, which is minimised",
 }
 _MOST_LISTED = 8
-BEATEN = "beaten"  # the stop reason of a proof that the graded allocation contradicts
+BEATEN = "beaten"  # the stop reason of a proof that a feasible allocation contradicts
 
 
 def printable(text: Any) -> str:
