@@ -1,6 +1,8 @@
 """Speed and gaps with a user's own rows, a limit on users, and the other objectives."""
 
+import statistics
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -45,6 +47,13 @@ def _contiguous(m: Any) -> None:
         return sum(m.starts[k, b] for b in m.blocks) <= 1
 
 
+def _idle(m: Any) -> None:
+    """A row that never binds."""
+    import pyomo.environ as pyo
+
+    m.idle = pyo.Constraint(expr=m.rate[0] + m.rate[1] <= 1e5)
+
+
 # What each row adds, the gap that it is solved to, and its time limit.
 _ROWS: dict[str, tuple[dict[str, Any], float, float]] = {
     "two subcarriers each": ({"extend": partial(_at_most, 2)}, 1e-3, 1),
@@ -61,6 +70,7 @@ _ROWS: dict[str, tuple[dict[str, Any], float, float]] = {
 def additions() -> Iterator[Row]:
     small = _unequal((8, 4, 3), 750, draws=10, extend=partial(_at_most, 1))
     yield against_minlp("K=8, N=4, M=3, one subcarrier each, 10 draws", small, None, "SCIP", 1e-4)
+    yield _cost_of_an_idle_row()
     for name, (added, gap, seconds) in _ROWS.items():
         problems = _unequal((16, 16, 3), 3000, draws=10, **added)
         timing = isolated(timed, problems, gap=gap, time_limit=seconds)
@@ -70,6 +80,24 @@ def additions() -> Iterator[Row]:
     timing = isolated(timed, fair, gap=1e-2, time_limit=60)
     work = "K=100, N=256, M=4, blocks of 4, proportional fairness, 10 draws"
     yield timing.row(work, f"{_reached(timing, 1e-2)}; {timing.gigabytes:.2f} GB")
+
+    for work, problems in {
+        "K=100, N=273, M=4, at most eight users": drawn((100, 273, 4), 27_300, max_users=8),
+        "K=40, N=52, M=4, contiguous subcarriers": _unequal((40, 52, 4), 5200, extend=_contiguous),
+    }.items():
+        timing = isolated(timed, problems, time_limit=5)
+        yield timing.row(work, timing.gap_and_cost())
+
+
+def _cost_of_an_idle_row() -> Row:
+    """Each problem is solved without the row and then with it, all in one process."""
+    plain = drawn((16, 16, 3), 3000, draws=10, min_rates={"0-2": 40})
+    in_turn = [each for problem in plain for each in (problem, replace(problem, extend=_idle))]
+    timing = isolated(timed, in_turn, gap=1e-3)
+    without, with_row = timing.seconds[::2], timing.seconds[1::2]
+    ratio = statistics.median(a / b for a, b in zip(with_row, without, strict=True))
+    work = "K=N=16, M=3, 3 × 40 bps/Hz, a row that never binds, 10 draws"
+    return timing.row(work, f"a median {ratio:.2f} × the time without it")
 
 
 def _reached(timing: Timing, gap: float) -> str:

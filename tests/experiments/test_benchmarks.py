@@ -100,3 +100,8 @@ def test_every_addition_of_the_benchmark_changes_the_optimum():
         result = sdmaopt.solve(*extended._unequal((8, 8, 3), 3000, **added), gap=0.05)
         assert result.status == "optimal", name
         assert not np.allclose(result.rates, plain.rates, rtol=0.01), name
+
+
+def test_the_idle_row_leaves_the_optimum_alone():
+    plain, idle = (drawn((4, 4, 3), 300, extend=extend)[0] for extend in (None, extended._idle))
+    assert sdmaopt.solve(idle).objective == pytest.approx(sdmaopt.solve(plain).objective, rel=1e-4)
