@@ -74,15 +74,17 @@ def parse_study(given: Mapping[str, Any], folder: Path, notes: list[str] | None 
     data: dict[str, Any] = {
         key: dict(part) if isinstance(part, Mapping) else part for key, part in given.items()
     }
+    # A section that is not a table is left for ``Study`` to refuse.
+    problem = data["problem"] if isinstance(data.get("problem"), dict) else {}
     for name in ("power", "noise"):
-        if isinstance(problem := data.get("problem"), dict) and name in problem:
+        if name in problem:
             problem[name] = parse_power(problem[name], name)
         if isinstance(sweep := data.get("sweep"), dict) and isinstance(sweep.get(name), list):
             sweep[name] = [parse_power(value, name) for value in sweep[name]]
-    if isinstance(problem := data.get("problem"), dict) and problem.keys() & set(TABLE_KEYS):
+    if problem.keys() & set(TABLE_KEYS):
         table, columns, var = (problem.pop(key, None) for key in TABLE_KEYS)
         problem["mcs"] = resolve_table(table, folder, [] if notes is None else notes, columns, var)
-    if isinstance(problem := data.get("problem"), dict) and "extend" in problem:
+    if "extend" in problem:
         problem["extend"] = resolve_extend(problem["extend"], folder)
     if isinstance(channel := data.get("channel"), dict) and "path" in channel:
         data["channel"] = {"model": "file"} | channel | {"path": str(folder / str(channel["path"]))}

@@ -64,11 +64,8 @@ def receiver_keys(contents: Contents, var: str | None, receivers: int) -> dict[s
             continue
         try:
             if (value := _value(contents, name)) is not None:
-                value = (
-                    parse_number(value, name)
-                    if name in NUMBERS and isinstance(value, str)
-                    else value
-                )
+                if name in NUMBERS and isinstance(value, str):
+                    value = parse_number(value, name)
                 values[name] = checked_receiver(**_OF_RECEIVERS | {name: value})[name]
         except InputError as error:
             if receivers > 1:

@@ -58,7 +58,8 @@ def as_lists(
     if array.max(initial=0) >= channel.whole("user"):
         return None
     shaped = array.ndim == 2 and len(array) in channel.lengths("user") and array.shape[1] in counts
-    # Integers are user numbers, except in a mask's very shape. A kept part fits too many of those.
+    # Integers count as user numbers unless they have exactly a mask's shape. That shape is no
+    # evidence after --users or --subcarriers, since both the whole and the part would match.
     doubtful = array.dtype.kind == "f" or (shaped and not channel.kept)
     if doubtful and could_be_mask(channel, contents.variables[name]):
         raise InputError(MASK_OR_USERS)

@@ -17,7 +17,7 @@ class Target(NamedTuple):
     kept: Kept
     block_size: int
     layers: int
-    streams: float  # the most that a user may have, if beamformers may have any number; or else 0
+    streams: float  # the most per user under linear precoding with several antennas; otherwise 0
 
     @classmethod
     def of(cls, problem: Problem, reading: Reading, kept: Kept) -> "Target":

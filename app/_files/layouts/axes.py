@@ -29,7 +29,7 @@ def understand(
     if len(names) == 1 and names[0] in PRESETS:
         reading = preset(names[0], variable, series, contents.matlab, contents.notes)
     elif readings := _fitted([_known(name, wanted) for name in names], variable, contents.matlab):
-        # A cell's axis of length 1 may be named or not. Few named axes should have length 1.
+        # A cell fits with or without its axes of length 1. Prefer the reading with the fewest.
         reading = min(readings, key=lambda each: (each.sizes.count(1), each.size("user") == 1))
     else:
         raise UnclearFile(
@@ -61,7 +61,8 @@ def arrange(array: Array, reading: Reading, kept: Kept, wanted: tuple[str, ...])
     array = array.reshape(reading.shape)[(*picks, ...)]
     names = [name for name in reading.axes if not name.isdigit()]
     indices = [kept.get(name, range(size)) for name, size in zip(names, array.shape, strict=True)]
-    if not series_in(names) or "complex" in names or kept:  # or channels are read one at a time
+    # A series that needs no copy has no limit here, since its channels are read one at a time.
+    if not series_in(names) or "complex" in names or kept:
         check_shape("the part chosen", tuple(map(len, indices)))
     if set(kept) & set(names):
         array = array[np.ix_(*indices)]
