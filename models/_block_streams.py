@@ -67,12 +67,14 @@ def add_cap(block: pyo.Block, cap: float) -> None:
 
 def add_totals(block: pyo.Block, layers: int) -> None:
     """What the coupling rows, and users' own constraints, read from a Block."""
-    own, holding = defaultdict(list), defaultdict(list)
+    streams_of, holding = defaultdict(list), defaultdict(list)
     for i in block.streams:
-        own[i[1] // layers].append(i)
+        streams_of[i[1] // layers].append(i)
     for s in block.sets:
         for k in {member // layers for member in block.members[s]}:
             holding[k].append(block.choose[s])
     block.power = pyo.Expression(expr=sum(block.share.values()))
-    block.user_rate = pyo.Expression(block.users, rule=lambda b, k: sum(b.rate[i] for i in own[k]))
+    block.user_rate = pyo.Expression(
+        block.users, rule=lambda b, k: sum(b.rate[i] for i in streams_of[k])
+    )
     block.serves = pyo.Expression(block.users, rule=lambda _, k: sum(holding[k]))

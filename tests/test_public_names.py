@@ -25,6 +25,7 @@ FORMULATIONS = {
     "capacity": ["build"],
     "extended_master": ["add_cut", "build"],
     "extension": ["build"],
+    "general_master": ["add_cut", "add_user_cut", "build"],
     "interference": ["beamformers", "build"],
     "master": ["add_cut", "build"],
     "power_allocation": ["build"],

@@ -5,7 +5,7 @@ Pyomo's own printer fails on indexed Blocks and spells out every coefficient.
 
 from sdmaopt._files.tables import latex_text
 from sdmaopt._formulations.catalogue import FORMULATIONS
-from sdmaopt._formulations.latex_additions import added_formulas, own_section
+from sdmaopt._formulations.latex_additions import MASTER, added_formulas, own_section
 from sdmaopt._formulations.parts import Part, size_line
 from sdmaopt.models._extending.reading import extension_of
 from sdmaopt.models._problem import Problem
@@ -91,6 +91,7 @@ _FORMULAS = {
         "cuts": r"z_{n(j)} \ge \sum_{(k,t) \in j} ((c_k - \nu_{kt}) \min(r_{jk}, Q_k)"
         r" + \mu_{kt} \min(r_{jk}, d_k) + b_{kt}) - x_j p",
     },
+    "general-master": MASTER,
     "big-m-printed": _BIG_M,
     "big-m": _BIG_M
     | {

@@ -27,6 +27,23 @@ _EXTENSION = _OUR_ROWS | {
     "power": r"p_{kn} \ge 0, \text{ in the budget's own unit}",
     "serves": r"u_{kb} \in \{0, 1\}",
 }
+MASTER = {  # the general one
+    "budget_price": r"p \ge 0",
+    "rate_price": r"\mu_{kt} \ge 0, \text{ or} \ge -c_k \text{ with a queue or a row}",
+    "demand_price": r"\delta_{kt} \ge 0",
+    "bonus": r"b_{kt} \text{ free}",
+    "row_price": r"y_i \ge 0, \text{ or free for an equation}",
+    "block_value": r"z_n \text{ free}",
+    "user_value": r"v_k \text{ free}",
+    "own_value": r"w_j \text{ free}, \quad g_j = \text{gain}_j - \sum_i a_{ij} y_i",
+    "dual_function": r"\min\ p + \sum_i \beta_i y_i + \sum_n z_n + \sum_k v_k + \sum_j w_j",
+    "cuts": r"\begin{aligned}[t] z_n \ge{} & \sum_{k,t} ((c_k + \mu_{kt}) \min(r_k, Q_k)"
+    r" + \delta_{kt} \min(r_k, d_k) + b_{kt}) \\"
+    r" & + g \cdot (\text{powers}, \text{members}) - x p \end{aligned}",
+    "user_cuts": r"v_k \ge U_k(r) + (g_k - c_k - \mu_{kt}) r - \delta_{kt} d_k - b_{kt} m",
+    "own_variable": r"w_j \ge g_j e, \text{ for each finite bound } e",
+    "no_endless_gain": r"\pm g_j \le 0, \text{ where a bound is missing}",
+}
 _FORMULAS = {
     "extension": _EXTENSION,
     "set": _EXTENSION
@@ -49,20 +66,13 @@ _FORMULAS = {
         "maximum_rate": r"\bar r_k \le Q_k",
         "power_budget": r"\sum_{k,n} p_{kn} \le P",
     },
-    "extended-master": {
-        "budget_price": r"p \ge 0",
-        "rate_price": r"q_k \ge -c_k",
-        "bonus": r"b_k \text{ free}",
-        "row_price": r"y_i \ge 0, \text{ or free for an equation}",
-        "block_value": r"z_n \text{ free}",
-        "user_value": r"v_k \text{ free}",
-        "own_value": r"w_j \text{ free}, \quad g_j = \text{gain}_j - \sum_i a_{ij} y_i",
-        "dual_function": r"\min\ p + \sum_i \beta_i y_i + \sum_n z_n + \sum_k v_k + \sum_j w_j",
+    "extended-master": MASTER
+    | {
         "cuts": r"\begin{aligned}[t] z_n &\ge \sum_k ((c_k + q_k) r_k + b_k)"
         r" + g \cdot (\text{powers}, \text{members}) - x p \\"
         r" v_k &\ge U_k(r) + (g_k - c_k - q_k) r - b_k m \end{aligned}",
-        "own_variable": r"w_j \ge g_j e, \text{ for each finite bound } e",
-        "no_endless_gain": r"\pm g_j \le 0, \text{ where a bound is missing}",
+        "rate_price": r"q_k \ge -c_k",
+        "bonus": r"b_k \text{ free}",
     },
 }
 

@@ -244,14 +244,15 @@ class _Reader:
 
 def _on_spare_power(extension: Extension) -> list[str]:
     """A warning, if some row or the objective can gain by power that is set aside but not spent."""
-    rows, power = extension.rows, extension.power
+    rows, power, (row, variable, value, _) = extension.rows, extension.power, extension.entries
     pushing = np.zeros(len(rows.rhs), bool)
+    is_power = (power.start <= variable) & (variable < power.stop)
     for sign, holds in ((1, True), (-1, rows.equal)):
-        matrix = sign * rows.matrix
         # A row such as 0 ≤ power, or that half of power = 0, asks for nothing.
-        others = (matrix > 0).sum(axis=1) + abs(matrix[:, extension.own]).sum(axis=1)
-        asks = (sign * rows.rhs < 0) | (others > 0)
-        pushing |= holds & asks & ((matrix[:, power] < 0).sum(axis=1) > 0)
+        asks = sign * rows.rhs < 0
+        asks[row[(sign * value > 0) | (variable >= extension.own.start)]] = True
+        lifted = np.bincount(row, is_power & (sign * value < 0), len(asks)) > 0
+        pushing |= holds & asks & lifted
     names = list(dict.fromkeys(rows.names[pushing]))
     if np.any(extension.objective.gain[power] > extension.objective.power_cost):
         names.append("the objective")

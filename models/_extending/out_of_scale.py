@@ -8,13 +8,13 @@ from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.limits import Limits
 
 
-def out_of_scale(extension: Extension, limits: Limits, box: Array) -> InputError:
+def out_of_scale(extension: Extension, limits: Limits, bounds: Array) -> InputError:
     """The error for a variable or a row that HiGHS has refused.
 
     It takes no coefficient from 1e15 up, and no bound or side that forces a value of 1e20.
     """
     rows, entries = extension.rows, abs(limits.scaled_matrix).tocoo()
-    forced = (np.maximum(box[0], -box[1]) / limits.scale)[extension.own]
+    forced = (np.maximum(bounds[0], -bounds[1]) / limits.scale)[extension.own]
     if forced.max(initial=0.0) >= 1e20 or not len(rows.rhs):
         fault = f"{extension.variables.names[forced.argmax()]} is held 1e20 times its usual size"
     else:

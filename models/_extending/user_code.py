@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.component_namer import index_repr
 
 from sdmaopt.models._errors import InputError
 from sdmaopt.models._extending.pyomo_log import quiet_pyomo, users_line
@@ -67,9 +68,8 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> li
     if extend is None:
         return []
     ours = {name: part for name, part in model.component_map().items() if name != "objective"}
-    variables = [
-        (each.name, each) for each in model.component_data_objects(pyo.Var, descend_into=False)
-    ]
+    families = model.component_objects(pyo.Var, descend_into=False)
+    variables = [(family, dict(family.items())) for family in families]
     who, model._recording = f"extend: {function_name(extend)}", True
     try:
         with quiet_pyomo() as heard, watching() as seen:
@@ -87,9 +87,9 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> li
         if model.component(model._renamed.get(name, name)) is not component:
             line = f" at {model._places[name]}" if name in model._places else ""
             raise InputError(f"{who} replaced or deleted {name}{line}; choose another name")
-    for name, variable in variables:
-        if variable.parent_component() is None:
-            raise InputError(f"{who} deleted {name}; fix it at 0 instead")
+    for family, members in variables:
+        for index in (i for i, each in members.items() if each.parent_component() is None):
+            raise InputError(f"{who} deleted {family.name}{index_repr(index)}; fix it at 0 instead")
     refuse_strays(who, model, returned, seen)
     active = [named(each) for each in model.component_data_objects(pyo.Objective, True)]
     if not active:

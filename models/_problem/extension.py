@@ -189,10 +189,6 @@ class Extension:
             objective.constant + objective.gain @ values - objective.power_cost * all_power
         )
 
-    def with_rows(self, kept: Array) -> "Extension":
-        """The same model with only the rows where ``kept`` is true."""
-        return replace(self, rows=self.rows.take(kept))
-
     def with_part_of_budget(self, part: float) -> "Extension":
         """The same model, with its powers in shares of a budget that is this part of ours."""
         unit, objective, nonlinear = np.ones(self.own.stop), self.objective, self.nonlinear

@@ -30,8 +30,8 @@ class OwnColumns(NamedTuple):
     is_spare: Array
     gains: Lines  # of each, at the price of the budget, which is first, and those of the rows
 
-    def bounds(self, box: Array) -> Array:
-        return np.where(self.is_spare, [[0.0], [np.inf]], box[:, self.place] / self.scale)
+    def bounds(self, bounds: Array) -> Array:
+        return np.where(self.is_spare, [[0.0], [np.inf]], bounds[:, self.place] / self.scale)
 
     def gains_at(self, first_row: int) -> Lines:
         """``gains``, where other prices lie between the budget's and the rows'."""
@@ -59,24 +59,24 @@ class Limits:
 
     def __init__(self, cell: Cell, extension: Extension) -> None:
         self._extension, rate = extension, extension.rate
-        self.stated = box = widest_box(extension, cell.most_rates)
-        box[0, rate] = cell.min_rates
-        self._usual_rate, self._usual_share = box[1, rate] / cell.blocks, 1 / cell.subcarriers
+        self.stated = bounds = widest_bounds(extension, cell.most_rates)
+        bounds[0, rate] = cell.min_rates
+        self._usual_rate, self._usual_share = bounds[1, rate] / cell.blocks, 1 / cell.subcarriers
         self._power_step = _POWER_STEP * min(1.0, 1e6 * cell.unit_snr_share)
 
-        self.tightest: Array | None = box
-        self._box = self.declared = box
+        self.tightest: Array | None = bounds
+        self._bounds = self.declared = bounds
         if not len(extension.rows.rhs):  # a demand out of reach is then for the prices to expose
-            box[1, rate] = np.maximum(box[1, rate], cell.min_rates)
+            bounds[1, rate] = np.maximum(bounds[1, rate], cell.min_rates)
             return
-        self.tightest = tightest = self.propagator.tighten(box)
+        self.tightest = tightest = self.propagator.tighten(bounds)
         if tightest is not None:
             tightest[1, rate] = np.minimum(tightest[1, rate], cell.most_rates(tightest))
             self.tightest = self.propagator.tighten(tightest)
-        self._box = box if self.tightest is None else self.tightest
-        reach = np.where(np.isfinite(self._box), abs(self._box), 0.0).max(axis=0)
+        self._bounds = bounds if self.tightest is None else self.tightest
+        reach = np.where(np.isfinite(self._bounds), abs(self._bounds), 0.0).max(axis=0)
         room = np.where(extension.integer, 1.0, self.scale) + reach
-        self.declared = np.where(np.isinf(box), self._box + np.stack([-room, room]), box)
+        self.declared = np.where(np.isinf(bounds), self._bounds + np.stack([-room, room]), bounds)
 
     @cached_property
     def propagator(self) -> Propagator:
@@ -85,7 +85,7 @@ class Limits:
     @cached_property
     def scale(self) -> Array:
         """Each variable's usual step: about what one block's choice changes it by."""
-        extension, upper = self._extension, self._box[1]
+        extension, upper = self._extension, self._bounds[1]
         scale = np.ones(len(upper))
         scale[extension.rate], scale[extension.power] = self._usual_rate, self._usual_share
         core = slice(0, extension.power.stop)
@@ -98,7 +98,7 @@ class Limits:
         # An own continuous variable takes its scale from the rows that tie it to the others.
         loose = ~extension.integer
         loose[core] = False
-        (row, variable, value, _), reach = extension.entries, abs(self._box).max(axis=0)
+        (row, variable, value, _), reach = extension.entries, abs(self._bounds).max(axis=0)
         tied = self._row_sizes(np.where(loose, 0.0, scale))[row]
         found = np.where((reach > 0) & (reach < 1), reach, np.inf)
         np.minimum.at(found, variable[tied > 0], (tied / abs(value))[tied > 0])
@@ -141,7 +141,7 @@ class Limits:
     def goal(self) -> Goal:
         extension, objective = self._extension, self._extension.objective
         if objective.log_weights is not None:
-            best = extension.value(self._box[1], 0.0) + 1e-12
+            best = extension.value(self._bounds[1], 0.0) + 1e-12
             best = LOG_OF_ZERO if best < LOG_OF_ZERO + 1 else best
             return Goal(objective.name, 1, True, UNKNOWN_WORST, best)
 
@@ -149,7 +149,7 @@ class Limits:
             return Goal(objective.name, objective.sign, worst=UNKNOWN_WORST)
 
         used = np.flatnonzero(objective.gain)
-        gain, ends = objective.gain[used], self._box[:, used]
+        gain, ends = objective.gain[used], self._bounds[:, used]
         least, most = np.sort(gain * ends, axis=0).sum(axis=1)
         steps = np.minimum(self.scale, 1.0)
         steps[extension.power] = step = self._power_step
@@ -178,9 +178,9 @@ class Limits:
         return np.where(continuous > 0, continuous, largest)
 
 
-def widest_box(extension: Extension, most_rates: Callable[[Array], Array]) -> Array:
+def widest_bounds(extension: Extension, most_rates: Callable[[Array], Array]) -> Array:
     """The bounds that hold whatever the rows and the demands are."""
-    box = np.stack([np.zeros(extension.own.stop), np.ones(extension.own.stop)])
-    box[:, extension.own] = extension.variables.bounds
-    box[1, extension.rate] = most_rates(box)
-    return box
+    bounds = np.stack([np.zeros(extension.own.stop), np.ones(extension.own.stop)])
+    bounds[:, extension.own] = extension.variables.bounds
+    bounds[1, extension.rate] = most_rates(bounds)
+    return bounds

@@ -43,6 +43,11 @@ class PriceLayout:
         return cls(problem, ranges, caps, steps[:, ranges.owner])
 
     @cached_property
+    def has_caps(self) -> bool:
+        """Whether any member is capped, which takes a slower kernel to price."""
+        return bool(np.isfinite(self.caps).any())
+
+    @cached_property
     def exists(self) -> Array:
         """Whether each range has each kind of price."""
         return self.steps != 0

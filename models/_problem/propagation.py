@@ -24,40 +24,45 @@ class Propagator:
         self._side = (self._entry < 0).astype(int)  # the bound at which each term is least
         self._integer, self._objective = extension.integer, extension.objective
 
-    def tighten(self, box: Array, above: float = -np.inf, margin: float = _MARGIN) -> Array | None:
+    def tighten(
+        self, bounds: Array, above: float = -np.inf, margin: float = _MARGIN
+    ) -> Array | None:
         """Bounds, shape (2, variables), narrowed without losing a point worth ``above`` or more.
 
         None if they hold no such point. Only the default ``margin`` makes either a proof.
         """
         linear = self._objective.log_weights is None
         rhs = np.append(self._rhs, self._objective.constant - above if linear else np.inf)
-        box = box.copy()
+        bounds = bounds.copy()
         for _ in range(_PASSES):
-            if np.any(box[0] > box[1]) or (implied := self._implied(box, rhs, margin)) is None:
+            if (
+                np.any(bounds[0] > bounds[1])
+                or (implied := self._implied(bounds, rhs, margin)) is None
+            ):
                 return None
             implied[0, self._integer] = np.ceil(implied[0, self._integer] - 1e-9)
             implied[1, self._integer] = np.floor(implied[1, self._integer] + 1e-9)
-            moved = np.stack([implied[0] > box[0], implied[1] < box[1]])
-            far = abs(implied[moved] - box[moved]) > _PROGRESS * abs(implied[moved])
-            box[moved] = implied[moved]
+            moved = np.stack([implied[0] > bounds[0], implied[1] < bounds[1]])
+            far = abs(implied[moved] - bounds[moved]) > _PROGRESS * abs(implied[moved])
+            bounds[moved] = implied[moved]
             if not far.any():
                 break
-        return None if np.any(box[0] > box[1]) else box
+        return None if np.any(bounds[0] > bounds[1]) else bounds
 
-    def _implied(self, box: Array, rhs: Array, margin: float) -> Array | None:
+    def _implied(self, bounds: Array, rhs: Array, margin: float) -> Array | None:
         """The bounds that single rows imply, or None if one cannot hold."""
         row, entry = self._row, self._entry
-        least = entry * box[self._side, self._column]
+        least = entry * bounds[self._side, self._column]
         endless = np.isinf(least)
         least[endless] = 0.0
         endless_terms = np.bincount(row, endless, len(rhs))
-        slack = rhs - np.bincount(row, least, len(rhs))
+        slack: Array = rhs - np.bincount(row, least, len(rhs))
         if margin:
-            slack = slack + margin * (np.bincount(row, abs(least), len(rhs)) + abs(rhs))
+            slack += margin * (np.bincount(row, abs(least), len(rhs)) + abs(rhs))
         if np.any((slack < 0) & (endless_terms == 0)):
             return None
         limit = np.where(endless_terms[row] == endless, slack[row] + least, np.inf) / entry
-        implied = np.stack([np.full(box.shape[1], -np.inf), np.full(box.shape[1], np.inf)])
+        implied = np.stack([np.full(bounds.shape[1], -np.inf), np.full(bounds.shape[1], np.inf)])
         np.maximum.at(implied[0], self._column[entry < 0], limit[entry < 0])
         np.minimum.at(implied[1], self._column[entry > 0], limit[entry > 0])
         return implied

@@ -14,7 +14,7 @@ from sdmaopt.models._problem import Array, Problem
 from sdmaopt.models._problem.additions import additions_of
 from sdmaopt.models._problem.extension import Extension
 from sdmaopt.models._problem.goal import Goal
-from sdmaopt.models._problem.limits import Cell, Limits, widest_box
+from sdmaopt.models._problem.limits import Cell, Limits, widest_bounds
 from sdmaopt.models._problem.rate_curve import RateCurve
 from sdmaopt.models._problem.rules import rules_of
 from sdmaopt.models._problem.tightening import with_least_big_m
@@ -189,7 +189,7 @@ class ScaledProblem:
         sizes = self.blocks, self.subcarriers, self.unit_snr_share
         return Limits(Cell(self.min_rates, self.most_rates, *sizes), self.coupling)
 
-    def most_rates(self, box: Array) -> Array:
+    def most_rates(self, bounds: Array) -> Array:
         """At least what each user can be credited with, within these bounds on the vector.
 
         That is its rate alone, at the most power on each subcarrier.
@@ -198,8 +198,8 @@ class ScaledProblem:
         if coupling.serves.stop > coupling.rate.stop:
             share = np.ones((self.subcarriers, self.users))
             member = np.ones((self.blocks, self.candidates))
-            share[coupling.streams] = box[1, coupling.power]
-            member[coupling.memberships] = box[1, coupling.serves]
+            share[coupling.streams] = bounds[1, coupling.power]
+            member[coupling.memberships] = bounds[1, coupling.serves]
             snr = snr * self.by_candidate(share) * member[self.block_of]
         most = self.by_user(self.curve.rate(snr).sum(axis=0)) * (1 + 1e-12)
         return np.minimum(most, self.max_rates)
@@ -255,6 +255,10 @@ class ScaledProblem:
         """The same rows under the plain sum of the rates."""
         extension = self.extension and self.extension.with_sum_rate()
         return self.changed(weights=1.0 * (self.max_rates > 0), extension=extension)
+
+    def with_rows(self, kept: Array) -> "ScaledProblem":
+        """The same problem with only the rows where ``kept`` is true."""
+        return self.changed(extension=replace(self.coupling, rows=self.coupling.rows.take(kept)))
 
     def uncoupled(self) -> "ScaledProblem":
         """The weighted sum rate with no rows, for a heuristic that knows no more than that."""
@@ -338,6 +342,6 @@ def scaled(problem: Problem | ScaledProblem) -> ScaledProblem:
 
 def _with_least_big_m(view: ScaledProblem) -> ScaledProblem:
     if (extension := view.extension) and extension.integer.any():
-        box = widest_box(extension, view.most_rates)
-        return view.changed(extension=with_least_big_m(extension, box))
+        bounds = widest_bounds(extension, view.most_rates)
+        return view.changed(extension=with_least_big_m(extension, bounds))
     return view

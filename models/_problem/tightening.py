@@ -14,8 +14,8 @@ from sdmaopt.models._problem.numbers import Array
 _TOO_LARGE = 2.0  # times the least; a smaller coefficient stays as the user wrote it
 
 
-def with_least_big_m(extension: Extension, box: Array) -> Extension:
-    """The extension with rows that allow the same points of this box, where integers are whole.
+def with_least_big_m(extension: Extension, bounds: Array) -> Extension:
+    """The extension with rows that allow the same points of these bounds, where integers are whole.
 
     Let δ be the most by which a row can be broken. An integer with a larger coefficient settles the
     row by one step from its worst bound, and a coefficient of δ does that too.
@@ -23,7 +23,7 @@ def with_least_big_m(extension: Extension, box: Array) -> Extension:
     rows, matrix = extension.rows, extension.rows.matrix.copy()
     count, entry, column = len(rows.rhs), matrix.data, matrix.indices
     row = np.repeat(np.arange(count), np.diff(matrix.indptr))
-    worst = box[(entry > 0).astype(int), column]
+    worst = bounds[(entry > 0).astype(int), column]
     most = entry * worst
     excess: Array = np.bincount(row, most, count) - rows.rhs
     can_break = (excess > 0) & ~rows.equal

@@ -22,25 +22,22 @@ from sdmaopt.solvers._ties import ranked
 _ITERATIONS = 4  # of column generation, after each step down
 
 
-def dive(state: SearchState, decisions: tuple[Decision, ...], solution: Solution) -> int:
-    """Go down from a node until its sets are whole or it cannot win. Returns the steps taken.
+def dive(state: SearchState, solution: Solution) -> None:
+    """Go down from the root until the sets are whole or cannot win.
 
     Own integers are fixed first, then counts, and then sets. The solution after each step is
     rounded and improved.
     """
-    stop, steps = Stop(partial(tailing_off, state, 0.1), _ITERATIONS), 0
-    node = restrict(state, decisions)
+    stop, node = Stop(partial(tailing_off, state, 0.1), _ITERATIONS), restrict(state, ())
     while node and not state.run.clock.must_stop() and solution.best.value >= state.found.cutoff:
         fixings = _whole_own(state, node, solution) or _whole_counts(state, node, solution)
         fixings = fixings or _whole_sets(state, node, solution)
         if not fixings or not (node := restrict(state, fixings, node)):
             break
-        steps += 1
         if not (solved := solve_node(state, node, solution.best.prices, stop).solution):
             break
         round_off(state, solution := solved, chains=True)
         state.log("dive")
-    return steps
 
 
 def _whole_own(state: SearchState, node: Restriction, solution: Solution) -> tuple[Decision, ...]:
@@ -66,8 +63,7 @@ def _whole_counts(
 
 def _whole_sets(state: SearchState, node: Restriction, solution: Solution) -> tuple[Decision, ...]:
     """Give the block that is nearest to one set, of those that mix several, that set."""
-    used = solution.used(FRACTIONAL)
-    sets, weights, _ = distinct_sets(state.problem, used, state.relaxation.capped)
+    sets, weights, _ = distinct_sets(state.relaxation, solution.used(FRACTIONAL))
     mixed = np.flatnonzero(np.bincount(sets.block)[sets.block] > 1)
     if not len(mixed):
         return ()
@@ -75,16 +71,3 @@ def _whole_sets(state: SearchState, node: Restriction, solution: Solution) -> tu
     block, members = int(sets.block[heaviest]), sets.members[heaviest].tolist()
     free = np.flatnonzero(node.fixed[block] == 0).tolist()
     return tuple(Membership(k, block, k in members) for k in free)
-
-
-class PeriodicDives:
-    """Dives from the tree's nodes. They take up to a third of its work, and less as it grows."""
-
-    def __init__(self, state: SearchState) -> None:
-        self._state, self._log, self._next = state, state.run.log, 0
-
-    def consider(self, decisions: tuple[Decision, ...], solution: Solution) -> None:
-        """Dive from this node, if enough nodes have passed since the last dive."""
-        if self._log.nodes >= self._next:
-            steps = dive(self._state, decisions, solution)
-            self._next = self._log.nodes + max(2 * steps, self._log.nodes // 10)

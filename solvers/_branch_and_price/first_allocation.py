@@ -12,7 +12,7 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem.goal import UNKNOWN_WORST
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._branch_and_price.fix_and_propagate import fix_and_propagate
+from sdmaopt.solvers._branch_and_price.fix_and_propagate import breaks_rows, fix_and_propagate
 from sdmaopt.solvers._decomposition.columns import Solution
 from sdmaopt.solvers._decomposition.incumbents import construct, leaves_many_out, offer, round_off
 from sdmaopt.solvers._decomposition.prices import Evaluation
@@ -45,9 +45,10 @@ def find_first(
         round_off(state, Solution.of(problem, first), chains=True)
     if found.objective is None and leaves_many_out(problem, first.sets):
         construct(state, first.prices)
-    if found.objective is None and problem.names_sets:
+    if found.objective is None and breaks_rows(state, first.sets):
         fix_and_propagate(state, first.prices)
-    if problem.coupling.is_sum_rate and (found.objective is not None or not len(first.prices.rows)):
+    is_settled = found.objective is not None or not len(first.prices.rows)
+    if problem.coupling.is_sum_rate and is_settled and not _gives_way(problem):
         return ""
 
     from sdmaopt.solvers._backends.power.with_rows.best_power import credited  # loads SciPy

@@ -21,6 +21,11 @@ from sdmaopt.solvers._decomposition.state import SearchState
 _GROWTH = 3  # of a span, and of the number of spans that are fixed at once
 
 
+def breaks_rows(state: SearchState, sets: Sets) -> bool:
+    """Whether propagation shows that these sets cannot keep the rows on sets."""
+    return state.problem.names_sets and not _narrowed(state, state.whole, _whole_sets(state, sets))
+
+
 def fix_and_propagate(state: SearchState, prices: Prices) -> None:
     """Offer an assignment for single blocks, and for ever longer spans while those do better.
 
@@ -47,10 +52,8 @@ def _assignment(state: SearchState, prices: Prices, span: int) -> Sets | None:
     if node and span > 1:
         node = _with_needed_users(state, node, span)
     while node and not state.run.clock.must_stop():
-        sets = price(node)
-        members = sets.members[:: problem.block_size].tolist()
-        open_blocks = np.flatnonzero((node.fixed == 0).any(axis=1)).tolist()
-        wanted = [WholeSet(b, tuple(k for k in members[b] if k >= 0)) for b in open_blocks]
+        sets, is_open = price(node), (node.fixed == 0).any(axis=1)
+        wanted = [each for each in _whole_sets(state, sets) if is_open[each.block]]
         if not wanted:
             return sets
         while batch and not (narrower := _narrowed(state, node, wanted[: batch * span])):
@@ -106,6 +109,11 @@ def _one_member(state: SearchState, node: Restriction, refused: WholeSet) -> Res
             return _narrowed(state, node, [Membership(k, block, False)])
         node = narrower
     return node
+
+
+def _whole_sets(state: SearchState, sets: Sets) -> list[WholeSet]:
+    members = sets.members[:: state.problem.block_size].tolist()
+    return [WholeSet(b, tuple(k for k in users if k >= 0)) for b, users in enumerate(members)]
 
 
 def _narrowed(

@@ -24,14 +24,18 @@ _NEGLIGIBLE = 1e-9
 
 def diagnose(run: Run, found: Findings) -> dict[str, Any]:
     """The ``diagnosis`` of a result, as far as the remaining time allows."""
-    problem, in_conflict, about_rows, minimal = run.problem, run, {}, True
-    if problem.extension:  # its objective has no part in a conflict
+    problem = run.problem
+    has_rows = len(problem.coupling.rows.rhs) > 0
+    if has_rows or not problem.coupling.is_sum_rate:  # the objective has no part in a conflict
         run = replace(run, problem=problem.with_sum_rate())
-        in_conflict, minimal = _fewest_rows(run)
-        rows = in_conflict.problem.extension.rows if in_conflict.problem.extension else None
-        about_rows = {"rows": list(dict.fromkeys(rows.names[rows.stated])) if rows else []}
+    in_conflict, minimal = _fewest_rows(run)
+    rows = in_conflict.problem.coupling.rows
     conflict, fewest = _conflict(in_conflict, found.dual)
-    diagnosis = {"conflict": conflict, **about_rows, "minimal": minimal and fewest}
+    diagnosis: dict[str, Any] = {
+        "conflict": conflict,
+        "rows": list(dict.fromkeys(rows.names[rows.stated])),
+    }
+    diagnosis["minimal"] = minimal and fewest
 
     fraction, allocation = _fraction(run) if conflict else (0.0, None)
     if allocation is None:
@@ -48,7 +52,7 @@ def diagnose(run: Run, found: Findings) -> dict[str, Any]:
 
 def on_needed_budget(run: Run) -> Run:
     """The run with its budget cut down to the power that is needed, if that is far less."""
-    if not run.problem.extension:
+    if run.problem.coupling.water_fills:  # then power is spent for as long as it earns anything
         return run
     from sdmaopt.solvers._backends.power.with_rows.needed_budget import with_needed_budget
 
@@ -63,14 +67,13 @@ def _fewest_rows(run: Run) -> tuple[Run, bool]:
 
     Rows go in halves, and in smaller parts only where a half is needed.
     """
-    extension, minimal = run.problem.extension, True
-    assert extension
-    names, kept = extension.rows.names, np.ones(len(extension.rows.rhs), bool)
+    coupling, minimal = run.problem.coupling, True
+    names, kept = coupling.rows.names, np.ones(len(coupling.rows.rhs), bool)
 
     def with_rows(chosen: Array) -> Run:
-        return replace(run, problem=run.problem.changed(extension=extension.with_rows(chosen)))
+        return run if chosen.all() else replace(run, problem=run.problem.with_rows(chosen))
 
-    parts = [list(dict.fromkeys(names[extension.rows.stated]))]
+    parts = [list(dict.fromkeys(names[coupling.rows.stated]))]
     while parts and (part := set(listed := parts.pop())):
         if run.clock.must_stop():
             return with_rows(kept), False
@@ -100,7 +103,7 @@ def _conflict(run: Run, dual: DualBound | None) -> tuple[list[int], bool]:
         users = users[np.argsort((dual.multipliers["rates"] * demands)[users], kind="stable")]
     for user in users:
         rest = np.where(np.arange(len(demands)) == user, 0.0, demands)
-        if not rest.any() and not run.problem.extension:
+        if not rest.any() and not len(run.problem.coupling.rows.rhs):
             continue
         trial = None if run.clock.must_stop() else _trial(run, rest)
         if trial and trial.infeasible:
@@ -115,7 +118,8 @@ def _fraction(run: Run) -> tuple[float, Allocation | None]:
     problem = run.problem
     low, high = 0.0, 1.0
     sets = zero_force(problem, pad(problem, [[]] * problem.subcarriers))[1]
-    best = None if problem.extension else Allocation(sets, np.zeros(sets.cost.shape), 0.0)
+    has_rows = len(problem.coupling.rows.rhs)
+    best = None if has_rows else Allocation(sets, np.zeros(sets.cost.shape), 0.0)
     for _ in range(_HALVINGS):
         if run.clock.must_stop() or high - low <= _PRECISION * high or high < _NEGLIGIBLE:
             break

@@ -61,7 +61,7 @@ def strengthen_root(state: SearchState, relaxation: Relaxation, first: Solution)
 
     # In these cases the tree would take long to find a good allocation.
     if splits or rows_matter(problem, prices) or (tightens and not solution.best.exact):
-        diving.dive(state, (), solution)
+        diving.dive(state, solution)
     return solution.best.prices
 
 
@@ -72,7 +72,7 @@ def take_up(state: SearchState, relaxation: Relaxation, solution: Solution) -> N
     of least reduced cost.
     """
     problem, (best, columns, weights, _) = state.problem, solution
-    reduced_cost, size = columns.reduced_costs(problem, best.prices, state.relaxation.capped)
+    reduced_cost, size = state.relaxation.reduced_costs(columns, best.prices)
     used, newest_first = weights > 1e-9, -np.arange(len(weights))
     order = np.lexsort((newest_first, ranks(np.where(used, -size, reduced_cost), size)))
     columns = columns.take(order[: used.sum() + _SPARE_COLUMNS])

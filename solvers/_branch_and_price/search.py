@@ -9,7 +9,6 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import allowed_sets, pad, zero_force
 from sdmaopt.solvers._backends.power.allocation import allocate_and_bound
 from sdmaopt.solvers._branch_and_price import branching
-from sdmaopt.solvers._branch_and_price.diving import PeriodicDives
 from sdmaopt.solvers._branch_and_price.first_allocation import find_first
 from sdmaopt.solvers._branch_and_price.fix_and_propagate import fix_and_propagate
 from sdmaopt.solvers._branch_and_price.reduced_cost_fixing import fix_by_reduced_cost
@@ -58,14 +57,13 @@ def search(run: Run, found: Findings, listing: Listing | None = None) -> str:
     if run.problem.names_sets and solution.best.prices.rows.any() and not found.is_within(_FAR):
         fix_and_propagate(state, solution.best.prices)
     relaxation = state.relaxation.within(presolve(run.problem))
-    tree = TreeSearch(run, found, state.prove, "tree")
+    tree, explore = TreeSearch(run, found, state.prove, "tree"), partial(_explore, state)
     if listing:
-        expand, explore = listing(state, solution.best), partial(_explore, state, None)
+        expand = listing(state, solution.best)
         take_up(state, relaxation, solution)
         root = Node(state.root_bound, (), solution.best.prices)
         return tree.search(root, lambda node: expand(node) or explore(node))
     prices = strengthen_root(state, relaxation, solution)
-    explore = partial(_explore, state, PeriodicDives(state))
     return tree.search(Node(state.root_bound, (), prices), explore, partial(_depth_first, state))
 
 
@@ -81,7 +79,7 @@ def _depth_first(state: SearchState) -> bool:
     return near and run.log.nodes < small and run.problem.blocks <= _FEW_BLOCKS
 
 
-def _explore(state: SearchState, dives: PeriodicDives | None, waiting: Node) -> Explored:
+def _explore(state: SearchState, waiting: Node) -> Explored:
     """Bound a node by column generation, and branch unless that prunes it."""
     found, bound = state.found, waiting.bound
     state.run.log.count(nodes=bool(waiting.decisions))
@@ -97,8 +95,6 @@ def _explore(state: SearchState, dives: PeriodicDives | None, waiting: Node) -> 
     bound = bound.least(solved)
     if not solution:
         return Explored(bound)
-    if dives and not _depth_first(state):
-        dives.consider(node.decisions, solution)
     branches = branching.split(state.problem, node, solution)
     on_count = bool(branches) and isinstance(branches[0][0], Count | Own)
     before = found.floor

@@ -8,9 +8,8 @@ import numpy as np
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
-from sdmaopt.solvers._decomposition.prices import Evaluation, Prices
+from sdmaopt.solvers._decomposition.prices import Evaluation
 from sdmaopt.solvers._decomposition.restriction import Restriction
-from sdmaopt.solvers._decomposition.row_prices import stream_terms
 
 # Far from the best prices a stream may ask for any power. Less still gives a valid cut.
 _LARGEST_SHARE = 1e4
@@ -70,30 +69,6 @@ class Columns(NamedTuple):
             fits &= (((low <= level) & (level <= high)) | past).all(axis=1) | ~present
         forced = np.sum(node.fixed > 0, axis=1)
         return np.asarray(fits.all(axis=1) & (marks.sum(axis=1) == forced[self.block]))
-
-    def reduced_costs(
-        self, problem: ScaledProblem, prices: Prices, capped: bool
-    ) -> tuple[Array, float]:
-        """How far each set, at its best powers, is from its block's best; and the largest value."""
-        worth = problem.weights[problem.user_of(self.members)] + prices.rates[self.ranges]
-        power_price, price_factor, in_block = stream_terms(problem, prices)
-        cost, bonus = self.cost, prices.bonus[self.ranges]
-        if price_factor is not None:
-            of_block = problem.stack(price_factor, 1.0)[self.block]
-            cost = cost * np.take_along_axis(of_block, self.members[:, None], axis=2)
-        if in_block is not None:
-            bonus = bonus + in_block[self.block[:, None], self.members]
-        if not capped:
-            earned = problem.curve.best_response(worth[:, None], cost, power_price)[1].sum(1)
-        else:
-            from sdmaopt.solvers._backends.pricing.capped import capped_responses
-
-            terms = power_price, worth, prices.demands[self.ranges]
-            earned = capped_responses(problem, self.members, cost.transpose(0, 2, 1), terms)[1]
-        values = np.where(self.members >= 0, earned + bonus, 0.0).sum(axis=1)
-        best = np.full(problem.blocks, -np.inf)
-        np.maximum.at(best, self.block, values)
-        return best[self.block] - values, float(np.abs(values).max())
 
     def assignment(self, problem: ScaledProblem) -> Sets:
         """The sets of columns that are one for each block, in order."""

@@ -46,8 +46,7 @@ def round_off(state: SearchState, solution: Solution, chains: bool = False) -> N
 def _offer_exchanged(state: SearchState, solution: Solution) -> Sets:
     """Offer the heaviest sets after the exchanges that water-filling favours, and return them."""
     problem, must_stop = state.problem, state.run.clock.must_stop
-    capped, judged_as = state.relaxation.capped, problem.in_whole_steps
-    heaviest, sets = round_solution(problem, solution, capped, must_stop, judged_as)
+    heaviest, sets = round_solution(state.relaxation, solution, must_stop, problem.in_whole_steps)
     # The exchanges see neither a table's thresholds nor any rows, which the master's sets suit.
     if problem.curve.stepped:
         offer(state, heaviest)

@@ -96,7 +96,7 @@ class Relaxation:
             prices.bonus[of_candidate] + problem.by_candidate(ranges.penalty),
             node.fixed,
             node.levels,
-            demands if self.capped else None,
+            demands if self.layout.has_caps else None,
             tolerance / problem.blocks,
             price_factor,
             block_bonus,
@@ -118,6 +118,28 @@ class Relaxation:
             gained = np.bincount(line, coupling.objective.gain[variable] * amount, len(power))
             cuts = self._in_rows(cuts._replace(constant=utility + gained), line, variable, amount)
         return cuts
+
+    def reduced_costs(self, columns: Columns, prices: Prices) -> tuple[Array, float]:
+        """How far each set, at its best powers, is from its block's best; and the largest value."""
+        problem, (block, members, ranges, cost, _) = self.problem, columns
+        worth, bonus = self._weights[ranges] + prices.rates[ranges], prices.bonus[ranges]
+        power_price, price_factor, block_bonus = stream_terms(problem, prices)
+        if price_factor is not None:
+            of_block = problem.stack(price_factor, 1.0)[block]
+            cost = cost * np.take_along_axis(of_block, members[:, None], axis=2)
+        if block_bonus is not None:
+            bonus = bonus + block_bonus[block[:, None], members]
+        if self.layout.has_caps:
+            from sdmaopt.solvers._backends.pricing.capped import capped_responses
+
+            terms = power_price, worth, prices.demands[ranges]
+            earned = capped_responses(problem, members, cost.transpose(0, 2, 1), terms)[1]
+        else:
+            earned = problem.curve.best_response(worth[:, None], cost, power_price)[1].sum(axis=1)
+        values = np.where(members >= 0, earned + bonus, 0.0).sum(axis=1)
+        best = np.full(problem.blocks, -np.inf)
+        np.maximum.at(best, block, values)
+        return best[block] - values, float(np.abs(values).max())
 
     def user_response(self, prices: Prices, node: Restriction) -> UserResponse:
         """The users' part of Φ: the highest of ``user_cuts`` within the node's limits."""

@@ -144,13 +144,13 @@ def _broken_rules(
         yield oversized(problem, int(block), int(sizes[block]))
     unnulled = _hears(problem, beamformers, interference) & ~beamed
     for block in np.flatnonzero(problem.by_block(unnulled).any(axis=1)):
-        own = unnulled & (problem.block_of == block)[:, None]
-        n, j = np.argwhere(own)[0].tolist()
+        leaking = unnulled & (problem.block_of == block)[:, None]
+        n, j = np.argwhere(leaking)[0].tolist()
         message = (
             f"{place(problem, int(block))} do not share one set: {member_name(problem, j)} is "
             f"served there, but on subcarrier {n} it has neither a beam nor a null"
         )
-        yield Violation("block_size", float(own.sum()), message)
+        yield Violation("block_size", float(leaking.sum()), message)
 
 
 def oversized(problem: ScaledProblem, block: int, size: int) -> Violation:

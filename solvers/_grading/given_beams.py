@@ -58,15 +58,15 @@ def better_convention(
 
     It names a flag only if that is among the ``flags`` that the user's command would take.
     """
-    own, nulls = measure(problem, beamformers).objective, is_zero_forcing(problem, beamformers)
-    best, note = (nulls, _FAR_BETTER * own), []
+    given, nulls = measure(problem, beamformers).objective, is_zero_forcing(problem, beamformers)
+    best, note = (nulls, _FAR_BETTER * given), []
     for other, change, advice in _conventions(problem.shaped(beamformers), flags):
         other = by_layer(other)
         # Exact nulls are no accident, so they outweigh any difference in rate.
         other_nulls, value = is_zero_forcing(problem, other), measure(problem, other).objective
         if value > 0 and (other_nulls, value) > best:
             best = other_nulls, 1.01 * value
-            worth = "zero-forcing and " * other_nulls + f"worth {value:.6g}, not {own:.6g}"
+            worth = "zero-forcing and " * other_nulls + f"worth {value:.6g}, not {given:.6g}"
             note = [f"{change}, these beamformers are {worth}: {advice}"]
     return note
 

@@ -32,13 +32,13 @@ def with_best_power(problem: ScaledProblem, lists: Lists) -> Powered:
     if problem.extension:
         shares, unmet, doubt = _with_rows(problem, sets)
         return Powered(zero_forcing.beamformers(problem, members, shares), faults, unmet, doubt)
-    shares, merit, _, bound = best_power(problem, sets)
+    shares, objective, _, bound = best_power(problem, sets)
     unmet = doubt = ""
-    if merit < 0:
+    if objective < 0:
         shares = best_power(problem.changed(min_rates=np.zeros(problem.users)), sets).shares
         unmet = f"no power {'meets' if bound < 0 else 'was found that meets'} the demands"
-    elif bound > merit * (1 + 1e-6):
-        doubt = f"within {100 * (1 - merit / bound):.2g} % of the best"
+    elif bound > objective * (1 + 1e-6):
+        doubt = f"within {100 * (1 - objective / bound):.2g} % of the best"
     return Powered(zero_forcing.beamformers(problem, members, shares), faults, unmet, doubt)
 
 

@@ -52,7 +52,9 @@ def conclude(problem: ScaledProblem, run: Run, outcome: Outcome) -> Result:
                 fields["stop_reason"] = "exhausted"  # rounding left the bound of some leaf open
     elif bound < goal.worst:
         fields |= {"status": "infeasible", "stop_reason": "infeasible"}
-        fields["diagnosis"] = outcome.diagnosis
+        if (diagnosis := outcome.diagnosis) and not problem.extension:
+            del diagnosis["rows"]
+        fields["diagnosis"] = diagnosis
     if goal.worst <= bound < math.inf:
         fields["bound"] = goal.shown(bound)
     fields |= {

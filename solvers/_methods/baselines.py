@@ -22,7 +22,7 @@ from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._ties import TOLERANCE, ranked
 
 _SELECTIONS = {"sus": sus, "greedy": greedy, "guss": guss}
-_NEW_BLOCKS, _OWN_BLOCKS = 8, 4  # a user's strongest blocks that are tried, without it and with it
+_NEW_BLOCKS, _HELD_BLOCKS = 8, 4  # a user's strongest blocks that are tried, without it and with it
 _CHECKED = 3  # moves that look best on the smooth curve, once the demands are met
 
 
@@ -61,12 +61,12 @@ def _repaired(run: Run, sets: Sets) -> Sets:
     if not len(problem.real_time):
         return sets
     quick_power = partial(best_power, problem, thorough=False, must_stop=run.clock.must_stop)
-    merit = quick_power(sets).merit
+    objective = quick_power(sets).objective
     while not run.clock.must_stop():
-        for changed in _candidates(run, sets, _CHECKED if merit >= 0 else None):
-            gain = quick_power(changed, merit).merit
-            if gain > merit + TOLERANCE * abs(merit):
-                merit, sets = gain, changed
+        for changed in _candidates(run, sets, _CHECKED if objective >= 0 else None):
+            gain = quick_power(changed, objective).objective
+            if gain > objective + TOLERANCE * abs(objective):
+                objective, sets = gain, changed
                 run.log.count(iterations=1)
                 break
         else:
@@ -115,8 +115,8 @@ def _moves(problem: ScaledProblem, sets: Sets, user: int) -> Iterator[tuple[int,
     members = sets.members[problem.block_starts]
     present = (members == user).any(axis=1)
     strongest = ranked(-problem.by_block(problem.snr[:, user]))
-    new, own = strongest[~present[strongest]], strongest[present[strongest]]
-    for block in [*new[:_NEW_BLOCKS], *own[:_OWN_BLOCKS]]:
+    new, held = strongest[~present[strongest]], strongest[present[strongest]]
+    for block in [*new[:_NEW_BLOCKS], *held[:_HELD_BLOCKS]]:
         others = [k for k in members[block].tolist() if k not in (-1, user)]
         for leaving in [None, *others]:
             if len(trial := [k for k in others if k != leaving] + [user]) <= problem.width:
@@ -125,9 +125,9 @@ def _moves(problem: ScaledProblem, sets: Sets, user: int) -> Iterator[tuple[int,
 
 def _with_set(problem: ScaledProblem, sets: Sets, block: int, users: list[int]) -> Sets:
     """A copy in which this block has these users."""
-    own = slice(block * problem.block_size, (block + 1) * problem.block_size)
+    inside = slice(block * problem.block_size, (block + 1) * problem.block_size)
     members, cost = sets.members.copy(), sets.cost.copy()
-    members[own], cost[own] = -1, np.inf
-    members[own, : len(users)] = users
-    cost[own, : len(users)] = invert_sets(problem, problem.channels[own, users])[1]
+    members[inside], cost[inside] = -1, np.inf
+    members[inside, : len(users)] = users
+    cost[inside, : len(users)] = invert_sets(problem, problem.channels[inside, users])[1]
     return Sets(members, cost)

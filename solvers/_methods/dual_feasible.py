@@ -44,7 +44,7 @@ def solve(run: Run, found: Findings) -> Outcome:
         prices = _raised(run.problem, evaluation, run.config.step, fraction)
         evaluation = state.evaluate(prices)
     mix = Solution.of(run.problem, *tried.values())._replace(best=best)
-    _, sets = round_solution(run.problem, mix, False, run.clock.must_stop)
+    _, sets = round_solution(state.relaxation, mix, run.clock.must_stop)
     if mixed := run.allocate(sets):
         found.offer(mixed)
         state.log("rounding")

@@ -38,13 +38,13 @@ def solve(run: Run, found: Findings) -> Outcome:
     modelled = run.config.power_solver != "water-filling"
     for count, picks in enumerate(itertools.product(*choices), 1):
         sets = picked(problem, table, np.array(picks))
-        _, merit, _, most = best_power(
+        _, objective, _, most = best_power(
             problem, sets, max(value, -1.0), must_stop=run.clock.must_stop
         )
-        if merit >= 0:
-            allocation = run.allocate(sets) if modelled or improves(merit, value) else None
-            if improves(merit, value):  # a solver's noise must not settle a tie
-                best, value = allocation, merit
+        if objective >= 0:
+            allocation = run.allocate(sets) if modelled or improves(objective, value) else None
+            if improves(objective, value):  # a solver's noise must not settle a tie
+                best, value = allocation, objective
         optimum = max(optimum, most) if most >= 0 else optimum
         run.log.count(iterations=1)
         if count % 500 == 0:

@@ -21,7 +21,7 @@ from sdmaopt.solvers._ties import TOLERANCE, first_best
 _SEMI_ORTHOGONAL = 0.4  # the largest correlation with a chosen direction that SUS lets pass
 _THRIFT = 1e-6  # what spare power is worth, relatively: it settles ties at a cap or a queue
 
-Move = tuple[float, list[int]]  # a set's merit, and the set
+Move = tuple[float, list[int]]  # a set's value, and the set
 
 
 class UserLimit(NamedTuple):
@@ -45,10 +45,10 @@ class Block:
         must_stop: Callable[[], bool],
         limit: UserLimit,
     ) -> None:
-        own = slice(number * problem.block_size, (number + 1) * problem.block_size)
+        inside = slice(number * problem.block_size, (number + 1) * problem.block_size)
         self.problem, self.must_stop, self._limit = problem, must_stop, limit
         self.weights, self.waiting = map(problem.by_candidate, (problem.weights, waiting))
-        self.channels, self.snr = problem.channels[own], problem.snr[own]
+        self.channels, self.snr = problem.channels[inside], problem.snr[inside]
         self.wanted = (self.weights > 0) & (self.waiting > 0) & (self.snr > DEAD_SNR).any(axis=0)
         factor, ceiling = problem.curve.smooth
         self.curve = RateCurve(ceiling)
@@ -159,7 +159,7 @@ def _climb(block: Block, kinds: list[Callable[[Block, list[int]], Iterator[Move]
     while True:
         for kind in kinds:
             if moves := [move for move in kind(block, chosen) if move[0] > best * (1 + TOLERANCE)]:
-                best, chosen = moves[first_best(np.array([merit for merit, _ in moves]))]
+                best, chosen = moves[first_best(np.array([value for value, _ in moves]))]
                 break
         else:
             return chosen

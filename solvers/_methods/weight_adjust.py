@@ -45,11 +45,11 @@ def _without_demands(
     tried, discount = [], zeros
     for _ in range(_PRICE_UPDATES):
         answer = state.evaluate(Prices.of(power_price, extra - discount * problem.weights))
-        shares, merit, price, _ = best_power(
+        shares, objective, price, _ = best_power(
             problem, answer.sets, thorough=False, must_stop=run.clock.must_stop
         )
-        tried.append(Allocation(answer.sets, shares, merit))
-        previous, power_price = power_price, price or max(power_price / 2, 1e-9 * merit, 1e-100)
+        tried.append(Allocation(answer.sets, shares, objective))
+        previous, power_price = power_price, price or max(power_price / 2, 1e-9 * objective, 1e-100)
         # A user whose queue runs out counts for less in the next choice of sets.
         drained = answer.rates > problem.max_rates
         discount = np.where(drained & problem.queued, (1 + 2 * discount) / 3, discount)

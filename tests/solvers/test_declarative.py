@@ -20,6 +20,17 @@ def test_every_role_gets_its_model(method):
     assert declared.dual_bound == pytest.approx(fast.dual_bound, rel=1e-6)
 
 
+def test_the_tree_solves_the_general_master_too():
+    problem = case("paper-3-demands")
+    settings = {"subproblem_solver": "search", "gap": 1e-6}
+    declared = sdmaopt.solve(problem, declarative=True, **settings)
+    named = sdmaopt.solve(problem, master_solver="highs", **settings)
+    assert (roles(declared)["tree"], roles(named)["tree"]) == ("highs", "highspy")
+    assert (declared.status, declared.warnings) == ("optimal", ())
+    assert declared.nodes > 1
+    assert declared.objective == pytest.approx(named.objective, rel=1e-6)
+
+
 def test_a_named_role_keeps_its_solver(cli):
     flags = "--declarative", "--subproblem-solver", "table"
     ran = cli("solve", CASES / "weights.json", *flags)

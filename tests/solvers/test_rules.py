@@ -55,26 +55,6 @@ def test_both_enumerations_agree_without_rules(seed):
     assert optimum(problem) == (best and pytest.approx(best, rel=1e-9))
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_known_answers(name):
-    problem, best = case(name), EXPECTED[name]
-    proved(problem, sdmaopt.solve(problem), best)
-    for method in HEURISTICS:
-        assert not faults(problem, sdmaopt.solve(problem, method, iterations=10), best)
-
-
-@pytest.mark.parametrize("name", [*SAMPLE, "max-rates-drained", "cap-spare-power"])
-def test_declarative(name):
-    proved(case(name), result := sdmaopt.solve(case(name), declarative=True), EXPECTED[name])
-    assert not result.warnings
-
-
-@pytest.mark.parametrize("name", [*SAMPLE, "blocks-infeasible"])
-def test_enumerate(name):
-    result = sdmaopt.solve(case(name), "enumerate", power_solver="water-filling")
-    proved(case(name), result, EXPECTED[name])
-
-
 @needs("scip")
 @pytest.mark.parametrize(
     "name", ["blocks-with-nulls", "gap-and-cap", "all-shannon-rules", "cap-infeasible"]

@@ -143,31 +143,33 @@ def best_levels(
     parts = np.empty((2 * states * len(levels) + 1, 2), np.int64)
     options, frontiers = np.empty((steps, 5)), []
     for k in range(len(ends)):
-        own = _nothing()
+        frontier = _nothing()
         for i in range(ends[k - 1] if k else 0, ends[k]):
             count = _list_levels(i, power, reduced_cost, rates, slack, options, marks)
             states = _STATES_AFTER_STOP if is_raised(stop) else states
-            own = _merge(own, options[:count], slack, BUDGET, queues[k], marks)
-            own = _settle(own, states, slack, parts, marks)
+            frontier = _merge(frontier, options[:count], slack, BUDGET, queues[k], marks)
+            frontier = _settle(frontier, states, slack, parts, marks)
         count = 0
-        while count < len(own) and own[count, _GAIN] < demands[k]:
+        while count < len(frontier) and frontier[count, _GAIN] < demands[k]:
             count += 1
-        own = own[count:]
-        if not len(own):
+        frontier = frontier[count:]
+        if not len(frontier):
             return -np.inf, marks[_PRUNED] > 0, marks[_THINNED] > 0
-        for state in own:
+        for state in frontier:
             state[_GAIN] *= weights[k]
             state[_REDUCED_COST] = max(most[k] - state[_GAIN] + price * state[_POWER], 0.0)
         if ends[k] > (ends[k - 1] if k else 0):
-            frontiers.append(own)
+            frontiers.append(frontier)
 
     whole, left = _nothing(), BUDGET
-    for own in frontiers:
-        left -= own[0, _POWER]
-    for own in frontiers:
-        left += own[0, _POWER]  # the users still to come need at least the rest
+    for frontier in frontiers:
+        left -= frontier[0, _POWER]
+    for frontier in frontiers:
+        left += frontier[0, _POWER]  # the users still to come need at least the rest
         states = _STATES_AFTER_STOP if is_raised(stop) else states
-        whole = _settle(_merge(whole, own, slack, left, np.inf, marks), states, slack, parts, marks)
+        whole = _settle(
+            _merge(whole, frontier, slack, left, np.inf, marks), states, slack, parts, marks
+        )
     if not len(whole):
         return -np.inf, marks[_PRUNED] > 0, marks[_THINNED] > 0
     _write_levels(int(whole[-1, _LINK]), parts, steps, levels)

@@ -29,14 +29,14 @@ _LONG = 20_000  # states times streams: a search that may take over some hundred
 def pack(
     problem: ScaledProblem, sets: Sets, above: float, thorough: bool, must_stop: MustStop
 ) -> tuple[Array, float, float, float]:
-    """The best shares, their merit, the price of power, and a bound: as in a ``Filling``."""
+    """The best shares, their objective, the price of power, and a bound: as in a ``Filling``."""
     curve, shares = problem.curve, np.zeros(sets.cost.shape)
     streams, (users, cost, demands, queues) = _by_user(problem, sets)
-    merit, price, worth, shares.flat[streams] = _relax(problem, users, cost, demands, queues)
-    if merit < 0:
-        return shares, merit, 0.0, merit
+    objective, price, worth, shares.flat[streams] = _relax(problem, users, cost, demands, queues)
+    if objective < 0:
+        return shares, objective, 0.0, objective
 
-    paid = price or _SPARE * (merit or 1.0)
+    paid = price or _SPARE * (objective or 1.0)
     power = cost[:, None] * curve.thresholds
     values = worth[users, None] * curve.rates - paid * power
     best = values.max(axis=1)
@@ -56,7 +56,7 @@ def pack(
 
     levels, found = np.zeros(len(users), np.int64), -np.inf
     slack = min(0.05 * paid / (len(users) + 1), bound) + noise
-    while bound > max(found, above) + 100 * _SPARE * merit + noise:
+    while bound > max(found, above) + 100 * _SPARE * objective + noise:
         slack = min(slack, bound - max(found, above))
         trial = np.zeros(len(users), np.int64)
         value, pruned, thinned = search(paid, slack + noise, states, trial)
@@ -76,8 +76,8 @@ def pack(
 
 def relaxed(problem: ScaledProblem, sets: Sets) -> tuple[float, float, Array]:
     """The value of the linear relaxation, its price of power, and each user's worth."""
-    merit, price, worth, _ = _relax(problem, *_by_user(problem, sets)[1])
-    return merit, price or _SPARE * merit, worth
+    objective, price, worth, _ = _relax(problem, *_by_user(problem, sets)[1])
+    return objective, price or _SPARE * objective, worth
 
 
 def _by_user(problem: ScaledProblem, sets: Sets) -> tuple[Array, tuple[Array, Array, Array, Array]]:
@@ -93,7 +93,7 @@ def _by_user(problem: ScaledProblem, sets: Sets) -> tuple[Array, tuple[Array, Ar
 def _relax(
     problem: ScaledProblem, users: Array, cost: Array, demands: Array, queues: Array
 ) -> tuple[float, float, Array, Array]:
-    """Solve the linear relaxation: its merit, its price, each user's worth, and the floors."""
+    """Solve the linear relaxation: its objective, its price, each user's worth, and the floors."""
     weights, (snr, rate) = problem.weights, _hull(problem.curve)
     per_bit = (cost[:, None] * (snr / rate)).ravel()  # power per bit, for every step up
     owner = np.repeat(users, len(rate))
@@ -116,15 +116,15 @@ def _relax(
     fit = np.searchsorted(np.cumsum((optional * per_bit)[paying]), BUDGET - need)
     price = weights[owner[paying[fit]]] / per_bit[paying[fit]] if fit < len(paying) else 0.0
     left = BUDGET - need - (optional * per_bit)[paying[:fit]].sum()
-    merit = float(
+    objective = float(
         weights @ demands + (optional * weights[owner])[paying[:fit]].sum() + price * left
     )
 
     lowest, highest = np.zeros(problem.users), np.full(problem.users, np.inf)
     np.maximum.at(lowest, owner, per_bit * (forced > 0))
     np.minimum.at(highest, owner, np.where(before + size > queues[owner], per_bit, np.inf))
-    paid = price or _SPARE * (merit or 1.0)
-    return merit, price, np.maximum(np.minimum(weights, paid * highest), paid * lowest), floors
+    paid = price or _SPARE * (objective or 1.0)
+    return objective, price, np.maximum(np.minimum(weights, paid * highest), paid * lowest), floors
 
 
 def _hull(curve: RateCurve) -> tuple[Array, Array]:

@@ -27,9 +27,9 @@ class Allocation(NamedTuple):
 
 class Filling(NamedTuple):
     shares: Array  # where the demands cannot be met, the least that comes nearest
-    merit: float  # the weighted sum rate; there, minus the power needed
+    objective: float  # where they cannot, minus the power needed
     power_price: float  # what the whole budget is worth at the margin; 0 if some is spare
-    bound: float  # at least the best merit; above ``merit`` only for a knapsack that was cut short
+    bound: float  # above ``objective`` only for a knapsack that was cut short
 
 
 def water_fill(
@@ -39,12 +39,14 @@ def water_fill(
     queues: Array | None = None,
     ceiling: float = math.inf,
 ) -> tuple[Array, float, float]:
-    """Shares, merit and water level on Shannon's curve, for sets of any shape."""
+    """Shares, objective and water level on Shannon's curve, for sets of any shape."""
     shares = np.empty(sets.cost.shape)
     queues = np.full(len(weights), np.inf) if queues is None else queues.copy()
     streams = sets.members.flatten(), sets.cost.flatten()
-    merit, level = fill(*streams, weights.copy(), demands.copy(), queues, ceiling, shares.ravel())
-    return shares, merit, level
+    objective, level = fill(
+        *streams, weights.copy(), demands.copy(), queues, ceiling, shares.ravel()
+    )
+    return shares, objective, level
 
 
 def best_power(
@@ -56,7 +58,7 @@ def best_power(
 ) -> Filling:
     """The best shares on the problem's rate curve.
 
-    With a table that is a knapsack. It need not look for a merit under ``above``, and unless
+    With a table that is a knapsack. It need not look for an objective under ``above``, and unless
     ``thorough``, or once it ``must_stop``, it may settle for a good one.
     """
     sets = of_users(problem, sets)
@@ -65,8 +67,8 @@ def best_power(
 
         return Filling(*pack(problem, sets, above, thorough, must_stop))
     users = problem.weights, problem.min_rates, problem.max_rates
-    shares, merit, level = water_fill(sets, *users, problem.curve.ceiling)
-    return Filling(shares, merit, 1 / (level * LN2), merit)
+    shares, objective, level = water_fill(sets, *users, problem.curve.ceiling)
+    return Filling(shares, objective, 1 / (level * LN2), objective)
 
 
 def shadow_prices(problem: ScaledProblem, sets: Sets) -> tuple[float, float, Array]:

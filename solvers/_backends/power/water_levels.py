@@ -93,8 +93,8 @@ def _carry(users: Array, cost: Array, rates: Array, ceiling: float, shares: Arra
             missing += 1 - carried if carried * BUDGET < 1 else 0.0
             base, height = water_level(depth, width, room, first, ends[k], nats)
             for j in range(first, ends[k]):
-                own = min(max(height - (depth[j] - base), 0.0), cap, _MOST_NATS)
-                shares[stream[j]] = cost[stream[j]] * math.expm1(own)
+                depth_filled = min(max(height - (depth[j] - base), 0.0), cap, _MOST_NATS)
+                shares[stream[j]] = cost[stream[j]] * math.expm1(depth_filled)
     return missing
 
 
@@ -133,10 +133,10 @@ def fill(
     ceiling: float,
     shares: Array,
 ) -> tuple[float, float]:
-    """Write the best shares of a list of streams. Returns their merit and the water level.
+    """Write the best shares of a list of streams. Returns their objective and the water level.
 
-    The merit is the weighted sum rate. For an infeasible assignment it is minus the power
-    needed, and the shares are the floors. The level is infinite where power is spare.
+    For an infeasible assignment the objective is minus the power needed, and the shares are the
+    floors. The level is infinite where power is spare.
     """
     most = np.empty(len(users))
     for i in range(len(users)):

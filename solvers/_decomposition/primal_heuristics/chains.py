@@ -39,29 +39,29 @@ def improve(
     )
 
     def judge(sets: Sets) -> tuple[float, float]:
-        _, merit, level = water_fill(
+        _, objective, level = water_fill(
             Sets(problem.user_of(sets.members), sets.cost * loss), *users, ceiling
         )
-        return merit, level
+        return objective, level
 
     best, (most, level) = sets, judge(sets)
-    members, merit, idle = sets.members[:: problem.block_size].copy(), most, 0
+    members, objective, idle = sets.members[:: problem.block_size].copy(), most, 0
     usual = 1 / (power_price * LN2)
     for _ in range(_SWEEPS):
         if must_stop():
             break
-        if merit < 0:  # the demands need too much power, so let power count for more each time
+        if objective < 0:  # the demands need too much power, so let power count for more each time
             usual /= 2
         elif level < math.inf:
             usual = math.sqrt(usual * level)
         made = _sweep(problem, members, problem.priced, usual, no_fairness, must_stop)
-        if not made and merit >= 0:
+        if not made and objective >= 0:
             break
         sets = zero_force(problem, members[problem.block_of])[1]
-        merit, level = judge(sets)
-        idle = 0 if improves(merit, most) else idle + 1
+        objective, level = judge(sets)
+        idle = 0 if improves(objective, most) else idle + 1
         if not idle:
-            best, most = sets, merit
+            best, most = sets, objective
         elif idle == _IDLE_SWEEPS:
             break
     return best

@@ -28,7 +28,7 @@ class State(NamedTuple):
     cap: float
     ceiling: float
     node: Array  # by user, and 0 for the user -1
-    own: Array  # each user's level when neither its demand nor its queue binds
+    free_level: Array  # each user's level when neither its demand nor its queue binds
     fair: Array  # the weight of the logarithm of each rate
     demand: Array
     queue: Array
@@ -67,7 +67,7 @@ def gain_of(s: State, user: int, block: int, position: int, tried: int) -> tuple
                 count = _list(s, count, s.cost, b * s.size, block_length(s, b), i)
     if tried > 0:
         count = _list(s, count, s.trial, zero, block_length(s, block), position)
-    terms = s.own[user], s.fair[user], s.demand[user], s.queue[user]
+    terms = s.free_level[user], s.fair[user], s.demand[user], s.queue[user]
     return user_gain(s.streams, count, *terms, s.cap, s.ceiling)
 
 

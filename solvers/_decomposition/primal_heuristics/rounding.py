@@ -7,6 +7,7 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_levels import fill
 from sdmaopt.solvers._decomposition.columns import Columns, Solution
+from sdmaopt.solvers._decomposition.relaxation import Relaxation
 from sdmaopt.solvers._kernels.jit import is_raised, kernel
 from sdmaopt.solvers._kernels.threads import MustStop, watched
 from sdmaopt.solvers._ties import ranked, ranks
@@ -17,9 +18,8 @@ _LONG = 500  # streams; with fewer, all the exchanges take under a tenth of a se
 
 
 def round_solution(
-    problem: ScaledProblem,
+    relaxation: Relaxation,
     solution: Solution,
-    capped: bool,
     must_stop: MustStop,
     judged_as: ScaledProblem | None = None,
 ) -> tuple[Sets, Sets]:
@@ -27,7 +27,8 @@ def round_solution(
 
     The trials are on the smooth curve, with the weights, demands and queues of ``judged_as``.
     """
-    columns, weights, reduced_cost = distinct_sets(problem, solution, capped)
+    problem = relaxation.problem
+    columns, weights, reduced_cost = distinct_sets(relaxation, solution)
 
     order = np.lexsort((reduced_cost, ranks(-weights, 1e3), columns.block))
     chosen = order[np.searchsorted(columns.block[order], np.arange(problem.blocks))]
@@ -45,12 +46,10 @@ def round_solution(
     return heaviest, columns.take(chosen).assignment(problem)
 
 
-def distinct_sets(
-    problem: ScaledProblem, solution: Solution, capped: bool
-) -> tuple[Columns, Array, Array]:
+def distinct_sets(relaxation: Relaxation, solution: Solution) -> tuple[Columns, Array, Array]:
     """One column for each set of each block, its total weight, and the rank of its reduced cost."""
     best, columns, weights, _ = solution
-    reduced_cost, size = columns.reduced_costs(problem, best.prices, capped)
+    reduced_cost, size = relaxation.reduced_costs(columns, best.prices)
     keys = np.column_stack([columns.block, np.sort(columns.members, axis=1)])
     order = np.lexsort(keys.T[::-1])
     first = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
@@ -89,7 +88,7 @@ def _exchange(
     users, costs, shares = np.empty(streams, np.int64), np.empty(streams), np.empty(streams)
     for b, column in enumerate(chosen):
         _place(members, cost, column, b, users, costs)
-    merit = fill(users, costs, weights, demands, queues, ceiling, shares)[0]
+    objective = fill(users, costs, weights, demands, queues, ceiling, shares)[0]
     for _ in range(_EXCHANGES):
         choice = -1
         for j, column in enumerate(others):
@@ -98,8 +97,8 @@ def _exchange(
             b = block[column]
             _place(members, cost, column, b, users, costs)
             trial = fill(users, costs, weights, demands, queues, ceiling, shares)[0]
-            if trial > merit + 1e-11 * abs(merit):
-                choice, merit = j, trial
+            if trial > objective + 1e-11 * abs(objective):
+                choice, objective = j, trial
             _place(members, cost, chosen[b], b, users, costs)
         if choice < 0:
             return

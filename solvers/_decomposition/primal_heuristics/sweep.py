@@ -78,7 +78,7 @@ def sweep(
     loss: float,
     ceiling: float,
     node: Array,
-    own: Array,
+    free_level: Array,
     fair: Array,
     demand: Array,
     queue: Array,
@@ -88,12 +88,32 @@ def sweep(
     """Change ``members`` in place, and return the number of chains made."""
     (N, J, M), (blocks, width), cap = channels.shape, members.shape, math.log1p(ceiling)
     zero: Any = np.int64(0)  # for a literal 0, numba would compile every helper again
-    K = len(own)
+    K = len(free_level)
     streams = np.full((4, N * J // K), 1.0)
     for n in range(streams.shape[1]):
         streams[3, n] = cap
-    work = np.full((N, width), np.inf), own.copy(), np.zeros(K), streams, new_basis(size, width, M)
-    data = channels, snr, size, J // K, loss, cap, ceiling, node, own, fair, demand, queue, members
+    work = (
+        np.full((N, width), np.inf),
+        free_level.copy(),
+        np.zeros(K),
+        streams,
+        new_basis(size, width, M),
+    )
+    data = (
+        channels,
+        snr,
+        size,
+        J // K,
+        loss,
+        cap,
+        ceiling,
+        node,
+        free_level,
+        fair,
+        demand,
+        queue,
+        members,
+    )
     s = State(*data, *work, np.empty((size, width)))
     total = 0.0
     for block in range(blocks):

@@ -27,20 +27,22 @@ def stream_gain(level: float, cost: float, cap: float, ceiling: float) -> float:
 
 
 @kernel(allocates=False)
-def _fair_level(streams: Array, count: int, own: float, fair: float, cap: float) -> float:
-    """The level at which one more nat earns what it costs: (level − own) · rate = fair."""
+def _fair_level(streams: Array, count: int, free_level: float, fair: float, cap: float) -> float:
+    """The level at which one more nat earns what it costs: (level − free_level) · rate = fair."""
     cheapest = math.inf
     for i in range(count):
         cheapest = min(cheapest, streams[0, i])
     if not count:
-        return own + _HIGHEST
-    depth = math.log(own + max(fair / count, 2 * cheapest))
+        return free_level + _HIGHEST
+    depth = math.log(free_level + max(fair / count, 2 * cheapest))
     for _ in range(_NEWTON_STEPS):
         rate, wet, level = 0.0, 0.0, math.exp(depth)
         for i in range(count):
             rate += min(max(depth - streams[1, i], 0.0), cap)
             wet += 0 <= depth - streams[1, i] < cap
-        step = ((level - own) * rate - fair) / max(level * rate + (level - own) * wet, 1e-300)
+        step = ((level - free_level) * rate - fair) / max(
+            level * rate + (level - free_level) * wet, 1e-300
+        )
         depth -= max(step, -1.0)
         if abs(step) < 1e-7:
             break
@@ -51,18 +53,18 @@ def _fair_level(streams: Array, count: int, own: float, fair: float, cap: float)
 def user_gain(
     streams: Array,
     count: int,
-    own: float,
+    free_level: float,
     fair: float,
     demand: float,
     queue: float,
     cap: float,
     ceiling: float,
 ) -> tuple[float, float]:
-    """The most of own · rate + fair · log(rate) − shares from demand to queue, and its level.
+    """The most of free_level · rate + fair · log(rate) − shares within its limits, and the level.
 
     The first ``count`` columns of ``streams`` hold costs, their logarithms, ones, and ``cap``.
     """
-    level = _fair_level(streams, count, own, fair, cap) if fair else own
+    level = _fair_level(streams, count, free_level, fair, cap) if fair else free_level
     carried, depth = 0.0, math.log(level)
     for i in range(count):
         carried += min(max(depth - streams[1, i], 0.0), cap)
@@ -70,7 +72,7 @@ def user_gain(
     if target != carried:
         base, height = water_level(streams[1], streams[2], streams[3], count - count, count, target)
         level = min(math.exp(base + height), max(level, _HIGHEST * (1 + 1 / demand)))
-    gain = (own - level) * target + (fair * math.log(target + _UNSERVED) if fair else 0.0)
+    gain = (free_level - level) * target + (fair * math.log(target + _UNSERVED) if fair else 0.0)
     for i in range(count):
         gain += stream_gain(level, streams[0, i], cap, ceiling)
     return gain, level

@@ -37,16 +37,16 @@ def by_trying_all(problem, sets):
 @pytest.mark.parametrize("seed", range(60))
 def test_knapsack_finds_and_proves_the_best_levels(seed):
     problem, view, sets = assigned(seed)
-    best, (shares, merit, _, bound) = by_trying_all(problem, sets), best_power(view, sets)
+    best, (shares, objective, _, bound) = by_trying_all(problem, sets), best_power(view, sets)
     if best is None:
-        assert max(merit, bound) < 0
+        assert max(objective, bound) < 0
         return
-    assert (merit, bound) == pytest.approx((best, best), abs=1e-7)
+    assert (objective, bound) == pytest.approx((best, best), abs=1e-7)
     assert shares.sum() <= 1 + 1e-12
     rates = user_rates(view, sets, shares)
     assert np.all(rates >= problem.min_rates)
     assert rates @ problem.weights == pytest.approx(best)
-    assert best_power(view, sets, above=best - 0.1).merit == pytest.approx(best)
+    assert best_power(view, sets, above=best - 0.1).objective == pytest.approx(best)
 
 
 def test_a_thinned_search_keeps_a_true_bound(monkeypatch):
@@ -55,9 +55,9 @@ def test_a_thinned_search_keeps_a_true_bound(monkeypatch):
     for seed in range(30):
         _, view, sets = assigned(seed, subcarriers=12, rows=8)
         quick, exact = best_power(view, sets, thorough=False), best_power(view, sets)
-        if exact.merit >= 0:
-            assert quick.merit - 1e-9 <= exact.merit <= quick.bound + 1e-9
-            unproved += quick.merit < exact.merit - 1e-9
+        if exact.objective >= 0:
+            assert quick.objective - 1e-9 <= exact.objective <= quick.bound + 1e-9
+            unproved += quick.objective < exact.objective - 1e-9
     assert unproved
 
 

@@ -14,11 +14,11 @@ def test_no_share_can_be_moved_for_a_gain(seed):
     weights, demands = rng.uniform(0.2, 3, 4), rng.uniform(0, 6, 4) * (rng.random(4) < 0.5)
     queues = np.where(rng.random(4) < 0.5, demands + rng.uniform(0, 15, 4), np.inf)
     cap = rng.choice([3, 6, np.inf])
-    shares, merit, _ = water_fill(Sets(users, cost), weights, demands, queues, 2**cap - 1)
+    shares, objective, _ = water_fill(Sets(users, cost), weights, demands, queues, 2**cap - 1)
 
     carried = np.log2(1 + shares / cost)
     rates = np.bincount(users, carried)
-    assert merit == pytest.approx(weights @ rates)
+    assert objective == pytest.approx(weights @ rates)
     assert shares.sum() <= 1 + 1e-12
     assert np.all(carried <= cap + 1e-9)
     assert np.all((demands - 1e-9 <= rates) & (rates <= queues + 1e-9))

@@ -8,10 +8,11 @@ from sdmaopt.solvers._backends.master.highs import HighsMaster
 from sdmaopt.solvers._decomposition import master
 
 
-def test_dropping_columns_changes_no_optimum(monkeypatch):
+@pytest.mark.parametrize("settings", [{}, {"declarative": True, "subproblem_solver": "search"}])
+def test_dropping_columns_changes_no_optimum(monkeypatch, settings):
     monkeypatch.setattr(master, "_KEPT_AT_LEAST", 20)
     monkeypatch.setattr(master, "_KEPT_PER_ROW", 1)
-    result = sdmaopt.solve(case("paper-5-demands"), gap=1e-7)
+    result = sdmaopt.solve(case("paper-5-demands"), gap=1e-7, **settings)
     assert (result.status, result.warnings) == ("optimal", ())
     assert result.objective == pytest.approx(EXPECTED["paper-5-demands"]["optimum"], rel=1e-6)
 

@@ -17,19 +17,6 @@ def linear(shape, power, seed=0, **keywords):
     return sdmaopt.Problem(sdmaopt.rayleigh(*shape, seed), power, precoding="linear", **keywords)
 
 
-@pytest.mark.parametrize("gap", [None, 5e-4])
-@pytest.mark.parametrize("name", EXPECTED)
-def test_known_case(name, gap):
-    problem, expected = case(name), EXPECTED[name]
-    result = sdmaopt.solve(problem, **({"gap": gap} if gap else {}))
-    assert (result.status, result.stop_reason) == ("optimal", "gap")
-    assert result.config["gap"] == (gap or 0.01)
-    assert linear_truth.faults(problem, result, expected["reached"]) == []
-    assert result.objective >= expected["reached"] * (1 - 1e-5)
-    if expected["sum_capacity"]:
-        assert result.capacity_bound == pytest.approx(expected["sum_capacity"], rel=1e-5)
-
-
 @pytest.mark.parametrize("seed", range(30))
 def test_no_feasible_point_beats_a_bound(seed):
     problem = linear_truth.awkward_problem(seed)

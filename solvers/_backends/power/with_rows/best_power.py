@@ -31,22 +31,22 @@ def best_with_rows(
     assert extension
     if limits.tightest is None:
         return None, -np.inf
-    box, serves = limits.tightest.copy(), in_sets(problem, sets.members)[extension.memberships]
-    box[0, extension.serves] = np.maximum(box[0, extension.serves], serves)
-    box[1, extension.serves] = np.minimum(box[1, extension.serves], serves)
+    bounds, serves = limits.tightest.copy(), in_sets(problem, sets.members)[extension.memberships]
+    bounds[0, extension.serves] = np.maximum(bounds[0, extension.serves], serves)
+    bounds[1, extension.serves] = np.minimum(bounds[1, extension.serves], serves)
     most = np.minimum(problem.curve.ceiling * sets.cost, 1.0)
     carried = per_user(problem, sets.members, problem.curve.rate(most / sets.cost))
-    box[1, extension.rate] = np.minimum(box[1, extension.rate], carried * BUDGET)
-    if (derived := limits.propagator.tighten(box, above)) is None:
+    bounds[1, extension.rate] = np.minimum(bounds[1, extension.rate], carried * BUDGET)
+    if (derived := limits.propagator.tighten(bounds, above)) is None:
         return None, above
     if _leaves_power_alone(extension):
         return _by_water_filling(problem, sets, thorough, must_stop)
 
     # The program keeps the bounds as they were declared. Derived ones have a margin for rounding.
-    box = np.where(extension.integer, derived, limits.declared)
-    box[1, extension.rate] = np.minimum(box[1, extension.rate], carried * BUDGET)
+    bounds = np.where(extension.integer, derived, limits.declared)
+    bounds[1, extension.rate] = np.minimum(bounds[1, extension.rate], carried * BUDGET)
     nothing = Given(np.zeros(problem.users), np.zeros(len(extension.streams[0])), 0.0)
-    program = Program(problem, box, nothing, must_stop)
+    program = Program(problem, bounds, nothing, must_stop)
     if not thorough:
         program.nodes, program.gap = _QUICK_NODES, _QUICK_GAP
     live, streams = _streams(problem, sets, most, derived)
@@ -83,12 +83,14 @@ def _leaves_power_alone(extension: Extension) -> bool:
 def _by_water_filling(
     problem: ScaledProblem, sets: Sets, thorough: bool, must_stop: MustStop
 ) -> tuple[Allocation | None, float]:
-    shares, merit, _, bound = best_power(problem, sets, thorough=thorough, must_stop=must_stop)
-    allocation = credited(problem, sets, shares) if merit >= 0 else None
-    return allocation, allocation.objective + bound - merit if allocation else -np.inf
+    shares, objective, _, bound = best_power(problem, sets, thorough=thorough, must_stop=must_stop)
+    allocation = credited(problem, sets, shares) if objective >= 0 else None
+    return allocation, allocation.objective + bound - objective if allocation else -np.inf
 
 
-def _streams(problem: ScaledProblem, sets: Sets, most: Array, box: Array) -> tuple[Array, Streams]:
+def _streams(
+    problem: ScaledProblem, sets: Sets, most: Array, bounds: Array
+) -> tuple[Array, Streams]:
     """Which entries of the sets are streams that can carry something, and those streams."""
     extension = problem.extension
     assert extension
@@ -96,7 +98,7 @@ def _streams(problem: ScaledProblem, sets: Sets, most: Array, box: Array) -> tup
     place[extension.streams] = np.arange(len(extension.streams[0]))
     users = problem.user_of(sets.members)
     named = np.take_along_axis(place, users, axis=1)
-    most = np.minimum(most, np.append(box[1, extension.power], 1.0)[named])
+    most = np.minimum(most, np.append(bounds[1, extension.power], 1.0)[named])
     live = (sets.cost < np.inf) & (most > 0)
     return live, Streams(users[live], named[live], sets.cost[live], most[live])
 

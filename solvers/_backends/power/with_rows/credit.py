@@ -47,19 +47,19 @@ def credit(
     assert extension
     named = spent[extension.streams]
     given = Given(carried, named, max(float(spent.sum() - named.sum()), 0.0))
-    box = problem.limits.stated.copy()
-    box[:, extension.rate] = np.minimum(carried, [problem.min_rates, problem.max_rates])
-    box[:, extension.power] = named, np.maximum(named, 1.0)
-    box[:, extension.serves] = serves[extension.memberships]
+    bounds = problem.limits.stated.copy()
+    bounds[:, extension.rate] = np.minimum(carried, [problem.min_rates, problem.max_rates])
+    bounds[:, extension.power] = named, np.maximum(named, 1.0)
+    bounds[:, extension.serves] = serves[extension.memberships]
 
     if claimed is None:
-        box = _without_choices(extension, box)
-        values = _best_corner(problem, box)
+        bounds = _without_choices(extension, bounds)
+        values = _best_corner(problem, bounds)
     else:
-        values = np.where(extension.integer, claimed.round(), claimed).clip(*box)
+        values = np.where(extension.integer, claimed.round(), claimed).clip(*bounds)
     broken = broken_rows(problem, values, float(spent.sum()))
-    if broken and claimed is None and (least_broken or _may_hold(problem, box)):
-        values = _best_values(problem, box, given)
+    if broken and claimed is None and (least_broken or _may_hold(problem, bounds)):
+        values = _best_values(problem, bounds, given)
         broken = broken_rows(problem, values, float(spent.sum()))
     objective = extension.value(values, given.other + values[extension.power].sum())
     if extension.nonlinear:
@@ -94,53 +94,55 @@ def credit_at_any_scale(
     return kept[first_best(np.array([each.objective for each in kept]), 10 * ROW_TOLERANCE)]
 
 
-def _without_choices(extension: Extension, box: Array) -> Array:
+def _without_choices(extension: Extension, bounds: Array) -> Array:
     """Credit a rate in full, and set no more power aside, wherever nothing speaks against it."""
     may_fall, may_rise = extension.harmless_moves
-    box, rate, power = box.copy(), extension.rate, extension.power
-    box[0, rate] = np.where(may_rise[rate], box[1, rate], box[0, rate])
-    box[1, power] = np.where(may_fall[power], box[0, power], box[1, power])
-    return box
+    bounds, rate, power = bounds.copy(), extension.rate, extension.power
+    bounds[0, rate] = np.where(may_rise[rate], bounds[1, rate], bounds[0, rate])
+    bounds[1, power] = np.where(may_fall[power], bounds[0, power], bounds[1, power])
+    return bounds
 
 
-def _best_corner(problem: ScaledProblem, box: Array) -> Array:
-    """The values that the objective likes best within the bounds. If they keep the rows, no LP
-    could do better. They are NaN where there are none."""
+def _best_corner(problem: ScaledProblem, bounds: Array) -> Array:
+    """The values that the objective likes best within the bounds, or NaN if there are none.
+
+    If they keep the rows, no LP could do better.
+    """
     extension = problem.coupling
     gain = extension.objective.gain.copy()
     gain[extension.power] -= extension.objective.power_cost
     if extension.variables.names:
-        narrowed = problem.limits.propagator.tighten(box, margin=0.0)
-        box = box if narrowed is None else narrowed
-    neutral = np.zeros(len(gain)).clip(*box)
-    neutral[extension.rate] = box[1, extension.rate]
-    values = np.where(gain > 0, box[1], np.where(gain < 0, box[0], neutral))
-    is_within_budget = values[extension.power].sum() <= max(box[0, extension.power].sum(), 0)
+        narrowed = problem.limits.propagator.tighten(bounds, margin=0.0)
+        bounds = bounds if narrowed is None else narrowed
+    neutral = np.zeros(len(gain)).clip(*bounds)
+    neutral[extension.rate] = bounds[1, extension.rate]
+    values = np.where(gain > 0, bounds[1], np.where(gain < 0, bounds[0], neutral))
+    is_within_budget = values[extension.power].sum() <= max(bounds[0, extension.power].sum(), 0)
     return values if is_within_budget and np.isfinite(values).all() else values * np.nan
 
 
-def _may_hold(problem: ScaledProblem, box: Array) -> bool:
+def _may_hold(problem: ScaledProblem, bounds: Array) -> bool:
     """Whether propagation leaves any values, with rates and powers that are off by a little."""
-    loose, ours = box.copy(), slice(0, problem.coupling.power.stop)
+    loose, ours = bounds.copy(), slice(0, problem.coupling.power.stop)
     loose[:, ours] *= [[1 - ROW_TOLERANCE], [1 + ROW_TOLERANCE]]
     return problem.limits.propagator.tighten(loose) is not None
 
 
-def _best_values(problem: ScaledProblem, box: Array, given: Given) -> Array:
-    if np.array_equal(box[0], box[1]):
-        return box[0]
-    program = Program(problem, box, given)
+def _best_values(problem: ScaledProblem, bounds: Array, given: Given) -> Array:
+    if np.array_equal(bounds[0], bounds[1]):
+        return bounds[0]
+    program = Program(problem, bounds, given)
     extension = program.extension
     program.tie[extension.rate] = _TIE
 
-    if np.any(extension.integer & (box[0] < box[1])):
-        program.box, program.given = (
-            box.copy(),
+    if np.any(extension.integer & (bounds[0] < bounds[1])):
+        program.bounds, program.given = (
+            bounds.copy(),
             given._replace(carried=given.carried * (1 + _GRACE)),
         )
-        program.box[1, extension.rate] *= 1 + _GRACE
-        box = np.where(extension.integer, _solved(program), box)
-        program.box, program.given = box, given
+        program.bounds[1, extension.rate] *= 1 + _GRACE
+        bounds = np.where(extension.integer, _solved(program), bounds)
+        program.bounds, program.given = bounds, given
     return _solved(program)
 
 
@@ -151,7 +153,7 @@ def _solved(program: Program) -> Array:
     if best := maximise(program, NO_STREAMS):
         return best.values
     if (nearest := program.least_broken()) is None:
-        return np.zeros(len(program.gain)).clip(*program.box)
+        return np.zeros(len(program.gain)).clip(*program.bounds)
     activity = rows.matrix @ nearest
     program.rhs = np.where(rows.equal, activity, np.maximum(activity, rows.rhs))
     return best.values if (best := maximise(program, NO_STREAMS)) else nearest

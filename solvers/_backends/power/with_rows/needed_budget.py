@@ -28,10 +28,9 @@ def with_needed_budget(
     extension = problem.extension
     if extension is None or extension.nonlinear or problem.limits.tightest is None:
         return problem
-    least = _least_share(problem)
     if _most_share(problem, problem.goal.best) * _STEP >= 1:  # nothing holds the power down
         return problem
-    for smaller in rising_budgets(problem, least):
+    for smaller in rising_budgets(problem, least := _least_share(problem)):
         if (value := any_value(smaller)) is not None:
             share = max(_most_share(problem, value), least)
             return _with_share(problem, 2 * share) if share * _STEP < 1 else problem
@@ -71,6 +70,6 @@ def _most_share(problem: ScaledProblem, value: float) -> float:
     if extension.objective.power_cost:
         most = (problem.goal.best - value) / extension.objective.power_cost
     if len(extension.streams[0]) == problem.subcarriers * problem.users:
-        box = limits.propagator.tighten(limits.tightest, value)
-        most = min(most, 0.0 if box is None else box[1, extension.power].sum())
+        bounds = limits.propagator.tighten(limits.tightest, value)
+        most = min(most, 0.0 if bounds is None else bounds[1, extension.power].sum())
     return float(most)

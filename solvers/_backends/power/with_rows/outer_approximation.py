@@ -55,9 +55,9 @@ def _on_chords(
     program: Program, levels: WaterLevels, fairness: Fairness, outer: Solution
 ) -> tuple[Array, Array] | None:
     """A feasible vector and shares with the whole numbers of ``outer``, if the chords allow one."""
-    box, chords = program.box, levels.chords()
+    bounds, chords = program.bounds, levels.chords()
     inner: Solution | None = outer
     if len(chords.user):
-        program.box = np.where(program.extension.integer, outer.values, box)
-        inner, program.box = program.solve(chords, fairness.tangents()), box
+        program.bounds = np.where(program.extension.integer, outer.values, bounds)
+        inner, program.bounds = program.solve(chords, fairness.tangents()), bounds
     return None if inner is None else (inner.values, levels.shares(chords, inner.pieces))

@@ -113,7 +113,7 @@ class Fairness:
     def __init__(self, program: Program) -> None:
         weights = program.extension.log_weights
         self._users = np.flatnonzero(weights)
-        self._weights, most = weights[self._users], program.box[1, self._users]
+        self._weights, most = weights[self._users], program.bounds[1, self._users]
         self._is_zero = not most.all()
         self._points = np.log(np.where(most > 0, most, 1.0))[:, None] + _FAIR_POINTS
 

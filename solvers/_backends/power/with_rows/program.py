@@ -82,14 +82,14 @@ class Given(NamedTuple):
 
 
 class Program:
-    """The program for one assignment. ``box`` and ``rhs`` may be changed between solves."""
+    """The program for one assignment. ``bounds`` and ``rhs`` may be changed between solves."""
 
     def __init__(
-        self, problem: ScaledProblem, box: Array, given: Given, must_stop: MustStop = bool
+        self, problem: ScaledProblem, bounds: Array, given: Given, must_stop: MustStop = bool
     ) -> None:
         assert problem.extension
         self.extension, self.limits = problem.extension, problem.limits
-        self.box, self.given, self.rhs = box, given, problem.extension.rows.rhs
+        self.bounds, self.given, self.rhs = bounds, given, problem.extension.rows.rhs
         self.gain = self.extension.objective.gain.copy()
         self.gain[self.extension.power] -= self.extension.objective.power_cost
         self.tie = np.zeros(len(self.gain))  # by usual step: settles ties, as a part of the gains
@@ -138,10 +138,12 @@ class Program:
         choices = pieces.stream.max(initial=-1) + 1 if pieces.exclusive else 0
         lower, upper = self._row_bounds(choices)
         highs.addRows(len(upper), lower, upper, 0, _NO_INDEX, _NO_INDEX, np.empty(0))
-        own, of_pieces, of_utility = np.split(gain, np.cumsum([len(scale), len(pieces.user)]))
-        highs.addCols(len(own), -own, *self.box / scale, *_columns(self.extension, self.limits))
-        if highs.getNumCol() < len(own):
-            raise out_of_scale(self.extension, self.limits, self.box)
+        of_vector, of_pieces, of_utility = np.split(gain, np.cumsum([len(scale), len(pieces.user)]))
+        highs.addCols(
+            len(of_vector), -of_vector, *self.bounds / scale, *_columns(self.extension, self.limits)
+        )
+        if highs.getNumCol() < len(of_vector):
+            raise out_of_scale(self.extension, self.limits, self.bounds)
 
         named = pieces.named >= 0
         per_share = np.where(named, 1 / scale[K + pieces.named], _SIZE)
@@ -155,7 +157,7 @@ class Program:
         lengths = utility.length / scale[utility.user]
         self._add(of_utility, lengths, [(self._budget_row + 1 + utility.user, 1.0)])
 
-        free = self.extension.integer & (self.box[0] < self.box[1])
+        free = self.extension.integer & (self.bounds[0] < self.bounds[1])
         whole = np.flatnonzero(np.append(free, np.full(len(pieces.user), pieces.whole)))
         self._has_integers = len(whole) > 0
         highs.changeColsIntegrality(
@@ -165,10 +167,10 @@ class Program:
     def _row_bounds(self, choices: int) -> tuple[Array, Array]:
         extension, (carried, spent, other) = self.extension, self.given
         links = np.append(carried, -spent) / self.limits.scale[: extension.power.stop]
-        left, own = max(1 - other, spent.sum()), self.rhs / self.limits.row_scale
-        upper = np.concatenate([links, [_SIZE * left], 0 * carried, own, np.ones(choices)])
+        left, sides = max(1 - other, spent.sum()), self.rhs / self.limits.row_scale
+        upper = np.concatenate([links, [_SIZE * left], 0 * carried, sides, np.ones(choices)])
         lower = np.full(len(upper), -np.inf)
-        lower[self._first_own_row + np.flatnonzero(extension.rows.equal)] = own[
+        lower[self._first_own_row + np.flatnonzero(extension.rows.equal)] = sides[
             extension.rows.equal
         ]
         return lower, upper
@@ -195,7 +197,7 @@ class Program:
 
     def _values(self, point: Array) -> Array:
         values = point[: len(self.gain)] * self.limits.scale
-        return np.where(self.extension.integer, values.round(), values).clip(*self.box)
+        return np.where(self.extension.integer, values.round(), values).clip(*self.bounds)
 
 
 @lru_cache(maxsize=2)

@@ -16,16 +16,16 @@ from sdmaopt.solvers._backends.pricing.search.members import costs_with, entry, 
 from sdmaopt.solvers._backends.pricing.search.stream_values import stream_values
 from sdmaopt.solvers._backends.pricing.search.work import (
     BEST,
+    CANDIDATE_VALUE,
     CEILING,
     COORDINATES,
     COST,
-    OWN_VALUE,
     RANGES,
     SET_VALUE,
     USER,
     Work,
+    frame,
     section_row,
-    table,
 )
 from sdmaopt.solvers._kernels.jit import kernel
 from sdmaopt.solvers._kernels.lanes import (
@@ -62,7 +62,7 @@ def _settle_rivals(w: Work, streams: Streams | None, d: int, first: int, last: i
     """Give exact values to the sets that may be the best. Returns whether any needed it."""
     changed = False
     if streams is not None:
-        here, bar = table(w, d), w.score[BEST]
+        here, bar = frame(w, d), w.score[BEST]
         for j in range(first, last if w.subcarriers > 1 else first):
             if here[SET_VALUE, j] > bar:
                 make_exact(w, streams, d, j)
@@ -72,8 +72,8 @@ def _settle_rivals(w: Work, streams: Streams | None, d: int, first: int, last: i
 
 @kernel(allocates=False, inline=True)
 def _evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
-    here = table(w, d)
-    most_own = most_value = spread(-np.inf)
+    here = frame(w, d)
+    most_candidate = most_value = spread(-np.inf)
     for j in range(first, last, LANES):
         best = total = where(count_from(j) < float(w.size[d]), 0.0, -np.inf)
         for i in range(d + 1):  # the members, and then the candidates themselves
@@ -90,23 +90,23 @@ def _evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
                 other, user = entry(w, d, USER, i, j), load(here, USER, j)
                 total = where(smaller(other, user) < larger(other, user), total, -np.inf)
             total = where(best > least, total + best, -np.inf)
-        own = where(total > -np.inf, best, -np.inf)
-        store(here, OWN_VALUE, j, own)
+        its_value = where(total > -np.inf, best, -np.inf)
+        store(here, CANDIDATE_VALUE, j, its_value)
         store(here, SET_VALUE, j, total)
-        most_own, most_value = larger(own, most_own), larger(total, most_value)
+        most_candidate, most_value = larger(its_value, most_candidate), larger(total, most_value)
     if _settle_rivals(w, w.streams, d, first, last):
         most_value = spread(-np.inf)
         for j in range(first, last, LANES):
             most_value = larger(load(here, SET_VALUE, j), most_value)
-    return largest(most_own), largest(most_value)
+    return largest(most_candidate), largest(most_value)
 
 
 @kernel(allocates=False)
 def evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
-    """Write OWN_VALUE and SET_VALUE in the columns ``first:last``; return the largest of each.
+    """Write both values in the columns ``first:last``, and return the largest of each.
 
     Both are -inf if the set is not allowed, or would hold a free member that adds nothing: every
-    extension of such a set does as well without that member.
+    superset of such a set does as well without that member.
     """
     if w.ranges == 1 and w.subcarriers == 1 and w.curve.steps == 0 and not w.dependent:
         return _evaluate(w, d, first, last)  # in this copy, the compiler drops the inner loops
@@ -116,7 +116,7 @@ def evaluate(w: Work, d: int, first: int, last: int) -> tuple[float, float]:
 @kernel(allocates=False)
 def join(w: Work, d: int, j: int) -> None:
     """Make the evaluated candidate j member d."""
-    w.place[d], w.value[d + 1] = j, table(w, d)[SET_VALUE, j]
+    w.place[d], w.value[d + 1] = j, frame(w, d)[SET_VALUE, j]
     for n in range(w.subcarriers):
         at = ((d + 1) * w.subcarriers + n) * w.width
         for i in range(d + 1):
@@ -128,7 +128,7 @@ def project(w: Work, d: int, first: int, last: int) -> None:
     """Move the columns from ``first`` to ``last`` to depth d + 1, past the newest member."""
     pivot, end = w.place[d], COORDINATES + 2 * w.antennas
     w.size[d + 1] = last - first
-    old, new = table(w, d), table(w, d + 1)
+    old, new = frame(w, d), frame(w, d + 1)
     for j in range(first, last, LANES):
         store(new, USER, j - first, load(old, USER, j))
         for row in range(RANGES, RANGES + w.terms):

@@ -11,10 +11,10 @@ from sdmaopt.solvers._backends.pricing.block_response import Earnings, Streams, 
 from sdmaopt.solvers._backends.pricing.search.members import costs_with, entry, step_limits
 from sdmaopt.solvers._backends.pricing.search.stream_values import stream_values
 from sdmaopt.solvers._backends.pricing.search.work import (
+    CANDIDATE_VALUE,
     DEMAND,
     DEMAND_GROWTH,
     DEMAND_PRICES,
-    OWN_VALUE,
     QUEUE,
     QUEUE_GROWTH,
     RANGES,
@@ -22,7 +22,7 @@ from sdmaopt.solvers._backends.pricing.search.work import (
     ZERO,
     Work,
     caps_row,
-    table,
+    frame,
 )
 from sdmaopt.solvers._kernels.jit import kernel
 from sdmaopt.solvers._kernels.lanes import (
@@ -122,7 +122,7 @@ def capped_values(w: Work, s: Streams, d: int, i: int, j: int, t: int) -> tuple[
 
 @kernel(allocates=False)
 def make_exact(w: Work, s: Streams, d: int, j: int) -> None:
-    """Replace the bounds on candidate j's own value and on its set's by those values."""
+    """Replace the bounds on candidate j's value and on its set's by those values."""
     total = best = 0.0
     for i in range(d + 1):
         best = -np.inf
@@ -140,5 +140,5 @@ def make_exact(w: Work, s: Streams, d: int, j: int) -> None:
             )
             best = max(best, bonus + block_response(w.curve, f, s, w.subcarriers))
         total += best if i < w.forced or best > 0 else -np.inf
-    table(w, d)[OWN_VALUE, j] = best if total > -np.inf else total
-    table(w, d)[SET_VALUE, j] = total
+    frame(w, d)[CANDIDATE_VALUE, j] = best if total > -np.inf else total
+    frame(w, d)[SET_VALUE, j] = total

@@ -4,12 +4,12 @@ from sdmaopt.solvers._backends.pricing.search.candidates import join, project
 from sdmaopt.solvers._backends.pricing.search.shortlist import shortlist
 from sdmaopt.solvers._backends.pricing.search.work import (
     BAR,
-    OWN_VALUE,
+    CANDIDATE_VALUE,
     PRUNED,
     SET_VALUE,
     Work,
+    frame,
     member,
-    table,
 )
 from sdmaopt.solvers._kernels.jit import is_raised, kernel
 from sdmaopt.solvers._kernels.lanes import LANES
@@ -31,16 +31,18 @@ def descend(w: Work, steps: int, part: int, parts: int, stopped: bool) -> tuple[
     w.place[d] = -1
     while d >= root:
         w.place[d] += 1
-        here, j, count = table(w, d), w.place[d], w.size[d]
+        here, j, count = frame(w, d), w.place[d], w.size[d]
         if j + 1 >= count:  # the shortlist has tried it as the last member
             d -= 1
             continue
-        last, own_values = min(j + w.width - d, count), 0.0
+        last, candidate_values = min(j + w.width - d, count), 0.0
         for later in range(j + 1, last):
-            own_values += here[OWN_VALUE, later]
-        estimate = here[SET_VALUE, j] + own_values
+            candidate_values += here[CANDIDATE_VALUE, later]
+        estimate = here[SET_VALUE, j] + candidate_values
         if estimate <= w.score[BAR]:
-            harmless = w.value[d] + here[OWN_VALUE, j] + own_values  # covers later columns too
+            harmless = (
+                w.value[d] + here[CANDIDATE_VALUE, j] + candidate_values
+            )  # covers later columns too
             if harmless <= w.score[BAR]:
                 estimate = harmless
                 d -= 1
@@ -57,11 +59,11 @@ def descend(w: Work, steps: int, part: int, parts: int, stopped: bool) -> tuple[
             continue
 
         # A later candidate stays only if it could win beside the best of the others.
-        estimate -= here[OWN_VALUE, last - 1]
-        while last < count and estimate + here[OWN_VALUE, last] > w.score[BAR]:
+        estimate -= here[CANDIDATE_VALUE, last - 1]
+        while last < count and estimate + here[CANDIDATE_VALUE, last] > w.score[BAR]:
             last += 1
         if last < count:
-            w.score[PRUNED] = max(w.score[PRUNED], estimate + here[OWN_VALUE, last])
+            w.score[PRUNED] = max(w.score[PRUNED], estimate + here[CANDIDATE_VALUE, last])
         left -= (last - j - 2) // LANES + 1
         join(w, d, j)
         project(w, d, j + 1, last)

@@ -10,9 +10,9 @@ from sdmaopt.solvers._backends.pricing.search.work import (
     USER,
     ZERO,
     Work,
+    frame,
     keep,
     member,
-    table,
 )
 from sdmaopt.solvers._kernels.jit import is_raised, kernel
 
@@ -20,7 +20,7 @@ from sdmaopt.solvers._kernels.jit import is_raised, kernel
 @kernel(allocates=False)
 def add(w: Work, d: int, user: int) -> bool:
     """Make ``user`` member d with every other candidate still open, if that can be done."""
-    here = table(w, d)
+    here = frame(w, d)
     for j in range(w.size[d] if d < w.width else 0):
         if here[USER, j] == user:
             evaluate(w, d, j, j + 1)
@@ -40,7 +40,7 @@ def grow(w: Work, d: int, without: int) -> int:
     while d < w.width and not is_raised(w.stop):
         evaluate(w, d, ZERO, w.size[d])
         j = choose(w, d, w.value[d], without)
-        if j < 0 or not add(w, d, int(table(w, d)[USER, j])):
+        if j < 0 or not add(w, d, int(frame(w, d)[USER, j])):
             break
         d += 1
     return d

@@ -25,9 +25,9 @@ from sdmaopt.solvers._backends.pricing.search.work import (
     USER,
     ZERO,
     Work,
+    frame,
     keep,
     section_row,
-    table,
 )
 from sdmaopt.solvers._kernels.jit import is_raised, kernel
 from sdmaopt.solvers._kernels.lanes import LANES
@@ -38,9 +38,9 @@ Group = tuple[Any, ...]  # of arguments. Numba recognises a plain tuple far soon
 
 @kernel(allocates=False, inline=True)
 def _load(w: Work, count: int, block: int, cell: Group, users: Group, antennas: int) -> None:
-    """Fill table 0 with the users listed in ``order``, and so many of their coordinates."""
+    """Fill frame 0 with the users listed in ``order``, and so many of their coordinates."""
     (channels, snr, block_size), (terms, _, _, levels, _, block_bonus, _) = cell, users
-    here, first, w.size[0] = table(w, ZERO), block * block_size, count
+    here, first, w.size[0] = frame(w, ZERO), block * block_size, count
     for j in range(count):
         k = w.order[j]
         here[USER, j] = float(k)
@@ -83,7 +83,7 @@ def _begin(
 ) -> Work:
     """The work on a block before any search: the empty set, and its forced members in ``order``."""
     (channels, _, block_size), (terms, ranges, fixed, levels, tolerance, _, dependent) = cell, users
-    (N, K, M), (tables, reals, integers) = channels.shape, space
+    (N, K, M), (frames, reals, integers) = channels.shape, space
     order, forced = pointer_to(integers[0]), ZERO
     for k in range(K):
         order[forced] = k
@@ -91,7 +91,7 @@ def _begin(
     w = Work(
         curve, pointer_to(stop), tolerance, width, forced, dependent, M, ranges, len(terms),
         _streams(smooth, reals),
-        min(block_size, N - block * block_size), COORDINATES + 2 * M + len(levels), grid_of(tables),
+        min(block_size, N - block * block_size), COORDINATES + 2 * M + len(levels), grid_of(frames),
         top=pointer_to(integers[1]), size=pointer_to(integers[2]),
         place=pointer_to(integers[3]), value=pointer_to(reals[0]),
         rank=pointer_to(integers[4]), cost=pointer_to(reals[1]), order=order,

@@ -6,18 +6,18 @@ from sdmaopt.solvers._backends.pricing.search.candidates import evaluate, join
 from sdmaopt.solvers._backends.pricing.search.work import (
     BAR,
     BEST,
+    CANDIDATE_VALUE,
     KEY_ROWS,
     NOBODY,
-    OWN_VALUE,
     PRUNED,
     SET_VALUE,
     USER,
     ZERO,
     Work,
     beats,
+    frame,
     keep,
     section_row,
-    table,
 )
 from sdmaopt.solvers._kernels.jit import kernel
 from sdmaopt.solvers._kernels.lanes import LANES, spread, where
@@ -30,7 +30,7 @@ _MOST_COUNTED = 400  # up to here, comparing all pairs in lanes is faster than s
 @kernel(allocates=False, inline=True)
 def choose(w: Work, d: int, most: float, without: int) -> int:
     """The column that makes the best set, if that beats ``most``; otherwise -1."""
-    here, choice = table(w, d), -1
+    here, choice = frame(w, d), -1
     for j in range(w.size[d]):
         if beats(here[SET_VALUE, j], most) and here[USER, j] != without:
             choice, most = j, here[SET_VALUE, j]
@@ -70,43 +70,45 @@ def _sort(keys: Grid, order: Pointer, count: int) -> None:
 
 @kernel(allocates=False)
 def shortlist(w: Work, d: int, stopped: bool) -> None:
-    """Try each candidate as the last member. Then keep, by falling own value, those that could win.
+    """Try each candidate as the last member. Then keep, by falling value, those that could win.
 
     If the run has ``stopped``, all are pruned, at an estimate that takes no sorting.
     """
-    here, room, keys, order = table(w, d), w.width - d, w.tables, w.order
-    most_own, most_value = evaluate(w, d, ZERO, w.size[d])
+    here, room, keys, order = frame(w, d), w.width - d, w.frames, w.order
+    most_candidate, most_value = evaluate(w, d, ZERO, w.size[d])
     if beats(most_value, w.score[BEST]):
         join(w, d, choose(w, d, w.score[BEST], NOBODY))
         keep(w, d + 1)
 
     bar, pruned, count = w.score[BAR], w.score[PRUNED], ZERO
-    others = (min(room, w.size[d]) - 1) * max(most_own, 0.0)
+    others = (min(room, w.size[d]) - 1) * max(most_candidate, 0.0)
     if stopped or room == 1 or most_value + others <= bar:
         w.size[d], w.score[PRUNED] = 0, max(pruned, most_value + others)
         return
     for j in range(w.size[d]):
         estimate = here[SET_VALUE, j] + others
-        keys[_KEY, count], keys[_COLUMN, count] = here[OWN_VALUE, j], float(j)
+        keys[_KEY, count], keys[_COLUMN, count] = here[CANDIDATE_VALUE, j], float(j)
         count += estimate > bar
         pruned = max(pruned, -np.inf if estimate > bar else estimate)
     _sort(keys, order, count)
 
     before = -1
-    while count != before:  # each candidate that goes takes its own value out of the estimates
-        before, count, own_values = count, ZERO, 0.0
+    while count != before:  # each candidate that goes takes its value out of the estimates
+        before, count, candidate_values = count, ZERO, 0.0
         for place in range(min(room, before)):
-            own_values += here[OWN_VALUE, order[place]]
-        least = here[OWN_VALUE, order[room - 1]] if room <= before else 0.0
+            candidate_values += here[CANDIDATE_VALUE, order[place]]
+        least = here[CANDIDATE_VALUE, order[room - 1]] if room <= before else 0.0
         for place in range(before):
             j = order[place]
-            estimate = here[SET_VALUE, j] + (own_values - max(here[OWN_VALUE, j], least))
+            estimate = here[SET_VALUE, j] + (
+                candidate_values - max(here[CANDIDATE_VALUE, j], least)
+            )
             order[count] = j
             count += estimate > bar
             pruned = max(pruned, -np.inf if estimate > bar else estimate)
     w.size[d], w.score[PRUNED] = count, pruned
 
-    spare = table(w, w.width)
+    spare = frame(w, w.width)
     for place in range(count):
         j = order[place]
         for row in range(section_row(w, w.subcarriers)):

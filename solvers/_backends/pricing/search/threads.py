@@ -146,7 +146,7 @@ def _cell(problem: ScaledProblem, price_factor: Array | None) -> tuple[Array, Ar
 
 
 def _terms(problem: ScaledProblem, pricing: PricingProblem) -> Array:
-    """The rows of a table from RANGES to the first section, with a column for each candidate."""
+    """The rows of a frame from RANGES to the first section, with a column for each candidate."""
     terms = np.empty((2 * len(pricing.worth), problem.candidates))
     terms[0::2], terms[1::2] = pricing.worth, pricing.bonus
     if pricing.demand_prices is None:

@@ -1,9 +1,9 @@
 """What one thread knows while it searches one block.
 
-At depth d the current set has d members, and a *table* with a column for each candidate:
+At depth d the current set has d members, and a *frame* with a column for each candidate:
 
     USER
-    OWN_VALUE       the candidate's value beside the members
+    CANDIDATE_VALUE the candidate's value beside the members
     SET_VALUE       the set's value with the candidate added
     from RANGES on  a worth and a bonus for each count range
     any caps        the DEMAND and the QUEUE, 2 to the power of each, and DEMAND_PRICES by range
@@ -11,7 +11,7 @@ At depth d the current set has d members, and a *table* with a column for each c
 
 A section holds the candidate's COST beside the members, the CEILING past which a cost counts as
 infinite, M complex COORDINATES in real and imaginary rows, and any limits on its level. Member i
-stays in its column of table i.
+stays in its column of frame i.
 """
 
 from typing import Any, NamedTuple
@@ -26,11 +26,11 @@ from sdmaopt.solvers._kernels.jit import kernel
 from sdmaopt.solvers._kernels.lanes import LANES
 from sdmaopt.solvers._kernels.memory import Grid, Pointer
 
-USER, OWN_VALUE, SET_VALUE, RANGES = range(4)
+USER, CANDIDATE_VALUE, SET_VALUE, RANGES = range(4)
 COST, CEILING, COORDINATES = range(3)
 DEMAND, QUEUE, DEMAND_GROWTH, QUEUE_GROWTH, DEMAND_PRICES = range(5)
 BEST, BAR, PRUNED = range(3)
-KEY_ROWS = 4  # above the tables, for sorting
+KEY_ROWS = 4  # above the frames, for sorting
 # Values this close, relatively, are tied and the first found stays, so rounding chooses no set.
 TIE = 1e-14
 # For a literal number, numba would compile the kernel that it is passed to again.
@@ -51,9 +51,9 @@ class Work(NamedTuple):
     streams: Streams | None  # room for one member's, where there are caps
     subcarriers: int
     section: int  # the rows of one
-    tables: Grid
+    frames: Grid
     # By depth.
-    top: Pointer  # the first row of its table; depth ``width`` has a spare one
+    top: Pointer  # the first row of its frame; depth ``width`` has a spare one
     size: Pointer  # the number of candidates
     place: Pointer  # the column of the one that is the next member
     value: Pointer
@@ -67,7 +67,7 @@ class Work(NamedTuple):
 
 
 def workspace(problem: ScaledProblem, terms: int, limited: bool) -> tuple[Array, Array, Array]:
-    """One thread's tables, and rows of floats and of integers for the pointers of ``Work``."""
+    """One thread's frames, and rows of floats and of integers for the pointers of ``Work``."""
     depths, span = problem.width + 1, min(problem.block_size, problem.subcarriers)
     height = RANGES + terms + span * (COORDINATES + 2 * problem.antennas + 2 * limited)
     # Lanes may reach past the last column. An odd number of cache lines to a row spreads the rows
@@ -76,14 +76,14 @@ def workspace(problem: ScaledProblem, terms: int, limited: bool) -> tuple[Array,
     rows = KEY_ROWS + depths * height
     floats = np.zeros(rows * columns + LANES)
     first = -floats.ctypes.data // floats.itemsize % LANES
-    tables = floats[first : first + rows * columns].reshape(rows, columns)
+    frames = floats[first : first + rows * columns].reshape(rows, columns)
     reals = np.zeros((4 + STREAM_ROWS, depths * span * problem.width + 1))
-    return tables, reals, np.zeros((6, problem.candidates + depths * span + depths), np.int64)
+    return frames, reals, np.zeros((6, problem.candidates + depths * span + depths), np.int64)
 
 
 @kernel(allocates=False, inline=True)
-def table(w: Work, d: int) -> Grid:
-    return w.tables + w.top[d]
+def frame(w: Work, d: int) -> Grid:
+    return w.frames + w.top[d]
 
 
 @kernel(allocates=False, inline=True)
@@ -98,7 +98,7 @@ def caps_row(w: Work) -> int:
 
 @kernel(allocates=False, inline=True)
 def member(w: Work, i: int) -> int:
-    return int((w.tables + w.top[i])[USER, w.place[i]])
+    return int((w.frames + w.top[i])[USER, w.place[i]])
 
 
 @kernel(allocates=False, inline=True)

@@ -52,7 +52,7 @@ def test_a_knapsack_that_is_stopped_is_rough_but_feasible_and_keeps_a_true_bound
     view = scaled(wide_problem(queue=90))
     sets = in_turns(view)
     whole, stopped = best_power(view, sets), best_power(view, sets, must_stop=lambda: True)
-    assert 0 < stopped.merit < whole.merit <= stopped.bound
+    assert 0 < stopped.objective < whole.objective <= stopped.bound
     assert stopped.shares.sum() <= 1 + 1e-12
     assert np.all(user_rates(view, sets, stopped.shares) >= view.min_rates)
 

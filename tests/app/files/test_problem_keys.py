@@ -19,7 +19,7 @@ from sdmaopt import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 H = sdmaopt.rayleigh(4, 3, 2)
-OCTAVE = Path(__file__).parents[1] / "octave" / "values.h5"
+OCTAVE = Path(__file__).parents[2] / "octave" / "values.h5"
 KEYS = "power noise min_rates weights max_rates block_size max_set_size snr_gap_db rate_cap mcs"
 KEYS = [*KEYS.split(), "mcs_columns", "mcs_var", "precoding", "channel"]
 TABLE = [[2, 0.5], [11, 2], [20, 4.5]]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-TESTS = Path(__file__).parents[1]
+TESTS = Path(__file__).parents[2]
 EXPECTED = {
     (folder, command): expected
     for folder in ("inputs", "tables", "misreads")

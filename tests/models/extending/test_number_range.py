@@ -41,7 +41,7 @@ def test_a_coefficient_on_power_counts_times_the_budget(size):
 
 def test_only_the_largest_coefficient_counts():
     def extend(m):
-        m.idle = pyo.Constraint(expr=m.rate[1] <= 1e19)
+        m.idle = pyo.Constraint(expr=m.rate[1] <= 1e30)
         m.cap = pyo.Constraint(expr=m.rate[0] + 1e-200 * m.rate[1] <= 1)
 
     result = sdmaopt.solve(sdmaopt.Problem(CHANNEL, 100, weights={0: 100}, extend=extend))

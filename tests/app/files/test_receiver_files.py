@@ -11,7 +11,7 @@ import scipy.io
 import sdmaopt
 from sdmaopt import InputError, load_problem
 
-LAYERS = Path(__file__).parents[1] / "layers"
+LAYERS = Path(__file__).parents[2] / "layers"
 H = sdmaopt.rayleigh(3, 5, 4, seed=2, receive_antennas=2)
 
 

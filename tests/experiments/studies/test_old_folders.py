@@ -11,7 +11,7 @@ import pytest
 import sdmaopt
 from sdmaopt import InputError
 
-STORED = Path(__file__).parents[1] / "stored"
+STORED = Path(__file__).parents[2] / "stored"
 DUAL_FEASIBLE = {
     "draws": 12,
     "channel": {"users": 6, "subcarriers": 4, "antennas": 2},

@@ -97,7 +97,7 @@ def test_rounding_is_outward():
 def update(tmp_path, monkeypatch):
     """Run the script on a file with this record of paper-1, and return the record it leaves."""
     monkeypatch.setattr(records, "FILE", tmp_path / "records.json")
-    main = runpy.run_path(str(HERE.parents[1] / "scripts" / "update_records.py"))["main"]
+    main = runpy.run_path(str(HERE.parents[2] / "scripts" / "update_records.py"))["main"]
 
     def run(record):
         records.FILE.write_text(records.records_text({"paper-1": record, "cell-1": Record(1, 2)}))

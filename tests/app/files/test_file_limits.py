@@ -13,7 +13,7 @@ from sdmaopt import InputError
 
 ROWS = [[row / 100, row / 1000] for row in range(6000)]
 SOLVE = "solve", "--rayleigh", "2,2,2", "--power", 9
-POINTER = Path(__file__).parents[1] / "misreads" / "pointer.h5"
+POINTER = Path(__file__).parents[2] / "misreads" / "pointer.h5"
 
 
 @pytest.fixture

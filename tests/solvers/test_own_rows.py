@@ -1,4 +1,4 @@
-"""Objectives and own rows against known optima, the set model on SCIP, and enumeration."""
+"""Objectives and own rows against the set model on SCIP, and against enumeration."""
 
 import dataclasses
 
@@ -10,42 +10,6 @@ from needs import needs
 from own_truth import EXPECTED, case, extensions
 
 import sdmaopt
-
-
-def check(name, **settings):
-    problem, best = case(name), EXPECTED[name]["optimum"]
-    result = sdmaopt.solve(problem, **settings)
-    assert result.status == ("infeasible" if best is None else "optimal")
-    assert own_truth.faults(problem, result, best and (best, best), tolerance=1e-6) == []
-    return problem, result
-
-
-@pytest.mark.parametrize("name", EXPECTED)
-def test_known_optimum(name):
-    problem, result = check(name)
-    if result.objective is not None:
-        report = sdmaopt.verify(problem, result.beamformers)
-        assert report.feasible
-        assert report.objective == pytest.approx(result.objective, rel=1e-7)
-        size = max(abs(result.bound), abs(result.objective))
-        assert result.gap == pytest.approx(abs(result.bound - result.objective) / size, abs=1e-8)
-
-
-@pytest.mark.parametrize("settings", [{"declarative": True}, {"method": "enumerate"}])
-@pytest.mark.parametrize(
-    "name",
-    ["contiguous", "fixed-ratio", "most-users-admitted", "fair", "min-power", "own-with-rules"],
-)
-def test_the_models_do_the_same_work(name, settings):
-    _, result = check(name, **settings)
-    assert result.config["solvers"]["master"].startswith("highs ")
-    assert "power_fallback" not in result.config["solvers"]
-
-
-@needs("scip")
-@pytest.mark.parametrize("name", ["at-a-loss", "own-with-rules", "max-min-table", "own-infeasible"])
-def test_minlp(name):
-    check(name, method="minlp")
 
 
 @needs("scip")

@@ -115,7 +115,7 @@ def test_table1_is_the_same_on_other_solvers(cli, linear, conic):
 
 def test_a_table1_folder_of_the_first_release_resumes(cli):
     Path("t").mkdir()
-    shutil.copy(Path(__file__).parents[1] / "stored" / "table1-1.sqlite", "t/study.sqlite")
+    shutil.copy(Path(__file__).parents[2] / "stored" / "table1-1.sqlite", "t/study.sqlite")
     ran = cli("reproduce", "table1", "--draws", 2, "--out", "t", "--workers", 1)
     assert (ran.code, "2/2" in ran.out) == (0, True)
     cli("reproduce", "table1", "--draws", 2, "--out", "t", "--declarative").refused(

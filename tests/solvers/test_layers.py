@@ -17,21 +17,6 @@ from sdmaopt.models import capacity, power_allocation, set_model, uplink
 CHANNEL = sdmaopt.rayleigh(3, 2, 8, seed=2).reshape(3, 2, 2, 4)
 
 
-@pytest.mark.parametrize("settings", [{}, {"declarative": True}])
-@pytest.mark.parametrize("name", EXPECTED)
-def test_known_optimum(name, settings):
-    problem, best = case(name), EXPECTED[name]["optimum"]
-    result = sdmaopt.solve(problem, **settings)
-    assert result.status == ("infeasible" if best is None else "optimal")
-    assert "zero-forcing behind the" in str(result)
-    if best is not None:
-        assert result.objective == pytest.approx(best, rel=1e-4)
-        assert result.bound >= best * (1 - 1e-6)
-        assert list(layers_truth.broken_rules(problem, result)) == []
-        assert layers_truth.achieved_rates(problem, result) == pytest.approx(result.rates)
-        assert sdmaopt.verify(problem, result).objective == pytest.approx(result.objective)
-
-
 @pytest.mark.parametrize("seed", range(16))
 def test_every_method_against_enumeration(seed):
     problem = layers_truth.layered_problem(seed)

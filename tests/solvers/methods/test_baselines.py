@@ -47,7 +47,7 @@ def test_guss_escapes_where_greedy_is_stuck():
 def test_guss_deletes_a_user_that_has_become_a_burden():
     problem = Problem([[[0.8, 0.8, 0.3]], [[1, 0, 0]], [[0, 1, 0]]], 300)
     trial = block(problem)
-    moves = {tuple(users): merit for merit, users in selection._deletions(trial, [0, 1, 2])}
+    moves = {tuple(users): objective for objective, users in selection._deletions(trial, [0, 1, 2])}
     assert moves[1, 2] == pytest.approx(worth(problem, [1, 2]))
     assert moves[1, 2] > worth(problem, [0, 1, 2])
 
