@@ -39,7 +39,7 @@ def optimum(model):
         {"objective": "proportional-fair"},
         {"objective": "min-power"},
     ],
-    ids=str,
+    ids=lambda more: "-".join(more) if isinstance(more, dict) else None,
 )
 def test_its_optimum_is_the_least_bound_of_the_fast_path(more, seed):
     """The model writes its own cuts from the columns, and the dual function shares none of that."""

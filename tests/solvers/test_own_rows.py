@@ -41,7 +41,10 @@ def test_demands_and_queues_as_rows_at_any_scale(seed):
 @pytest.mark.parametrize("name", ["fair", "max-min", "min-power"])
 def test_split_counts(name):
     with rules_truth.splitting_at_once():
-        _, result = check(name)
+        result = sdmaopt.solve(problem := case(name))
+    best = own_truth.EXPECTED[name]["optimum"]
+    assert result.status == "optimal"
+    assert own_truth.faults(problem, result, (best, best), tolerance=1e-6) == []
     assert "split" in [step["stage"] for step in result.history]
 
 

@@ -22,7 +22,6 @@ from sdmaopt import InputError, Problem
 HEURISTICS = ["dual-feasible", "weight-adjust", "sus", "greedy", "guss"]
 # Seeds on which the soak found a fault.
 RULED, CROWDED = [*range(7, 21), 189], [*range(7), 12, 31, 46]
-SAMPLE = ["blocks-with-nulls", "all-shannon-rules", "mcs-all-rules"]
 ONE_OF_EACH = {
     "block_size": 2,
     "max_set_size": 1,
