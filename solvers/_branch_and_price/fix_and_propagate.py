@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sdmaopt.models._beams.streams import in_sets
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
 from sdmaopt.solvers._backends.power.allocation import allocate
@@ -23,7 +24,12 @@ _GROWTH = 3  # of a span, and of the number of spans that are fixed at once
 
 def breaks_rows(state: SearchState, sets: Sets) -> bool:
     """Whether propagation shows that these sets cannot keep the rows on sets."""
-    return state.problem.names_sets and not _narrowed(state, state.whole, _whole_sets(state, sets))
+    problem, coupling = state.problem, state.problem.coupling
+    if not problem.names_sets:
+        return False
+    bounds = problem.limits.stated.copy()
+    bounds[:, coupling.serves] = in_sets(problem, sets.members)[coupling.memberships]
+    return problem.limits.propagator.tighten(bounds) is None
 
 
 def fix_and_propagate(state: SearchState, prices: Prices) -> None:
@@ -52,8 +58,9 @@ def _assignment(state: SearchState, prices: Prices, span: int) -> Sets | None:
     if node and span > 1:
         node = _with_needed_users(state, node, span)
     while node and not state.run.clock.must_stop():
-        sets, is_open = price(node), (node.fixed == 0).any(axis=1)
-        wanted = [each for each in _whole_sets(state, sets) if is_open[each.block]]
+        members = (sets := price(node)).members[:: problem.block_size].tolist()
+        open_blocks = np.flatnonzero((node.fixed == 0).any(axis=1)).tolist()
+        wanted = [WholeSet(b, tuple(k for k in members[b] if k >= 0)) for b in open_blocks]
         if not wanted:
             return sets
         while batch and not (narrower := _narrowed(state, node, wanted[: batch * span])):
@@ -109,11 +116,6 @@ def _one_member(state: SearchState, node: Restriction, refused: WholeSet) -> Res
             return _narrowed(state, node, [Membership(k, block, False)])
         node = narrower
     return node
-
-
-def _whole_sets(state: SearchState, sets: Sets) -> list[WholeSet]:
-    members = sets.members[:: state.problem.block_size].tolist()
-    return [WholeSet(b, tuple(k for k in users if k >= 0)) for b, users in enumerate(members)]
 
 
 def _narrowed(

@@ -92,9 +92,11 @@ def _finished(state: SearchState) -> bool:
     """
     found = state.found
     least = found.dual.value if found.dual else state.root_bound.value
-    # Φ is nowhere under an allocation, so it is least where it reaches one.
+    # Φ is nowhere under an allocation, so it is least where it reaches one. With power to spare,
+    # many prices do. Otherwise it must come nearer, as its error is that of the prices squared.
+    near = _tolerance(state) if state.problem.saturates else min(_tolerance(state), 1e-9)
     value = found.objective if state.root_bound.prices else None
-    if value is not None and least - value <= _tolerance(state) * found.size(value):
+    if value is not None and least - value <= near * found.size(value):
         return True
     return found.infeasible or found.cutoff == math.inf or state.run.clock.must_stop()
 
@@ -144,8 +146,8 @@ def _subgradient_steps(
     """
     problem, config, value = state.problem, state.run.config, 0.0
     has_master = config.dual == "master"
-    if np.all(problem.queued | (problem.weights == 0)):  # with no worth, Φ is the sum of the queues
-        total = problem.weights @ np.where(problem.queued, problem.max_rates, 0.0)
+    total = problem.weights @ np.where(problem.queued, problem.max_rates, 0.0)
+    if total and np.all(problem.queued | (problem.weights == 0)):  # with no worth, Φ is that total
         state.evaluate(first.prices._replace(power=1e-10 * total, rates=-problem.weights))
     steps = min(config.iterations, _STEPS_BEFORE_MASTER) if has_master else config.iterations
     for evaluation, is_stationary in descend(state, first, steps):

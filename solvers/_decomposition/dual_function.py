@@ -6,6 +6,7 @@ import numpy as np
 
 from sdmaopt.models._beams.zero_forcing import Sets
 from sdmaopt.models._problem import Array
+from sdmaopt.models._problem.extension import LOG_OF_ZERO
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.pricing import Pricer, PricingProblem
 from sdmaopt.solvers._backends.pricing.responses import best_responses
@@ -44,6 +45,8 @@ def dual_function(
     if upper.min() > -np.inf and rest > -np.inf:
         size = prices.power + users.size + own.size + abs(upper).sum()
         bound = rest + upper.sum() + _MARGIN * size
+    if problem.coupling.objective.log_weights is not None:  # Φ says nothing of a rate of 0
+        bound = max(bound, LOG_OF_ZERO)
     figures = float(rest + earned[members >= 0].sum()), float(bound), exact, upper
     return Evaluation(prices, sets, chosen, shares, rates, *figures, node)
 

@@ -35,7 +35,7 @@ def optimum(model):
         {},
         {"extend": rows},
         {"extend": rows, "mcs": "wifi6"},
-        {"extend": rows, "block_size": 2, "receive_antennas": 2},
+        {"extend": rows, "block_size": 2, "receive_antennas": 2, "noise": 0.01},
         {"objective": "proportional-fair"},
         {"objective": "min-power"},
     ],

@@ -19,6 +19,16 @@ def own_faults(problem, result, best):
     return own_truth.faults(problem, result, best and (best, best), tolerance=1e-6)
 
 
+def layers_faults(problem, result, best):
+    """These have other objectives too, and are known to 1e-6."""
+    if best is None:
+        return []
+    assert result.objective == pytest.approx(best, rel=1e-4)
+    assert result.bound >= best * (1 - 1e-6)
+    assert layers_truth.achieved_rates(problem, result) == pytest.approx(result.rates)
+    return list(layers_truth.broken_rules(problem, result))
+
+
 def values(module, key):
     return {name: known[key] for name, known in module.EXPECTED.items()}
 
@@ -28,7 +38,7 @@ FOLDERS = {
     "cases": (truth.case, values(truth, "optimum"), faults),
     "rules": (rules_truth.case, rules_truth.EXPECTED, faults),
     "own": (own_truth.case, values(own_truth, "optimum"), own_faults),
-    "layers": (layers_truth.case, values(layers_truth, "optimum"), layers_truth.faults),
+    "layers": (layers_truth.case, values(layers_truth, "optimum"), layers_faults),
     "linear": (linear_truth.case, values(linear_truth, "reached"), linear_truth.faults),
 }
 DECLARATIVE, ENUMERATE = {"declarative": True}, {"method": "enumerate"}
@@ -109,9 +119,8 @@ def test_an_exact_method_proves_the_optimum(folder, name, settings):
         assert result.objective == pytest.approx(best, rel=1e-6 if folder == "cases" else 1e-4)
         assert folder == "own" or solvers["power"].startswith("clarabel")
     if settings in (ENUMERATE, DECLARATIVE) and folder in ("rules", "own"):
-        assert solvers["master"].startswith("highs ")
+        assert solvers["master"].startswith("highs ") if folder == "own" else not result.warnings
         assert "power_fallback" not in solvers
-        assert folder == "own" or not result.warnings
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import own_truth
+import pyomo.environ as pyo
 import pytest
 import rules_truth
 from needs import needs
@@ -85,3 +86,22 @@ def test_larger_problems_get_chains_and_a_small_gap():
 @pytest.mark.parametrize(("seed", "settings"), [(204, {}), (290, {"method": "enumerate"})])
 def test_a_short_milp_or_a_failed_master_leaves_no_gap(seed, settings):
     assert sdmaopt.solve(own_truth.layered_problem(seed), **settings).status == "optimal"
+
+
+def test_power_that_a_row_sets_aside_must_fit_the_budget():
+    def reserve(m):
+        m.on = pyo.Var(domain=pyo.Binary, bounds=(1, 1))
+        m.reserved = pyo.Constraint(expr=m.power[1, 0] >= 5 * m.on)
+
+    problem = sdmaopt.Problem(np.ones((2, 1, 1)), 20, extend=reserve)
+    beams = np.array([1.0, 0.0])[:, None, None]
+    assert sdmaopt.verify(problem, beams * 15**0.5).feasible
+    assert not sdmaopt.verify(problem, beams * 20**0.5).feasible
+
+
+def test_a_heuristic_is_not_told_that_a_fair_objective_of_zero_is_infeasible():
+    problem = sdmaopt.Problem(
+        np.ones((2, 1, 1)), 20, objective="proportional-fair", max_rates={1: 0}
+    )
+    result = sdmaopt.solve(problem, lambda _: None)
+    assert (result.status, result.bound) == ("unknown", 0)

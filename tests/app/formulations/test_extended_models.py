@@ -115,10 +115,10 @@ def test_latex_states_the_objective(name, objective, formula):
 def test_refusals_come_before_any_solve(cli, monkeypatch):
     for name in ("solve", "solve_dual"):
         monkeypatch.setattr(snapshots, name, lambda *_, **__: pytest.fail("it solved"))
-    for name in catalogue.FORMULATIONS.keys() - TAKING:
+    for name in catalogue.FORMULATIONS.keys() - {*TAKING, "general-master"}:
         ran = cli("model", name, *DRAWN, "--max-users", 2, "--objective", "max-min")
         ran.refused(f"the model {name} cannot take objective or max_users")
-    for name in ("power", "extended-master"):
+    for name in ("power", "extended-master", "general-master"):
         cli("model", name, *DRAWN, "--extend", f"{own.__file__}:curved").refused("square", "minlp")
     cli("model", "extended-master", *DRAWN).refused("use master")
 

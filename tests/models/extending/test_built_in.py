@@ -21,9 +21,10 @@ def test_the_arrays_are_those_of_the_model(objective, max_users, layers):
     )
     fast, read = built_in_form(problem), linear_form(problem)
     assert np.array_equal(fast.rows.matrix.toarray(), read.rows.matrix.toarray())
-    for part in ("streams", "memberships", "variables", "objective"):
-        np.testing.assert_equal(tuple(getattr(fast, part)), tuple(getattr(read, part)))
-    np.testing.assert_equal(tuple(fast.rows[1:]), tuple(read.rows[1:]))
+    parts = [
+        (*e.streams, *e.memberships, *e.variables, *e.objective, *e.rows[1:]) for e in (fast, read)
+    ]
+    assert [np.array_equal(*pair) for pair in zip(*parts, strict=True)] == [True] * len(parts[0])
 
 
 def test_they_load_no_pyomo():

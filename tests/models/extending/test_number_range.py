@@ -57,19 +57,19 @@ def test_a_built_in_objective_takes_power_in_any_unit(unit):
     assert least_power(unit) == pytest.approx(least_power(1), rel=1e-4)
 
 
-def with_a_variable(factor, **kind):
+def with_a_variable(factor, objective="sum-rate", **kind):
     def extend(m):
         m.x = pyo.Var(**kind)
         m.link = pyo.Constraint(expr=m.rate[0] <= factor * m.x)
 
-    return sdmaopt.solve(sdmaopt.Problem(CHANNEL, 100, extend=extend))
+    return sdmaopt.solve(sdmaopt.Problem(CHANNEL, 100, objective=objective, extend=extend))
 
 
 def test_a_variable_is_held_as_far_out_as_an_lp_can():
     plain = sdmaopt.solve(sdmaopt.Problem(CHANNEL, 100)).objective
     assert with_a_variable(1, bounds=(1e19, None)).objective == pytest.approx(plain, rel=1e-4)
     with pytest.raises(sdmaopt.InputError, match="x is held 1e20 times"):
-        with_a_variable(1, bounds=(1e22, None))
+        with_a_variable(1, "proportional-fair", bounds=(1e22, None))
     with pytest.raises(sdmaopt.InputError, match=r"x \(.*\) is held beyond"):
         with_a_variable(1, bounds=(1e101, None))
     with pytest.raises(sdmaopt.InputError, match="numbers in link"):

@@ -13,20 +13,13 @@ from sdmaopt.solvers._branch_and_price import diving
 
 
 def solved(problems):
-    results = [sdmaopt.solve(problem, gap=1e-3, node_limit=2) for problem in problems]
+    results = [sdmaopt.solve(problem, gap=1e-6, node_limit=2) for problem in problems]
     stages = {step["stage"] for result in results for step in result.history}
     return sum(result.objective for result in results), stages
 
 
-def full_sets(seed):
-    """Twelve users with a demand each, for twelve places, up to 20 dB apart."""
-    gain = np.logspace(-1, 0, 12)[:, None, None]
-    demands = 0.5 * np.log2(1 + 10 * gain.ravel() ** 2)
-    return sdmaopt.Problem(sdmaopt.rayleigh(12, 3, 4, seed) * gain, 60, demands, mcs="nr-256qam")
-
-
 def test_the_dive_helps(monkeypatch):
-    problems = [full_sets(seed) for seed in range(8)]
+    problems = [sdmaopt.Problem(sdmaopt.rayleigh(24, 12, 4, s), 2000, {"all": 8}) for s in range(6)]
     with_it, stages = solved(problems)
     monkeypatch.setattr(diving, "dive", lambda *_: None)
     without, fewer_stages = solved(problems)

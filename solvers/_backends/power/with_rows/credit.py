@@ -57,8 +57,9 @@ def credit(
         values = _best_corner(problem, bounds)
     else:
         values = np.where(extension.integer, claimed.round(), claimed).clip(*bounds)
-    broken = broken_rows(problem, values, float(spent.sum()))
-    if broken and claimed is None and (least_broken or _may_hold(problem, bounds)):
+    broken = {} if values is None else broken_rows(problem, values, float(spent.sum()))
+    may_mend = claimed is None and broken and (least_broken or _may_hold(problem, bounds))
+    if values is None or may_mend:
         values = _best_values(problem, bounds, given)
         broken = broken_rows(problem, values, float(spent.sum()))
     objective = extension.value(values, given.other + values[extension.power].sum())
@@ -103,22 +104,22 @@ def _without_choices(extension: Extension, bounds: Array) -> Array:
     return bounds
 
 
-def _best_corner(problem: ScaledProblem, bounds: Array) -> Array:
-    """The values that the objective likes best within the bounds, or NaN if there are none.
+def _best_corner(problem: ScaledProblem, bounds: Array) -> Array | None:
+    """The values that the objective likes best within the bounds, unless they set power aside.
 
     If they keep the rows, no LP could do better.
     """
     extension = problem.coupling
     gain = extension.objective.gain.copy()
     gain[extension.power] -= extension.objective.power_cost
+    spent = bounds[0, extension.power].sum()
     if extension.variables.names:
         narrowed = problem.limits.propagator.tighten(bounds, margin=0.0)
         bounds = bounds if narrowed is None else narrowed
     neutral = np.zeros(len(gain)).clip(*bounds)
     neutral[extension.rate] = bounds[1, extension.rate]
     values = np.where(gain > 0, bounds[1], np.where(gain < 0, bounds[0], neutral))
-    is_within_budget = values[extension.power].sum() <= max(bounds[0, extension.power].sum(), 0)
-    return values if is_within_budget and np.isfinite(values).all() else values * np.nan
+    return values if values[extension.power].sum() <= spent and np.isfinite(values).all() else None
 
 
 def _may_hold(problem: ScaledProblem, bounds: Array) -> bool:
