@@ -135,15 +135,15 @@ class Roles:
         Only a declarative run gives the tree to a named solver, which is slow to solve again.
         """
         solver = self.solver("master") if role == "master" or self.config.declarative else None
+        penalised = slice(1, layout.rows.start if role == "tree" else 0)
         if solver is None:
             self.used[role] = f"highspy {package_version('highspy')}"
-            penalised = slice(1, layout.rows.start if role == "tree" else 0)
             parts = groups + len(layout.users_with_cuts)
             return HighsMaster(parts, coarse(layout.cost), must_stop, penalised)
         from sdmaopt.solvers._backends.master.pyomo import PyomoMaster
 
         self.used[role] = self.used["master"]
-        return PyomoMaster(layout, groups, solver)
+        return PyomoMaster(layout, groups, solver, penalised)
 
     def _find(self, role: str) -> tuple[Any, str]:
         name = getattr(self.config, f"{role}_solver")

@@ -14,7 +14,7 @@ import sdmaopt
 
 
 @needs("scip")
-@pytest.mark.parametrize("seed", [*range(12), 31, 34, 72, 76, 79, 82])
+@pytest.mark.parametrize("seed", [*range(12), 24, 31, 34, 72, 76, 79, 82])
 def test_random_rows(seed):
     problem = own_truth.random_problem(seed)
     result = sdmaopt.solve(problem, diagnose=False)
@@ -29,6 +29,13 @@ def test_a_price_that_gains_nothing_does_not_run_off(seed):
     assert result.status == "optimal"
     assert result.objective == pytest.approx(sdmaopt.solve(problem).objective, rel=2e-4)
     assert max(map(abs, result.extension["prices"].values())) < 1e3
+
+
+def test_nor_does_it_in_the_tree_of_a_declarative_run():
+    problem = own_truth.random_problem(25)
+    result = sdmaopt.solve(problem, declarative=True)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(sdmaopt.solve(problem).objective, rel=2e-4)
 
 
 @pytest.mark.parametrize("seed", [*range(18), 47, 61, 73, 149])

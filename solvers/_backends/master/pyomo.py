@@ -15,13 +15,18 @@ from sdmaopt.solvers._backends.pyomo_solvers.solver import PyomoSolver
 
 # Rows come and go but never change, so a persistent solver need not look the old ones over.
 _NEEDLESS_CHECKS = ("update_constraints", "update_named_expressions", "update_parameters")
+# Above the usual optimality tolerance of 1e-7, under which a solver would overlook it.
+_PRICE_PENALTY = 5e-7
 
 
 class PyomoMaster:
-    def __init__(self, layout: PriceLayout, groups: int, solver: PyomoSolver) -> None:
+    def __init__(
+        self, layout: PriceLayout, groups: int, solver: PyomoSolver, penalised: slice
+    ) -> None:
         self._model = general_master.declare(layout, groups)
         self._model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         self._prices = general_master.prices_of(self._model)
+        _penalise(self._model, self._prices[penalised])
         self._solver, self._instance = solver, solver.instance(*_NEEDLESS_CHECKS)
         self._cuts: list[Any] = []
         self._gains, self._bounds = Lines.none(), np.empty((2, 0))
@@ -77,3 +82,14 @@ class PyomoMaster:
     def _weight(self, row: Any) -> float:
         """A row's dual value. Solvers differ on its sign, but all our rows have the same one."""
         return abs(self._model.dual.get(row, 0.0))
+
+
+def _penalise(model: pyo.ConcreteModel, prices: list[Any]) -> None:
+    """Charge a little for the size of these prices, so that an idle one does not drift off."""
+    model.price_size = pyo.Var(range(len(prices)))
+
+    @model.Constraint(range(len(prices)), [-1, 1])
+    def size_of_price(m: Any, i: int, sign: int) -> Any:
+        return m.price_size[i] >= sign * prices[i]
+
+    model.dual_function.expr += _PRICE_PENALTY * sum(model.price_size.values())

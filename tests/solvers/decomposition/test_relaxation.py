@@ -15,7 +15,7 @@ from sdmaopt.solvers._decomposition.dual_function import dual_function
     "problem",
     [
         sdmaopt.Problem(sdmaopt.rayleigh(8, 8, 3, 1), 500, {"0-5": 14}),
-        sdmaopt.Problem(sdmaopt.rayleigh(9, 4, 2, 3), 200, {"0-4": 1.5}, max_rates={"3-8": 7}),
+        sdmaopt.Problem(sdmaopt.rayleigh(12, 4, 3, 1), 200, {"0-9": 2}, max_rates={"3-8": 7}),
         sdmaopt.Problem(sdmaopt.rayleigh(5, 4, 2, 3), 300, {"0-3": 5}, mcs="wifi6"),
         sdmaopt.Problem(sdmaopt.rayleigh(5, 4, 2, 1), 300, objective="max-min"),
     ],
@@ -29,8 +29,7 @@ def test_a_bound_carries_the_prices_and_the_node_that_prove_it(problem, monkeypa
         for bound in [explored.rest, *(child.bound for child in explored.children)]:
             if bound.prices is None or bound.relaxation is not state.relaxation:
                 continue
-            node = restrict(state, bound.decisions) if bound.decisions else state.relaxation.root
-            if node:  # or else propagation closes it
+            if node := restrict(state, bound.decisions):  # or else propagation closes it
                 phi = dual_function(
                     bound.relaxation, Table(state.problem), bound.prices, node, True
                 )

@@ -20,6 +20,7 @@ from sdmaopt.solvers._backends.power.with_rows.program import Given, Program
 from sdmaopt.solvers._ties import first_best
 
 _GRACE = 1e-7  # relative: a rate this near to a threshold earns the whole variable behind it
+_FAINT = 1e-6  # as an SNR: on a smaller budget, rates would vanish beside the other terms of a row
 _TIE = 1e-10  # of the objective: the reward for crediting a rate that it does not care about
 
 
@@ -85,7 +86,8 @@ def credit_at_any_scale(
     """
     extension, tried = problem.extension, []
     assert extension
-    smaller = rising_budgets(problem, float(spent.sum()) or problem.unit_snr_share)
+    least = max(float(spent.sum()) or problem.unit_snr_share, _FAINT * problem.unit_snr_share)
+    smaller = rising_budgets(problem, least)
     for view in (*(smaller if len(extension.streams[0]) else ()), problem):
         part = view.power / problem.power
         found = credit(view, carried, spent / part, serves)
