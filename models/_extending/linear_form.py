@@ -55,7 +55,9 @@ def linear_form(problem: Problem) -> Extension:
     """The extension of a problem. This calls its ``extend``."""
     model = before_extend(problem)
     given = model.objective.expr, model.objective.sense
-    domains = [(variable, variable.domain) for variable in model.component_data_objects(pyo.Var)]
+    domains = [
+        (each, next(iter(each.values())).domain) for each in model.component_objects(pyo.Var)
+    ]
     warnings = run_extend(problem.extend, model)
     with quiet_pyomo():
         reader = _Reader(model, problem, domains)
@@ -86,7 +88,7 @@ class _Reader:
     """Numbers the variables of a model: rates, powers, memberships, and then its own."""
 
     def __init__(self, model: RecordingModel, problem: Problem, domains: list[Any]) -> None:
-        """``domains`` pairs each variable that we declared with the domain that we gave it."""
+        """``domains`` pairs each of our families of variables with the domain that we gave it."""
         self._model, self._problem, self._domains = model, problem, domains
         for component in model.component_objects(active=True):
             if component.ctype not in (*NO_ROWS, *_READ):
@@ -103,8 +105,9 @@ class _Reader:
                 )
         self._core = [*model.rate.values(), *model.power.values(), *model.serves.values()]
         self._column = {id(variable): j for j, variable in enumerate(self._core)}
-        self._own = []
-        for variable in model.component_data_objects(pyo.Var):
+        self._own, given = [], {id(model.rate), id(model.power), id(model.serves)}
+        families = (each for each in model.component_objects(pyo.Var) if id(each) not in given)
+        for variable in (member for family in families for member in family.values()):
             if id(variable) not in self._column:
                 self._column[id(variable)] = len(self._column)
                 self._own.append(variable)
@@ -136,11 +139,12 @@ class _Reader:
     def rows(self) -> Iterator[_Row]:
         """The linear rows, and one for each of our variables that was fixed or given a bound."""
         model = self._model
-        for variable, domain in self._domains if self._problem.extend else ():
-            if variable.domain is not domain:
-                raise InputError(f"extend: the domain of {variable.name} cannot be changed")
-            (lower, upper), top = self._bounds(variable), 1 if domain is pyo.Binary else np.inf
-            if variable.fixed or (lower, upper) != (0, top):
+        for family, domain in self._domains:
+            top = 1 if domain is pyo.Binary else np.inf
+            for variable in self._evaluated(family, partial(_changed, family, domain)):
+                if variable.domain is not domain:
+                    raise InputError(f"extend: the domain of {variable.name} cannot be changed")
+                lower, upper = self._bounds(variable)
                 variable.unfix()
                 variable.bounds = None, None
                 body = _Linear(0.0, [self._column[id(variable)]], [1.0])
@@ -240,6 +244,12 @@ class _Reader:
         except (ValueError, TypeError, ArithmeticError) as error:  # such as a Param with no value
             cause = " ".join(str(error).split())
             raise InputError(f"extend: {named(part)} cannot be read: {cause:.300}") from error
+
+
+def _changed(family: Any, domain: Any) -> list[Any]:
+    """The variables of a family that were fixed, bounded or given another domain."""
+    free = domain.bounds()
+    return [v for v in family.values() if v.fixed or v.domain is not domain or v.bounds != free]
 
 
 def _on_spare_power(extension: Extension) -> list[str]:

@@ -68,8 +68,7 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> li
     if extend is None:
         return []
     ours = {name: part for name, part in model.component_map().items() if name != "objective"}
-    families = model.component_objects(pyo.Var, descend_into=False)
-    variables = [(family, dict(family.items())) for family in families]
+    families = list(model.component_objects(pyo.Var, descend_into=False))
     who, model._recording = f"extend: {function_name(extend)}", True
     try:
         with quiet_pyomo() as heard, watching() as seen:
@@ -87,8 +86,9 @@ def run_extend(extend: Callable[[Any], Any] | None, model: RecordingModel) -> li
         if model.component(model._renamed.get(name, name)) is not component:
             line = f" at {model._places[name]}" if name in model._places else ""
             raise InputError(f"{who} replaced or deleted {name}{line}; choose another name")
-    for family, members in variables:
-        for index in (i for i, each in members.items() if each.parent_component() is None):
+    for family in families:
+        if len(family) < len(family.index_set()):
+            index = next(index for index in family.index_set() if index not in family)
             raise InputError(f"{who} deleted {family.name}{index_repr(index)}; fix it at 0 instead")
     refuse_strays(who, model, returned, seen)
     active = [named(each) for each in model.component_data_objects(pyo.Objective, True)]

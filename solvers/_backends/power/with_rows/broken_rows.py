@@ -13,8 +13,10 @@ def broken_rows(problem: ScaledProblem, values: Array, spent: float) -> dict[str
     """The excess of each row that a vector breaks, whose streams have ``spent`` this share."""
     assert problem.extension
     rows, tolerance = problem.extension.rows, _tolerances(problem, values, spent)
-    excess = rows.matrix @ values - rows.rhs
-    for i in np.flatnonzero(1e-14 * (abs(rows.matrix) @ abs(values)) > tolerance).tolist():
+    row, variable, value, _ = problem.extension.entries
+    terms = value * values[variable]
+    excess = np.bincount(row, terms, len(rows.rhs)) - rows.rhs
+    for i in np.flatnonzero(1e-14 * np.bincount(row, abs(terms), len(excess)) > tolerance).tolist():
         excess[i] = _exact_excess(rows, i, values)  # large terms that cancel
     excess = np.where(rows.equal, abs(excess), excess)
     return {rows.names[i]: float(excess[i]) for i in np.flatnonzero(~(excess <= tolerance))}
