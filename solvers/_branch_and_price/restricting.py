@@ -57,8 +57,7 @@ Decision = Count | Membership | Level | Own | WholeSet
 
 def presolve(problem: ScaledProblem) -> Restriction:
     """The limits that every feasible allocation obeys, since no stream does better than alone."""
-    may_join = (problem.by_block(problem.snr > DEAD_SNR) > 0) | problem.names_sets
-    fixed = may_join.astype(np.int8) - 1
+    fixed = (_reachable(problem) | problem.names_sets).astype(np.int8) - 1
     snr = problem.snr * (1 + 1e-9)
     alone = problem.by_block(problem.curve.rate(snr)) * (1 + 1e-9)
     alone = (
@@ -113,6 +112,8 @@ def restrict(
     ranges = parent.ranges.within(at_least, at_most)
     if ranges.penalty.max(axis=0).min() < 0 or sizes.max() > problem.width:
         return None
+    if above > -np.inf and _starves_a_fair_user(problem, fixed):
+        return None
     return Restriction(fixed, ranges, narrowed, levels, parent.decisions + decisions)
 
 
@@ -134,3 +135,16 @@ def _propagated(
     needed = (tight[0, coupling.rate] > 0) | ((coupling.log_weights > 0) & (above > -np.inf))
     np.maximum(at_least, needed, out=at_least)
     return tight if np.all(at_least <= problem.by_user(np.sum(fixed >= 0, axis=0))) else None
+
+
+def _starves_a_fair_user(problem: ScaledProblem, fixed: Array) -> bool:
+    """Whether a user of a fair objective is left only with blocks that do not reach it."""
+    if not (is_fair := problem.coupling.log_weights > 0).any():
+        return False
+    blocks = problem.by_user(np.sum((fixed >= 0) & _reachable(problem), axis=0))
+    return bool(np.any(is_fair & (blocks == 0)))
+
+
+def _reachable(problem: ScaledProblem) -> Array:
+    """Whether each candidate can get any rate in each block, shape (blocks, candidates)."""
+    return np.asarray(problem.by_block(problem.snr > DEAD_SNR) > 0)
