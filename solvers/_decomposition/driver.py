@@ -22,7 +22,8 @@ from sdmaopt.solvers._runtime.findings import Findings
 from sdmaopt.solvers._runtime.run import Run
 from sdmaopt.solvers._ties import improves
 
-_STEPS_BEFORE_MASTER, _SHADOW_STEPS = 4, 5
+_STEPS_BEFORE_MASTER = 15
+_STEPS_BEFORE_SHORTCUT, _SHADOW_STEPS = 4, 5
 _SEED_CUTS = 3  # the last subgradient steps give the master its first cuts
 _MOST_GROUPS = 64
 _MANY_PRICES = 32
@@ -47,14 +48,16 @@ def solve_dual(
     first: Evaluation | None = None,
     rounding: bool = False,
     before_proof: Callable[[Run, Findings, float], None] | None = None,
+    shortcut: bool = True,
 ) -> Dual:
     """Minimise Φ on the whole problem. With ``rounding``, also look for allocations on the way.
 
     Where the set search is costly, quick searches find the prices and thorough ones prove them.
     ``before_proof`` may then supply another bound. It is told the value of the quick ones.
+    The ``shortcut`` leaves the subgradient steps early, for the shadow prices of an assignment.
     """
     run, found = state.run, state.found
-    dual, recent = _before_master(state, first or first_evaluation(state), rounding)
+    dual, recent = _before_master(state, first or first_evaluation(state), rounding, shortcut)
     converged = dual.stop_reason == "converged" and dual.solution.best.exact
     if uses_master := run.config.dual == "master" and not converged and not _finished(state):
         groups = min(state.problem.blocks, max(_MOST_GROUPS, 3 * state.relaxation.layout.rows.stop))
@@ -106,7 +109,7 @@ def _gap_is_open(state: SearchState) -> bool:
 
 
 def _before_master(
-    state: SearchState, first: Evaluation, rounding: bool
+    state: SearchState, first: Evaluation, rounding: bool, shortcut: bool
 ) -> tuple[Dual, deque[Evaluation]]:
     """The dual after the steps that need no LP, and the last few of them.
 
@@ -114,7 +117,7 @@ def _before_master(
     rates needs unless a row binds. Any other objective goes to the master at once.
     """
     run, problem = state.run, state.problem
-    steps = _subgradient_steps(state, first)
+    steps = _subgradient_steps(state, first, shortcut and run.config.dual == "master")
     if not problem.coupling.is_sum_rate:
         steps = iter([("first prices", first, False)])
     recent: deque[Evaluation] = deque(maxlen=_SEED_CUTS)
@@ -137,22 +140,23 @@ def _before_master(
 
 
 def _subgradient_steps(
-    state: SearchState, first: Evaluation
+    state: SearchState, first: Evaluation, shortcut: bool
 ) -> Iterator[tuple[str, Evaluation, bool]]:
     """Each step's stage and evaluation, and whether Φ is least there.
 
-    Where a master follows, they end at the first assignment that meets the demands. Its shadow
+    With the ``shortcut``, they end at the first assignment that meets the demands. Its shadow
     prices are then a better step, and are followed while Φ falls.
     """
     problem, config, value = state.problem, state.run.config, 0.0
-    has_master = config.dual == "master"
     total = problem.weights @ np.where(problem.queued, problem.max_rates, 0.0)
     if total and np.all(problem.queued | (problem.weights == 0)):  # with no worth, Φ is that total
         state.evaluate(first.prices._replace(power=1e-10 * total, rates=-problem.weights))
-    steps = min(config.iterations, _STEPS_BEFORE_MASTER) if has_master else config.iterations
+    steps = config.iterations
+    if config.dual == "master":
+        steps = min(steps, _STEPS_BEFORE_SHORTCUT if shortcut else _STEPS_BEFORE_MASTER)
     for evaluation, is_stationary in descend(state, first, steps):
         yield "subgradient", evaluation, is_stationary
-        if has_master:
+        if shortcut:
             value, price, worth = shadow_prices(problem, evaluation.sets)
         if value > 0:
             break

@@ -25,7 +25,8 @@ def solve(run: Run, found: Findings) -> Outcome:
     assignment. The paper then gives up. As a last step, we mix the assignments that were tried.
     """
     state = SearchState(run, found)
-    (best, *_), reason = solve_dual(state, before_proof=before_long_search)
+    # The shortcut can end where a full queue is worth nothing, and such prices choose no sets.
+    (best, *_), reason = solve_dual(state, before_proof=before_long_search, shortcut=False)
     evaluation, tried = best, {}
     if found.bound >= 0 and not run.clock.must_stop():
         evaluation = _settle_tie(state, best.prices)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rules_truth
 from needs import each
 from truth import EXPECTED, achieved_rates, case, faults
 
@@ -12,6 +13,13 @@ from sdmaopt import Problem
 def test_weight_adjustment_overshoots_more_with_a_larger_epsilon():
     gaps = [sdmaopt.solve(case("paper-rate80"), "weight-adjust", epsilon=e).gap for e in (0.01, 1)]
     assert gaps[0] < 0.1 < gaps[1]
+
+
+@pytest.mark.parametrize("seed", [46, 66, 80])
+def test_dual_feasible_finds_sets_where_full_queues_are_worth_nothing(seed):
+    problem = rules_truth.packet_problem(seed)
+    result = sdmaopt.solve(problem, "dual-feasible")
+    assert result.objective == pytest.approx(rules_truth.optimum(problem), rel=1e-4)
 
 
 @pytest.mark.parametrize("solver", each("clarabel", "ecos", "scs"))
