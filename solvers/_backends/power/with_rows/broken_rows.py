@@ -8,6 +8,8 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.extension import ROW_TOLERANCE, Rows
 from sdmaopt.models._problem.scaled import ScaledProblem
 
+_LEAST_SNR = 1e-12  # the beams that only show who is in a set spend far less than this takes
+
 
 def broken_rows(problem: ScaledProblem, values: Array, spent: float) -> dict[str, float]:
     """The excess of each row that a vector breaks, whose streams have ``spent`` this share."""
@@ -30,8 +32,8 @@ def _tolerances(problem: ScaledProblem, values: Array, spent: float) -> Array:
     """
     extension, scale = problem.extension, problem.limits.scale.copy()
     assert extension
-    most = 1e3 * (spent or problem.unit_snr_share) / problem.subcarriers
-    scale[extension.power] = np.minimum(scale[extension.power], most)
+    in_use = max(spent or problem.unit_snr_share, _LEAST_SNR * problem.unit_snr_share)
+    scale[extension.power] = np.minimum(scale[extension.power], 1e3 * in_use / problem.subcarriers)
     (row, variable, value, _), count = extension.entries, len(extension.rows.rhs)
     ours = np.arange(len(values)) < extension.power.stop
     inexact = np.where(extension.integer, 0.0, abs(values)) + 1e-3 * scale
