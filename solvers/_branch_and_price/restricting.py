@@ -112,7 +112,7 @@ def restrict(
     ranges = parent.ranges.within(at_least, at_most)
     if ranges.penalty.max(axis=0).min() < 0 or sizes.max() > problem.width:
         return None
-    if above > -np.inf and _starves_a_fair_user(problem, fixed):
+    if above > -np.inf and _starves_a_fair_user(problem, fixed, levels):
         return None
     return Restriction(fixed, ranges, narrowed, levels, parent.decisions + decisions)
 
@@ -137,11 +137,12 @@ def _propagated(
     return tight if np.all(at_least <= problem.by_user(np.sum(fixed >= 0, axis=0))) else None
 
 
-def _starves_a_fair_user(problem: ScaledProblem, fixed: Array) -> bool:
-    """Whether a user of a fair objective is left only with blocks that do not reach it."""
+def _starves_a_fair_user(problem: ScaledProblem, fixed: Array, levels: Array | None) -> bool:
+    """Whether a user of a fair objective is left only with blocks where it can get no rate."""
     if not (is_fair := problem.coupling.log_weights > 0).any():
         return False
-    blocks = problem.by_user(np.sum((fixed >= 0) & _reachable(problem), axis=0))
+    useful = _reachable(problem) if levels is None else problem.by_block(levels[1] > 0) > 0
+    blocks = problem.by_user(np.sum((fixed >= 0) & useful, axis=0))
     return bool(np.any(is_fair & (blocks == 0)))
 
 

@@ -63,7 +63,7 @@ def test_no_assignment_that_verify_accepts_beats_the_optimum(seed):
 
 
 @needs("scip")
-@pytest.mark.parametrize("seed", [*range(10), 82])
+@pytest.mark.parametrize("seed", [*range(10), 82, 181, 210, 403])
 def test_dead_channels_against_the_set_model(seed):
     problem = own_truth.dead_problem(seed)
     result = sdmaopt.solve(problem, diagnose=False)
