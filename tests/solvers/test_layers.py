@@ -30,7 +30,7 @@ def test_every_method_against_enumeration(seed):
 
 
 @needs("scip")
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 10, 25, 243])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 10, 25, 243, 488, 499])
 def test_own_rows_against_the_set_model(seed):
     problem = own_truth.layered_problem(seed)
     result = sdmaopt.solve(problem, diagnose=False, declarative=seed > 9)

@@ -38,7 +38,7 @@ def test_nor_does_it_in_the_tree_of_a_declarative_run():
     assert result.objective == pytest.approx(sdmaopt.solve(problem).objective, rel=2e-4)
 
 
-@pytest.mark.parametrize("seed", [*range(18), 47, 61, 73, 149])
+@pytest.mark.parametrize("seed", [*range(18), 47, 61, 73, 149, 484])
 def test_demands_and_queues_as_rows_at_any_scale(seed):
     plain, problem = own_truth.restated(seed)
     result = sdmaopt.solve(problem, diagnose=False)

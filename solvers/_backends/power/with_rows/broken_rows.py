@@ -8,13 +8,18 @@ from sdmaopt.models._problem import Array
 from sdmaopt.models._problem.extension import ROW_TOLERANCE, Rows
 from sdmaopt.models._problem.scaled import ScaledProblem
 
-_LEAST_SNR = 1e-12  # the beams that only show who is in a set spend far less than this takes
+_NOTHING = 1e-12  # as an SNR: the beams that only show who is in a set spend far less
 
 
-def broken_rows(problem: ScaledProblem, values: Array, spent: float) -> dict[str, float]:
-    """The excess of each row that a vector breaks, whose streams have ``spent`` this share."""
+def broken_rows(
+    problem: ScaledProblem, values: Array, spent: float, leeway: float = 1.0
+) -> dict[str, float]:
+    """The excess of each row that a vector breaks, whose streams have ``spent`` this share.
+
+    ``leeway`` is the part of its usual tolerance that each row gets.
+    """
     assert problem.extension
-    rows, tolerance = problem.extension.rows, _tolerances(problem, values, spent)
+    rows, tolerance = problem.extension.rows, leeway * _tolerances(problem, values, spent)
     row, variable, value, _ = problem.extension.entries
     terms = value * values[variable]
     excess = np.bincount(row, terms, len(rows.rhs)) - rows.rhs
@@ -32,7 +37,7 @@ def _tolerances(problem: ScaledProblem, values: Array, spent: float) -> Array:
     """
     extension, scale = problem.extension, problem.limits.scale.copy()
     assert extension
-    in_use = max(spent or problem.unit_snr_share, _LEAST_SNR * problem.unit_snr_share)
+    in_use = spent if spent > _NOTHING * problem.unit_snr_share else problem.unit_snr_share
     scale[extension.power] = np.minimum(scale[extension.power], 1e3 * in_use / problem.subcarriers)
     (row, variable, value, _), count = extension.entries, len(extension.rows.rhs)
     ours = np.arange(len(values)) < extension.power.stop

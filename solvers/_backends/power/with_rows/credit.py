@@ -21,6 +21,7 @@ from sdmaopt.solvers._ties import first_best
 
 _GRACE = 1e-7  # relative: a rate this near to a threshold earns the whole variable behind it
 _FAINT = 1e-6  # as an SNR: on a smaller budget, rates would vanish beside the other terms of a row
+_STRICT = 0.01  # of a row's tolerance
 _TIE = 1e-10  # of the objective: the reward for crediting a rate that it does not care about
 
 
@@ -63,6 +64,10 @@ def credit(
     if values is None or may_mend:
         values = _best_values(problem, bounds, given)
         broken = broken_rows(problem, values, float(spent.sum()))
+    elif claimed is None and least_broken and broken_rows(problem, values, spent.sum(), _STRICT):
+        # A corner that holds only by the rows' tolerance could be worth more than the optimum.
+        exact = _best_values(problem, bounds, given)
+        values = values if broken_rows(problem, exact, float(spent.sum())) else exact
     objective = extension.value(values, given.other + values[extension.power].sum())
     if extension.nonlinear:
         aside = spent.copy()
