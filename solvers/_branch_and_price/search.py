@@ -147,7 +147,7 @@ def _should_branch(state: SearchState, step: Step) -> bool:
 
 
 def _leaf(state: SearchState, node: Restriction) -> NodeBound:
-    """Offer the best power for a node whose sets are all decided, and bound it by water-filling."""
+    """Offer the best power for a node whose sets are all decided, and bound it without prices."""
     problem, must_stop = state.problem, state.run.clock.must_stop
     members = pad(problem, map(np.flatnonzero, node.fixed[problem.block_of] > 0))
     sets = zero_force(problem, members)[1]
@@ -156,4 +156,8 @@ def _leaf(state: SearchState, node: Restriction) -> NodeBound:
     above = -math.inf if problem.coupling.water_fills else state.found.floor
     allocation, bound = allocate_and_bound(problem, sets, above, True, must_stop)
     state.found.offer(allocation)
+    if not problem.coupling.is_sum_rate:
+        from sdmaopt.solvers._backends.power.with_rows.best_power import plain_bound  # loads SciPy
+
+        bound = plain_bound(problem, sets, above)
     return NodeBound(bound, node.decisions)

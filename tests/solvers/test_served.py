@@ -71,6 +71,11 @@ def test_dead_channels_against_the_set_model(seed):
     assert own_truth.faults(problem, result, own_truth.optimum(problem)) == []
 
 
+def test_a_max_min_rate_of_0_is_proved_whichever_solver_has_the_master():
+    result = sdmaopt.solve(own_truth.dead_problem(490), declarative=True)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-9))
+
+
 def test_the_bound_does_not_cover_more_users_on_a_null_than_there_are_antennas():
     problem = with_dc_null(users=3)
     beams = np.array(sdmaopt.solve(problem).beamformers)

@@ -2,12 +2,9 @@
 
 import math
 
-from sdmaopt.models._beams.streams import per_user
 from sdmaopt.models._beams.zero_forcing import Sets
-from sdmaopt.models._problem.extension import LOG_OF_ZERO
 from sdmaopt.models._problem.scaled import ScaledProblem
 from sdmaopt.solvers._backends.power.water_filling import Allocation, best_power
-from sdmaopt.solvers._backends.power.water_levels import BUDGET
 from sdmaopt.solvers._kernels.threads import MustStop
 
 
@@ -29,10 +26,9 @@ def allocate(
 def allocate_and_bound(
     problem: ScaledProblem, sets: Sets, above: float, thorough: bool, must_stop: MustStop
 ) -> tuple[Allocation | None, float]:
-    """The same, and a true bound on these sets. It is infinite where none is known.
+    """The same, and a true bound on these sets. It is infinite unless the objective is a sum rate.
 
-    Water-filling ignores the rows. So for a sum rate its value is a bound, and the answer if it
-    keeps them. A fair objective is 0 if the sets leave out one of its users.
+    Water-filling ignores the rows. So its value is a bound, and the answer if it keeps them.
     """
     filled, bound = None, math.inf
     if problem.coupling.is_sum_rate:
@@ -43,9 +39,6 @@ def allocate_and_bound(
             return filled, bound
         if bound <= above:
             return None, bound
-    elif (is_fair := problem.coupling.log_weights > 0).any():
-        most_rates = per_user(problem, sets.members, problem.curve.rate(BUDGET / sets.cost))
-        bound = bound if most_rates[is_fair].all() else LOG_OF_ZERO
     from sdmaopt.solvers._backends.power.with_rows import best_power as with_rows  # loads SciPy
 
     kept = filled and with_rows.credited(problem, sets, filled.shares)

@@ -31,13 +31,8 @@ def best_with_rows(
     assert extension
     if limits.tightest is None:
         return None, -np.inf
-    bounds, serves = limits.tightest.copy(), in_sets(problem, sets.members)[extension.memberships]
-    bounds[0, extension.serves] = np.maximum(bounds[0, extension.serves], serves)
-    bounds[1, extension.serves] = np.minimum(bounds[1, extension.serves], serves)
-    most = np.minimum(problem.curve.ceiling * sets.cost, 1.0)
-    carried = per_user(problem, sets.members, problem.curve.rate(most / sets.cost))
-    bounds[1, extension.rate] = np.minimum(bounds[1, extension.rate], carried * BUDGET)
-    if (derived := limits.propagator.tighten(bounds, above)) is None:
+    most, carried = _at_most(problem, sets)
+    if (derived := _propagated(problem, sets, carried, above)) is None:
         return None, above
     if _leaves_power_alone(extension):
         return _by_water_filling(problem, sets, thorough, must_stop)
@@ -59,6 +54,36 @@ def best_with_rows(
     shares = np.zeros(sets.cost.shape)
     shares[live] = best.shares
     return Allocation(sets, shares, best.objective, best.values), best.bound
+
+
+def plain_bound(problem: ScaledProblem, sets: Sets, above: float) -> float:
+    """A true bound on these sets that takes no LP, or else infinity.
+
+    A fair objective is 0 if they leave out one of its users, and propagation may show that they
+    are worth no more than ``above``.
+    """
+    carried = _at_most(problem, sets)[1]
+    if not carried[problem.coupling.log_weights > 0].all():
+        return LOG_OF_ZERO
+    return above if _propagated(problem, sets, carried, above) is None else np.inf
+
+
+def _at_most(problem: ScaledProblem, sets: Sets) -> tuple[Array, Array]:
+    """The largest share that each stream could use, and each user's rate if all had theirs."""
+    most = np.minimum(problem.curve.ceiling * sets.cost, 1.0)
+    return most, per_user(problem, sets.members, problem.curve.rate(most / sets.cost))
+
+
+def _propagated(problem: ScaledProblem, sets: Sets, carried: Array, above: float) -> Array | None:
+    """The bounds on the extension's vector with these sets, or None if none is worth ``above``."""
+    extension, limits = problem.coupling, problem.limits
+    if limits.tightest is None:
+        return None
+    bounds, serves = limits.tightest.copy(), in_sets(problem, sets.members)[extension.memberships]
+    bounds[0, extension.serves] = np.maximum(bounds[0, extension.serves], serves)
+    bounds[1, extension.serves] = np.minimum(bounds[1, extension.serves], serves)
+    bounds[1, extension.rate] = np.minimum(bounds[1, extension.rate], carried * BUDGET)
+    return limits.propagator.tighten(bounds, above)
 
 
 def credited(problem: ScaledProblem, sets: Sets, shares: Array) -> Allocation | None:
