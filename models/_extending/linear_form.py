@@ -141,7 +141,7 @@ class _Reader:
         model = self._model
         for family, domain in self._domains:
             top = 1 if domain is pyo.Binary else np.inf
-            for variable in self._evaluated(family, partial(_changed, family, domain)):
+            for variable in _changed(family, domain):
                 if variable.domain is not domain:
                     raise InputError(f"extend: the domain of {variable.name} cannot be changed")
                 lower, upper = self._bounds(variable)
@@ -249,7 +249,14 @@ class _Reader:
 def _changed(family: Any, domain: Any) -> list[Any]:
     """The variables of a family that were fixed, bounded or given another domain."""
     free = domain.bounds()
-    return [v for v in family.values() if v.fixed or v.domain is not domain or v.bounds != free]
+
+    def is_changed(variable: Any) -> bool:
+        try:
+            return bool(variable.fixed or variable.domain is not domain or variable.bounds != free)
+        except (ValueError, TypeError, ArithmeticError, RecursionError):
+            return True  # the reader will name this variable, and say what is wrong with its bounds
+
+    return list(filter(is_changed, family.values()))
 
 
 def _on_spare_power(extension: Extension) -> list[str]:

@@ -17,8 +17,8 @@ def rows(m):
     m.objective.set_value(m.objective.expr - 3 * m.short)
 
 
-def posed(seed, receive_antennas=None, **more):
-    channel = sdmaopt.rayleigh(6, 4, 2, seed, receive_antennas=receive_antennas)
+def posed(seed, antennas=2, receive_antennas=None, **more):
+    channel = sdmaopt.rayleigh(6, 4, antennas, seed, receive_antennas=receive_antennas)
     limits = {"min_rates": {"0-1": 1, "2-3": 7}, "max_rates": {1: 2, 4: 3}}
     return sdmaopt.Problem(channel, 300, **limits, **more)
 
@@ -35,7 +35,7 @@ def optimum(model):
         {},
         {"extend": rows},
         {"extend": rows, "mcs": "wifi6"},
-        {"extend": rows, "block_size": 2, "receive_antennas": 2, "noise": 0.01},
+        {"extend": rows, "block_size": 2, "antennas": 3, "receive_antennas": 2},
         {"objective": "proportional-fair"},
         {"objective": "min-power"},
     ],
@@ -49,7 +49,7 @@ def test_its_optimum_is_the_least_bound_of_the_fast_path(more, seed):
     least, goal = root.solution.best.bound, root.state.found.goal
     assert optimum(snapshots.general_master_at_optimum(problem)) == pytest.approx(least, rel=1e-6)
     best = sdmaopt.solve(problem, gap=1e-2).objective
-    assert best is None or goal.shortfall(best, goal.shown(least)) >= 0
+    assert goal.shortfall(best, goal.shown(least)) >= 0
 
 
 def test_caps_and_splits_each_lower_the_bound():
